@@ -10,11 +10,11 @@ import time
 
 from pxt.formats import load_network
 from pxt.planning import plan_network
-from pxt_lab import sweeps
-from pxt_lab.flags import Silent
-from pxt_lab.priority import PROBE, promoted
-from pxt_lab.rig import Rig
-from pxt_lab.settings import DEFAULT_BFD, Settings
+from pxt_lab.drill import sweeps
+from pxt_lab.drill.rig import Rig
+from pxt_lab.scenario.choices import Silent
+from pxt_lab.scenario.settings import DEFAULT_BFD, Settings
+from pxt_lab.testbed.priority import PROBE, promoted
 
 CUTS, QUIET = 2, 300
 PLAN = plan_network(load_network("nobel-us"))

@@ -12,14 +12,14 @@ from pathlib import Path
 
 from bench_rig import MIDDLE, Bench, median, ratio, row_plan
 
-from pxt.openflow.rules import EndnodeRules
-from pxt.openflow.switch import Switch
 from pxt.protection.circuits import Circuit, Selection
 from pxt.protection.fabric import Fabric
-from pxt_lab.environment import Theft
-from pxt_lab.priority import DEVICE, promote
-from pxt_lab.tables import read_tables
-from pxt_lab.testbed import OPENFLOW
+from pxt.switching.rules.channels import EndnodeRules
+from pxt.switching.switch import Switch
+from pxt_lab.drill.environment import Theft
+from pxt_lab.measure.tables import read_tables
+from pxt_lab.testbed.network import OPENFLOW
+from pxt_lab.testbed.priority import DEVICE, promote
 
 TARGET, BLOCKS, CUTS = 1.25, 4, 15
 

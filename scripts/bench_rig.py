@@ -7,13 +7,13 @@ import time
 from pxt.formats import load_network, plan_from_json
 from pxt.model import Demand
 from pxt.planning import plan_network
-from pxt_lab.controller import Spawned
-from pxt_lab.damage import Damage
-from pxt_lab.probes import Probes
-from pxt_lab.results import Spread
-from pxt_lab.settings import Settings
-from pxt_lab.testbed import Testbed
-from pxt_lab.workspace import wait_for
+from pxt_lab.drill.results import Spread
+from pxt_lab.measure.probes import Probes
+from pxt_lab.scenario.damage import Damage
+from pxt_lab.scenario.settings import Settings
+from pxt_lab.testbed.controller import Spawned
+from pxt_lab.testbed.network import Testbed
+from pxt_lab.testbed.workspace import wait_for
 
 ROW = "n1", "n2", "n3", "n4"
 """The top row of the grid, and so the only shortest path between its ends."""

@@ -16,7 +16,7 @@ from bench_rig import Bench, median
 
 from pxt.formats import load_network
 from pxt.planning import plan_network
-from pxt.service.client import Client
+from pxt.service.http.client import Client
 from pxt.service.settings import Address
 
 NETWORK, BLOCKS, CUTS, CYCLES = "nobel-us", 3, 10, 10_000

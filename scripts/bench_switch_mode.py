@@ -9,7 +9,7 @@ import time
 from bench_rig import MIDDLE, ROW, Bench, median, ratio, row_plan
 
 from pxt.model import link_id
-from pxt_lab.environment import Theft
+from pxt_lab.drill.environment import Theft
 
 CUTS = 60
 DEMANDS = 4

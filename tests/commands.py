@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from pxt.service.client import Client, Unreachable
+from pxt.service.http.client import Client, Unreachable
 from pxt.service.settings import Address
-from pxt_lab.workspace import wait_for
+from pxt_lab.testbed.workspace import wait_for
 
 ROOT = Path(__file__).parent.parent
 PXT = [sys.executable, "-m", "pxt.cli"]

@@ -5,10 +5,10 @@ from dataclasses import replace
 from fakeswitch import FakeSwitch
 from pxt.formats import load_network
 from pxt.model import Demand, link_id
-from pxt.openflow.engine import Engine
 from pxt.planning import plan_network
 from pxt.protection.circuits import Circuit, Policy
 from pxt.service.vlans import with_vlans
+from pxt.switching.engine import Engine
 
 CLIENT_PRIORITY = 1
 """The same number as the mark of a lapped frame, to show that a client cannot set that mark."""

@@ -7,7 +7,7 @@ from collections import deque
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from pxt.openflow import wire
+from pxt.switching import wire
 
 PRESENT = ofp.OFPVID_PRESENT
 

@@ -10,12 +10,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from pxt._offline import optimize
     from pxt.formats import from_networkx, load_network, load_plan, plan_to_json
     from pxt.model import Demand, Network, Options, Plan, PxtError, trails
     from pxt.model.checker import check_plan
     from pxt.planning import Arc, BudgetExceeded, NoRoom, Planner, constrained_dijkstra, lower_bound
     from pxt.planning import plan_network as plan
+    from pxt.studies.optimize import optimize
 
 __all__ = [
     "Arc",
@@ -40,7 +40,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "pxt._offline": "optimize",
+    "pxt.studies.optimize": "optimize",
     "pxt.formats": "from_networkx load_network load_plan plan_to_json",
     "pxt.model": "Demand Network Options Plan PxtError trails",
     "pxt.model.checker": "check_plan",

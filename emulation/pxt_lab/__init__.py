@@ -6,8 +6,8 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from pxt_lab.lab import Lab
-    from pxt_lab.results import Result, StepResult
+    from pxt_lab.drill.lab import Lab
+    from pxt_lab.drill.results import Result, StepResult
 
 __all__ = ["Lab", "Result", "StepResult"]
 
@@ -16,6 +16,5 @@ def __getattr__(name: str) -> object:
     # Lazily, as pytest imports this package in every project where it is installed.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(
-        importlib.import_module(f"pxt_lab.{'lab' if name == 'Lab' else 'results'}"), name
-    )
+    home = "lab" if name == "Lab" else "results"
+    return getattr(importlib.import_module(f"pxt_lab.drill.{home}"), name)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
-    from pxt_lab.lab import Lab
+    from pxt_lab.drill.lab import Lab
 
 _LABS = pytest.StashKey[list["Lab"]]()
 
@@ -21,8 +21,8 @@ def pxt_lab(request: pytest.FixtureRequest) -> Iterator[Callable[..., Lab]]:
     Where no testbed can run the test is skipped, unless the variable ``CI`` is set: then it fails.
     """
     from pxt.model import PxtError
-    from pxt_lab.lab import Lab
-    from pxt_lab.prerequisites import check_machine
+    from pxt_lab.drill.lab import Lab
+    from pxt_lab.testbed.prerequisites import check_machine
 
     try:
         check_machine()

@@ -3,8 +3,9 @@ import json
 
 import pytest
 
-from pxt.formats import Document, network_from_json, network_to_json, parse_demands, text
-from pxt.formats.fields import Flag, Number, Schema
+from pxt.formats import Document, network_from_json, network_to_json, parse_demands
+from pxt.formats.parsing import text
+from pxt.formats.parsing.fields import Flag, Number, Schema
 from pxt.model import Demand, Link, Node, PxtError
 
 EXAMPLE = """\

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from pxt.formats import graphs, load, load_network, shipped_names
+from pxt.formats import load, load_network, shipped_names
+from pxt.formats.graphs import in_memory as graphs
 from pxt.model import PxtError, trails
 from pxt.planning import plan_network
 

@@ -6,10 +6,10 @@ import pytest
 import pxt
 from commands import lacking
 from pxt.model import Plan, PxtError
-from pxt_lab.prerequisites import check_machine
-from pxt_lab.rig import Rig
-from pxt_lab.settings import Settings
-from pxt_lab.workspace import processes_of
+from pxt_lab.drill.rig import Rig
+from pxt_lab.scenario.settings import Settings
+from pxt_lab.testbed.prerequisites import check_machine
+from pxt_lab.testbed.workspace import processes_of
 
 
 @pytest.fixture(autouse=True)

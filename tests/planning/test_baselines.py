@@ -11,8 +11,10 @@ import pxt
 from pxt import Options, check_plan, lower_bound
 from pxt.cli.table1 import EXACT, PUBLISHED
 from pxt.model.trails import CrossConnects
-from pxt.planning import bound, pcycles, spare_cost
+from pxt.planning import spare_cost
+from pxt.planning.baselines import pcycles
 from pxt.planning.batch import plan_cycles
+from pxt.planning.bounds import program
 from small_networks import VARIANTS, network, random_network
 
 EXPECTED = Path(__file__).parents[3] / "shared" / "table1" / "expected.csv"
@@ -96,7 +98,7 @@ def test_no_plan_is_below_its_bound(variant):
 def test_the_bound_for_large_networks_is_just_below_the_exact_one(monkeypatch):
     plans = [pxt.plan(pxt.load_network("grid-3x4")), pxt.plan(random_network(3, 200))]
     exact = [lower_bound(plan).value for plan in plans]
-    monkeypatch.setattr(bound, "SOLVED", 0)
+    monkeypatch.setattr(program, "SOLVED", 0)
     for plan, value in zip(plans, exact):
         assert 0.95 * value < lower_bound(plan).value <= value
 

@@ -9,9 +9,10 @@ import pytest
 import pxt
 from pxt import NoRoom, Options, check_plan, lower_bound
 from pxt.model import Route, RoutedDemand
-from pxt.planning import respare, spare_cost
-from pxt.planning.optimizer import Optimizer
-from pxt.planning.problem import Problem
+from pxt.planning import spare_cost
+from pxt.planning.offline.in_service import respare
+from pxt.planning.offline.optimizer import Optimizer
+from pxt.planning.offline.problem import Problem
 from small_networks import VARIANTS, as_graph, network, random_network
 
 

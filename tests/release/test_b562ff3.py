@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import pxt
 import pxt_lab.cli
 from commands import serving
-from pxt_lab.scenario import load_scenario
+from pxt_lab.scenario.steps import load_scenario
 from release.surface import surface
 
 STORED = Path(__file__).with_name("b562ff3")

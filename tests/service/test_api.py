@@ -19,7 +19,7 @@ from pxt.model import PxtError
 from pxt.model.checker import check_plan
 from pxt.service.ledger import Ledger
 from pxt.views.live import print_status
-from pxt_lab.workspace import wait_for
+from pxt_lab.testbed.workspace import wait_for
 
 TOKEN = "a-token-for-the-tests"
 JSON = {"Content-Type": "application/json"}

@@ -20,7 +20,7 @@ def _size(network: Network) -> dict[str, int]:
 @takes_network(without=PLANNER_FLAGS)
 def check(source: Source, json: JsonFlag = False) -> None:
     """Validate a network file, or a saved plan against the paper's conditions a-d."""
-    from pxt.formats.text import counted
+    from pxt.model.words import counted
     from pxt.views.summary import demand_counts
 
     violations = source.violations()

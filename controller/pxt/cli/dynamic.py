@@ -45,7 +45,7 @@ def dynamic(
     seed: Annotated[int, typer.Option(metavar="N", help="Seed of the traffic.")] = 0,
 ) -> None:
     """Measure blocking as demands come and go on finite links. Prints CSV."""
-    from pxt.planning.dynamic import blocking, simulate
+    from pxt.studies.dynamic import blocking, simulate
 
     network = source.network
     if not all(0 < erlangs <= MOST_LOAD for erlangs in load):

@@ -10,7 +10,7 @@ from pxt.cli.runner import JsonFlag, print_json, printable
 from pxt.cli.serve import DEFAULT_API
 
 if TYPE_CHECKING:
-    from pxt.service.client import Client
+    from pxt.service.http.client import Client
 
 Api = Annotated[
     str, typer.Option(metavar="HOST:PORT", envvar="PXT_API", help="The controller's API.")
@@ -30,7 +30,7 @@ class Order(str, Enum):
 
 
 def _client(api: str, token_file: Optional[str]) -> "Client":
-    from pxt.service.client import Client
+    from pxt.service.http.client import Client
     from pxt.service.settings import Address, read_token
 
     return Client(Address.parse(api, "--api"), read_token(token_file))

@@ -53,7 +53,7 @@ def optimized(
     plan: Plan, seconds: float, *, protection_only: bool = False, seed: int | None = None
 ) -> tuple[Plan, bool]:
     """The best plan found, and whether Ctrl-C cut the search short."""
-    from pxt._offline import search
+    from pxt.studies.optimize import search
 
     with progress_bar(seconds) as show:
 

@@ -9,8 +9,7 @@ import typer
 
 from pxt.cli.optimizing import OptimizeFlag, ProtectionOnlyFlag, bound_for, optimized
 from pxt.cli.options import NO_DEMANDS, Source, takes_network
-from pxt.cli.outputs import check_writable
-from pxt.cli.runner import JsonFlag, note, print_json, printable
+from pxt.cli.runner import JsonFlag, check_writable, note, print_json, printable
 from pxt.model import PxtError
 
 

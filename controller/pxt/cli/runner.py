@@ -1,10 +1,12 @@
-"""What ``pxt`` and ``pxt-lab`` have in common: errors, exit status and ``--version``."""
+"""What ``pxt`` and ``pxt-lab`` have in common: errors, output, exit status and ``--version``."""
 
 # No "from __future__ import annotations": Typer then misreads Annotated on Python 3.9.
 import io
 import json
 import os
 import sys
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -27,6 +29,17 @@ def note(message: str) -> None:
 
 def print_json(data: object) -> None:
     print(json.dumps(data, allow_nan=False))
+
+
+def check_writable(path: Path, flag: str, in_use: Iterable[str]) -> None:
+    """Find out now, and not after a long run. ``in_use`` are the command's other files."""
+    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise PxtError(f"{path}: cannot be written. Give {flag} a file in an existing folder.")
+    for other in map(Path, in_use):
+        if path.samefile(other) if path.exists() and other.exists() else path == other:
+            raise PxtError(
+                f"{path}: this is the input or another output. Give {flag} another file."
+            )
 
 
 class _Commands(TyperGroup):

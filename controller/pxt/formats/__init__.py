@@ -1,10 +1,10 @@
 """Networks, demands and plans, in and out of files."""
 
 from pxt.formats.demands import parse_demands
-from pxt.formats.document import Document
-from pxt.formats.graphs import from_networkx
+from pxt.formats.graphs.in_memory import from_networkx
 from pxt.formats.load import load_network
 from pxt.formats.network_file import network_from_json, network_to_json
+from pxt.formats.parsing.document import Document
 from pxt.formats.plan_file import (
     load_plan,
     plan_from_json,

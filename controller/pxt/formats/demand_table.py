@@ -11,22 +11,22 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from pxt.formats.demands import DemandEntry, expand_entries, not_a_node
-from pxt.formats.document import Document
-from pxt.formats.draft import Volumes
-from pxt.formats.syntax import Unquoted
-from pxt.formats.text import (
+from pxt.formats.graphs.draft import Volumes
+from pxt.formats.parsing.document import Document
+from pxt.formats.parsing.syntax import Unquoted
+from pxt.formats.parsing.text import (
     MAX_DEMANDS,
     MAX_VALUES,
     Notify,
     PathLike,
     check_length,
-    counted,
     error_at,
     quoted,
     read_text,
 )
 from pxt.model import Demand, PxtError
 from pxt.model.errors import suggestion
+from pxt.model.words import counted
 
 _COLUMNS = {
     **dict.fromkeys(("source", "from", "src"), "source"),

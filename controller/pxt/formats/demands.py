@@ -9,9 +9,19 @@ from typing import Annotated, Any, Optional
 
 from pydantic import Field, model_validator
 
-from pxt.formats.document import Document
-from pxt.formats.fields import MAX_ID, STRICT, Ends, Id, Label, Priority, Schema, Whole, described
-from pxt.formats.text import MAX_DEMANDS, quoted
+from pxt.formats.parsing.document import Document
+from pxt.formats.parsing.fields import (
+    MAX_ID,
+    STRICT,
+    Ends,
+    Id,
+    Label,
+    Priority,
+    Schema,
+    Whole,
+    described,
+)
+from pxt.formats.parsing.text import MAX_DEMANDS, quoted
 from pxt.model import MAX_CHANNELS, Demand, Network
 from pxt.model.errors import suggestion
 

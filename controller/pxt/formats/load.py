@@ -8,16 +8,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pxt.formats import gml, gnpy, graphml, shipped, sndlib
+from pxt.formats import shipped
 from pxt.formats.demand_table import read_demands
-from pxt.formats.document import Document
-from pxt.formats.draft import Draft
-from pxt.formats.fields import MAX_NAME
+from pxt.formats.graphs import gml, gnpy, graphml, sndlib
+from pxt.formats.graphs.draft import Draft
 from pxt.formats.network_file import read_network
+from pxt.formats.parsing.document import Document
+from pxt.formats.parsing.fields import MAX_NAME
+from pxt.formats.parsing.text import (
+    Notify,
+    PathLike,
+    check_length,
+    error_at,
+    log_note,
+    quoted,
+    read_text,
+)
+from pxt.formats.parsing.xml_tree import Element, parse_xml
 from pxt.formats.plan_file import is_plan, read_plan
-from pxt.formats.text import Notify, PathLike, check_length, error_at, log_note, quoted, read_text
 from pxt.formats.traffic import Traffic, best_connected, with_traffic
-from pxt.formats.xml_tree import Element, parse_xml
 from pxt.model import Network, Plan, PxtError
 from pxt.model.errors import suggestion
 from pxt.model.plan import Bandwidth

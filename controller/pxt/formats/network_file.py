@@ -8,11 +8,22 @@ from typing import Annotated, Any, Optional
 from pydantic import Field, field_validator
 
 from pxt.formats.demands import DemandEntry, EndsEntry, demands_to_json, expand_entries
-from pxt.formats.document import Document
-from pxt.formats.fields import Dpid, Label, Name, Number, Port, Ports, Schema, at_most, clean_name
-from pxt.formats.text import MAX_DEMANDS, MAX_LINKS, MAX_NODES, Notify, counted, log_note, quoted
+from pxt.formats.parsing.document import Document
+from pxt.formats.parsing.fields import (
+    Dpid,
+    Label,
+    Name,
+    Number,
+    Port,
+    Ports,
+    Schema,
+    at_most,
+    clean_name,
+)
+from pxt.formats.parsing.text import MAX_DEMANDS, MAX_LINKS, MAX_NODES, Notify, log_note, quoted
 from pxt.model import MAX_CHANNELS, Link, LinkId, Network, Node
 from pxt.model.errors import suggestion
+from pxt.model.words import counted, some
 
 
 class NodeEntry(Schema):
@@ -64,9 +75,8 @@ def read_network(document: Document, name: str, notify: Notify = log_note) -> Ne
     if merged := len(content.links) - len(links):
         notify(f"{document.file}: merged {counted(merged, 'parallel edge')}")
     if alone:
-        more = f" and {len(alone) - 1} more" if len(alone) > 1 else ""
-        advice = suggestion(alone[0], linked)
-        notify(f"{document.file}: no link reaches node {quoted(alone[0])}{more}.{advice}")
+        names, advice = some(list(map(quoted, alone)), 1), suggestion(alone[0], linked)
+        notify(f"{document.file}: no link reaches node {names}.{advice}")
     return Network(content.name or name, nodes, links, demands)
 
 

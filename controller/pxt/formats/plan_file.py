@@ -8,10 +8,20 @@ from typing import Annotated, Any, Literal, Optional
 from pydantic import Field, StrictInt, StrictStr
 
 from pxt.formats.demands import demand_details
-from pxt.formats.document import Document
-from pxt.formats.fields import Ends, Flag, Label, Name, Number, Priority, Schema, Whole, at_most
 from pxt.formats.network_file import network_to_json, read_network
-from pxt.formats.text import MAX_DEMANDS, PathLike
+from pxt.formats.parsing.document import Document
+from pxt.formats.parsing.fields import (
+    Ends,
+    Flag,
+    Label,
+    Name,
+    Number,
+    Priority,
+    Schema,
+    Whole,
+    at_most,
+)
+from pxt.formats.parsing.text import MAX_DEMANDS, PathLike
 from pxt.model import Blocked, Demand, Options, Plan, Route, RoutedDemand, Scheme
 from pxt.model.plan import Bandwidth
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 from importlib import resources
 from typing import NamedTuple
 
-from pxt.formats.document import Document
 from pxt.formats.network_file import read_network
+from pxt.formats.parsing.document import Document
 from pxt.formats.traffic import PER_PAIR, Traffic, with_traffic
 from pxt.model import Network
 

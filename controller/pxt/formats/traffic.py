@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Literal
 
 from pxt.formats.demands import not_a_node, numbered
-from pxt.formats.text import MAX_DEMANDS, quoted
+from pxt.formats.parsing.text import MAX_DEMANDS, quoted
 from pxt.model import Network, PxtError
 
 Traffic = Literal["uniform", "neighbor", "unbalanced"]

@@ -12,10 +12,10 @@ from collections.abc import Callable
 from typing import Any, ClassVar, cast
 
 from pxt.model import PxtError
-from pxt.openflow import wire
 from pxt.openflow.compat import App, handler, hub, ofp_event, ofproto
-from pxt.openflow.switch import Switch
 from pxt.service.runtime import Service
+from pxt.switching import wire
+from pxt.switching.switch import Switch
 
 
 class Peer:

@@ -1,11 +1,11 @@
 """Planning: pure functions of their input, with no I/O, clock or processes."""
 
 from pxt.planning.batch import plan_network
-from pxt.planning.bound import Bound, lower_bound
+from pxt.planning.bounds.program import Bound, lower_bound
 from pxt.planning.causes import NoRoom
 from pxt.planning.dijkstra import Arc, BudgetExceeded, constrained_dijkstra
-from pxt.planning.planner import Planner
-from pxt.planning.respare import respare, spare_cost
+from pxt.planning.offline.in_service import respare, spare_cost
+from pxt.planning.online.planner import Planner
 
 __all__ = [
     "Arc",

@@ -6,9 +6,9 @@ import random
 from dataclasses import replace
 
 from pxt.model import Blocked, Network, Options, Plan
+from pxt.planning.baselines.pcycles import SECONDS, PCycles, protect_with_cycles
 from pxt.planning.causes import NoRoom
-from pxt.planning.pcycles import SECONDS, PCycles, protect_with_cycles
-from pxt.planning.planner import DEFAULTS, Planner
+from pxt.planning.online.planner import DEFAULTS, Planner
 
 
 def plan_network(network: Network, options: Options = DEFAULTS, *, seed: int | None = None) -> Plan:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 
 from pxt.model import PxtError
+from pxt.model.words import some
 from pxt.planning.graph import Graph, Path
 
 
@@ -40,7 +41,7 @@ def single_point_of_failure(graph: Graph, span: Path, avoid: frozenset[int]) -> 
             return f"{nature}every route {dependence}"
         names = [link_name(graph, link) for link in sorted(avoid)]
         return single_point_of_failure(graph, span, frozenset()) or (
-            f"routed with {_some(names)} out of service, and in that case "
+            f"routed with {some(names, 3)} out of service, and in that case "
             f"every route that is left {dependence}"
         )
 
@@ -74,8 +75,4 @@ def no_working_route(
         for link, (a, b) in enumerate(graph.ends)
         if (a in near) != (b in near) and link not in avoid
     ]
-    return f"no room for a working route: too few free channels on {_some(full)}"
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+    return f"no room for a working route: too few free channels on {some(full, 3)}"

@@ -14,11 +14,12 @@ from pxt import formats
 from pxt.model import LinkId, Plan, PxtError, RoutedDemand, trails
 from pxt.model.checker import check_plan
 from pxt.model.errors import suggestion
-from pxt.openflow.wiring import Wiring
-from pxt.planning import NoRoom, Planner, respare
+from pxt.model.wiring import Wiring
+from pxt.planning import NoRoom, Planner
+from pxt.planning.offline.in_service import respare
 from pxt.protection.circuits import Command
 from pxt.service.errors import Conflict, NotFound
-from pxt.service.store import Store
+from pxt.service.store.sqlite import Store
 from pxt.service.vlans import Leftover, with_vlans
 
 

@@ -11,7 +11,6 @@ from eventlet import sleep
 from eventlet.semaphore import Semaphore
 
 from pxt.model import LinkId, RoutedDemand
-from pxt.openflow.engine import Engine
 from pxt.protection.circuits import Circuit, Command, Position
 from pxt.protection.state import Protection
 from pxt.service.errors import Conflict
@@ -19,6 +18,7 @@ from pxt.service.journal import Journal
 from pxt.service.ledger import Ledger
 from pxt.service.vlans import Leftover
 from pxt.service.worker import Worker
+from pxt.switching.engine import Engine
 
 Item = TypeVar("Item")
 

@@ -7,11 +7,11 @@ from typing import Any
 
 from eventlet import sleep
 
-from pxt.openflow.engine import Engine
-from pxt.openflow.switch import Switch
 from pxt.protection.circuits import Circuit
 from pxt.service.errors import NotFound
 from pxt.service.provisioning import Provisioner
+from pxt.switching.engine import Engine
+from pxt.switching.switch import Switch
 
 _SLICE = 16
 """Demands looked at between two chances for a failure to be handled."""

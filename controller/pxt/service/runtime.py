@@ -15,19 +15,19 @@ import eventlet.wsgi
 from eventlet.queue import Empty, LightQueue
 
 from pxt.formats.load import load
-from pxt.formats.text import counted
 from pxt.model import Plan, PxtError
-from pxt.openflow.engine import Engine
+from pxt.model.words import counted
 from pxt.planning import plan_network
-from pxt.service.api import make_api
+from pxt.service.http.api import make_api
+from pxt.service.http.metrics import Metrics
 from pxt.service.journal import Journal
 from pxt.service.ledger import Ledger
-from pxt.service.metrics import Metrics
 from pxt.service.provisioning import Provisioner
 from pxt.service.reports import Reports
 from pxt.service.rerouting import ReroutePolicy
 from pxt.service.settings import Address, Settings, is_loopback, read_token
 from pxt.service.worker import Worker
+from pxt.switching.engine import Engine
 from pxt.views.events import describe
 
 _BLOCKED_LOGGED = 10

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from pxt.model.words import some
+
 
 def describe(event: Mapping[str, Any]) -> str:
     kind = event["kind"]
@@ -22,6 +24,4 @@ def describe(event: Mapping[str, Any]) -> str:
         return f"{event['id']} is {where}{note}" + (
             f": {event['reason']}" if event["reason"] else ""
         )
-    names = event.get("ids", [])
-    more = f" and {len(names) - 5} more" if len(names) > 5 else ""
-    return f"{event.get('command', kind)} {', '.join(names[:5])}{more}"
+    return f"{event.get('command', kind)} {some(event['ids'], 5)}"

@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from pxt.model.words import some
 from pxt.views.events import describe
 
 Entry = Mapping[str, Any]
@@ -75,8 +76,7 @@ def _tally(things: Sequence[Entry]) -> str:
 
 
 def _names(names: Sequence[str], what: str) -> str:
-    more = f" and {len(names) - 8} more" if len(names) > 8 else ""
-    return f" ({what}: {', '.join(names[:8])}{more})" if names else ""
+    return f" ({what}: {some(names, 8)})" if names else ""
 
 
 def print_status(status: Entry, most: int = 20) -> None:

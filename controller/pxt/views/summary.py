@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from pxt.formats.text import counted
 from pxt.model import Plan, Route, trails
 from pxt.model.trails import CrossConnects
+from pxt.model.words import counted, some
 from pxt.planning import Bound
 
 _SHOWN = 20
@@ -94,7 +94,7 @@ def _by_cause(demands: Iterable[tuple[str, str]]) -> list[str]:
     for name, cause in dict.fromkeys(demands):
         groups.setdefault(cause, []).append(name)
     return [
-        f"{', '.join(ids[:5])}{f' and {len(ids) - 5:,} more' if ids[5:] else ''}: {cause}"
+        f"{some(ids, 5)}: {cause}"
         for cause, ids in sorted(groups.items(), key=lambda group: -len(group[1]))
     ]
 

@@ -1,0 +1,107 @@
+"""GML, including the Topology Zoo's repeated labels and edges, which NetworkX refuses."""
+
+from __future__ import annotations
+
+import html
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from pxt.formats.graphs.draft import EDGE_KEYS, NODE_KEYS, Draft
+from pxt.formats.parsing.syntax import Unquoted
+from pxt.formats.parsing.text import MAX_DEPTH, MAX_VALUES, error_at, quoted
+
+_TOKEN = re.compile(r'#[^\n]*|"[^"]*"?|[\[\]\n]|[^\s\[\]"]+')
+
+
+class _Item(NamedTuple):
+    key: str
+    value: Unquoted | list[_Item]
+    line: int
+
+
+def read_gml(text: str, file: str) -> Draft:
+    graphs = [item for item in _parse(text, file) if item.key == "graph"]
+    if len(graphs) != 1:
+        line = graphs[1].line if graphs else None
+        raise error_at(file, line, f"expected one graph, found {len(graphs)}")
+    directed = _values(graphs[0], {"directed": "directed"}, file).get("directed") == "1"
+    draft = Draft(file, directed=directed)
+    for item in _children(graphs[0], file):
+        if item.key == "node":
+            details = _values(item, NODE_KEYS, file, required=("id",))
+            draft.add_node(details.pop("id"), details, item.line)
+        elif item.key == "edge":
+            details = _values(item, EDGE_KEYS, file, required=("source", "target"))
+            draft.add_edge(details.pop("source"), details.pop("target"), details, item.line)
+    return draft
+
+
+def _children(item: _Item, file: str) -> list[_Item]:
+    if not isinstance(item.value, list):
+        raise error_at(file, item.line, f'expected "[" after "{item.key}"')
+    return item.value
+
+
+def _values(
+    item: _Item, keys: Mapping[str, str], file: str, required: tuple[str, ...] = ()
+) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value, line in _children(item, file):
+        name = key if key in required else keys.get(key.lower())
+        if name is None:
+            continue
+        if isinstance(value, list):
+            raise error_at(file, line, f"{key}: expected one value, found a list")
+        if name == "risks":  # GML spells a list by repeating its key; NetworkX marks a list of one
+            if value not in ("_networkx_list_start", "[]"):
+                found.setdefault(name, []).extend(value.split(","))
+        elif name in found:
+            raise error_at(file, line, f"key {quoted(key)} is repeated")
+        else:
+            found[name] = value
+    for key in required:
+        if key not in found:
+            raise error_at(file, item.line, f'this {item.key} has no "{key}"')
+    return found
+
+
+def _tokens(text: str, file: str) -> Iterator[tuple[str, int]]:
+    line = 1
+    for count, match in enumerate(_TOKEN.finditer(text)):
+        word = match[0]
+        if count > 2 * MAX_VALUES:
+            raise error_at(file, line, f"more than the limit of {MAX_VALUES:,} values")
+        if word[0] == '"' and word.count('"') == 1:
+            raise error_at(file, line, "this quotation mark is never closed")
+        if word[0] not in "#\n":
+            yield word, line
+        line += word.count("\n")
+
+
+def _parse(text: str, file: str) -> list[_Item]:
+    open_lists = [_Item("", [], 0)]
+    tokens = _tokens(text, file)
+    for key, line in tokens:
+        if key == "]" and len(open_lists) > 1:
+            open_lists.pop()
+            continue
+        if not re.fullmatch(r"[^\W\d][\w.-]*", key):
+            raise error_at(file, line, f"not valid GML: expected a key, found {quoted(key)}")
+        word, _ = next(tokens, ("]", line))
+        if word == "]":
+            raise error_at(file, line, f"not valid GML: {quoted(key)} has no value")
+        item = _Item(key, [] if word == "[" else Unquoted(_unescaped(word.strip('"'))), line)
+        _children(open_lists[-1], file).append(item)
+        if word == "[":
+            if len(open_lists) > MAX_DEPTH:
+                raise error_at(file, line, f"nested more than {MAX_DEPTH} levels deep")
+            open_lists.append(item)
+    if len(open_lists) > 1:
+        raise error_at(file, open_lists[-1].line, 'not valid GML: this "[" is never closed')
+    return _children(open_lists[0], file)
+
+
+def _unescaped(word: str) -> str:
+    """Only whole entities count: HTML would also read the "&reg" in "core&regional"."""
+    return re.sub(r"&#?\w{1,12};", lambda entity: html.unescape(entity[0]), word)

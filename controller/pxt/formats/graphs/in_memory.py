@@ -1,0 +1,68 @@
+"""Networks from NetworkX graphs."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from pxt.formats.demands import DemandEntry, expand_entries
+from pxt.formats.graphs.draft import EDGE_KEYS, NODE_KEYS, Draft
+from pxt.formats.parsing.document import Document
+from pxt.formats.parsing.text import Notify, log_note
+from pxt.model import Network
+
+if TYPE_CHECKING:
+    import networkx
+
+
+def from_networkx(
+    graph: networkx.Graph[Any], demands: Iterable[Any] = (), *, notify: Notify = log_note
+) -> Network:
+    """Make a network from any kind of NetworkX graph.
+
+    A node's name is ``str(node)``. The node attributes ``lon``, ``lat``, ``dpid`` and
+    ``client_port`` are read, and the edge attributes ``channels``, ``cost``, ``km`` and ``risks``.
+    Each demand is a pair of nodes, or a dict like an entry of the network file.
+
+    Raises:
+        PxtError: The graph has no edges, or an attribute or a demand is not valid.
+
+    >>> import networkx
+    >>> network = from_networkx(networkx.cycle_graph(4), [(0, 2), {"ends": (1, 3), "count": 2}])
+    >>> [demand.ends for demand in network.demands]
+    [('0', '2'), ('1', '3'), ('1', '3')]
+    """
+    draft = Draft("graph", directed=graph.is_directed())
+    for node, attributes in graph.nodes(data=True):
+        draft.add_node(node, {**_known(attributes, NODE_KEYS), "label": None}, None)
+    for a, b, attributes in graph.edges(data=True):
+        draft.add_edge(a, b, _known(attributes, EDGE_KEYS), None)
+    network = draft.network(str(graph.name or "network"), notify)
+    names = dict(zip(graph, network.nodes))
+
+    def named(ends: Any) -> Any:
+        if not isinstance(ends, (list, tuple)):
+            return ends
+        return [names[end] if end in graph else str(end) for end in ends]
+
+    entries = []
+    for index, entry in enumerate(demands):
+        fields = entry if isinstance(entry, Mapping) else {"ends": entry}
+        data = {key: named(v) if key == "ends" else _plain(v) for key, v in fields.items()}
+        document = Document(data, f"demands[{index}]")
+        entries.append((document.validate(DemandEntry), document))
+    return replace(network, demands=expand_entries(entries, network.nodes))
+
+
+def _known(attributes: Mapping[Any, Any], keys: Mapping[str, str]) -> dict[str, Any]:
+    lowered = {str(key).lower(): value for key, value in attributes.items()}
+    return {name: _plain(lowered[key]) for key, name in keys.items() if key in lowered}
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers as Python's, and a set in a fixed order."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return int(value) if isinstance(value, numbers.Integral) else float(value)
+    return sorted(value, key=str) if isinstance(value, (set, frozenset)) else value

@@ -1,0 +1,120 @@
+"""Bytes to text, for every reader, and the limits that all of them share."""
+
+from __future__ import annotations
+
+import codecs
+import json
+import logging
+import os
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import Union
+
+from pxt.model import PxtError
+
+PathLike = Union[str, "os.PathLike[str]"]
+
+Notify = Callable[[str], None]
+"""Receives one line for each thing that a reader changed or left out."""
+
+log_note: Notify = logging.getLogger("pxt.formats").warning
+
+MAX_BYTES = 256 * 2**20
+MAX_MARKUP = 32 * 2**20
+"""Characters in any format but JSON. Saved plans are large; the other parsers are slower."""
+MAX_DEPTH = 32
+MAX_VALUES = 1_000_000
+MAX_NODES = 10_000
+MAX_LINKS = 50_000
+MAX_DEMANDS = 500_000
+
+# The UTF-32 marks come first because one of them begins with a UTF-16 mark.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_PACKED = {b"PK\x03\x04": "a ZIP archive or a spreadsheet", b"\x1f\x8b": "compressed with gzip"}
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]{1,40})["']""")
+
+
+def error_at(file: str, line: int | None, cause: str) -> PxtError:
+    """An error of the form ``file:line: cause``, less whatever is not known."""
+    place = f"{file}:{line}" if line else file
+    return PxtError(f"{place}: {cause}" if place else cause)
+
+
+def quoted(value: object) -> str:
+    """Show a value from a file in a message: short, on one line and printable."""
+    text = str(value)
+    text = json.dumps(text if len(text) <= 70 else text[:67] + "...", ensure_ascii=False)
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def line_of(text: str, offset: int) -> int:
+    return text.count("\n", 0, offset) + 1
+
+
+def check_length(text: str, file: str) -> None:
+    if len(text) > MAX_MARKUP:
+        raise error_at(file, None, f"larger than {MAX_MARKUP >> 20} MB, the limit for this format")
+
+
+def read_text(path: PathLike, *, fallback: str | None = None) -> str:
+    """Read a file as text with ``\\n`` line ends, in whichever Unicode encoding it marks.
+
+    Accents come back composed, so that a name matches itself however it was typed.
+    ``fallback`` names the encoding of a file that marks none and is not UTF-8.
+    """
+    file = os.fspath(path)
+    try:
+        with open(file, "rb") as stream:
+            too_large = os.fstat(stream.fileno()).st_size > MAX_BYTES
+            data = b"" if too_large else stream.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise error_at(file, None, f"cannot be read: {error.strerror}") from None
+    if too_large or len(data) > MAX_BYTES:
+        raise error_at(file, None, f"larger than the limit of {MAX_BYTES >> 20} MB")
+    for magic, kind in _PACKED.items():
+        if data.startswith(magic):
+            raise error_at(file, None, f"this is {kind}. Unpack it, or save it as text.")
+    text = _decode(data, file, fallback).lstrip("\ufeff").rstrip("\x1a")
+    text = re.sub(r"\r\r?\n?", lambda end: "\n\n" if end[0] == "\r\r" else "\n", text)
+    if "\0" in text:
+        raise error_at(file, line_of(text, text.index("\0")), "not text: it holds a NUL byte")
+    return unicodedata.normalize("NFC", text)
+
+
+def _decode(data: bytes, file: str, fallback: str | None) -> str:
+    encoding = _marked_encoding(data)
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if fallback and not encoding:
+            return data.decode(fallback, errors="replace")
+        raise error_at(
+            file,
+            data.count(b"\n", 0, error.start) + 1,
+            f"byte 0x{data[error.start]:02x} is not {(encoding or 'utf-8').upper()}. "
+            "Save the file as UTF-8.",
+        ) from None
+    except (LookupError, UnicodeError):
+        raise error_at(file, 1, f"unknown encoding {quoted(encoding)}") from None
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if re.match(rb"(?:[^\0]\0){2}", data):
+        return "utf-16-le"
+    if re.match(rb"(?:\0[^\0]){2}", data):
+        return "utf-16-be"
+    declared = _XML_ENCODING.match(data)
+    # A declaration that can be read as ASCII is not in UTF-16, whatever it says.
+    if declared and not declared[1].lower().startswith(b"utf"):
+        return declared[1].decode()
+    return None

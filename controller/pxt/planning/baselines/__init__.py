@@ -1,0 +1,1 @@
+"""The schemes that trails are compared with."""

@@ -1,0 +1,98 @@
+"""A lower bound on the cost of protection, by linear programming."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from math import ceil
+from typing import NamedTuple
+
+from pxt.model import Plan
+from pxt.planning.graph import Graph, Path
+from pxt.planning.offline.in_service import spare_cost
+from pxt.planning.offline.problem import Problem
+
+SOLVED, APPROACHED = 20_000, 3_000_000
+"""Working paths times links up to which the program is solved, and is approached from below."""
+
+
+class Bound(NamedTuple):
+    """No plan's protection costs less than ``value``; this plan's costs ``cost``.
+
+    Both count channels if every link costs 1.
+    """
+
+    value: float
+    cost: float
+
+    @property
+    def gap(self) -> float:
+        """How far the plan may be above the best possible, as a part of the bound."""
+        return self.cost / self.value - 1 if self.value else 0.0
+
+
+def lower_bound(plan: Plan, *, protection_only: bool = False, seconds: float = 60) -> Bound | None:
+    """Bound what protecting the plan's protected demands must cost, under the plan's options.
+
+    The bound holds for every choice of working routes that :func:`pxt.optimize` has: a demand's
+    present route or any shortest path. It takes the present route alone with ``protection_only``,
+    for a demand of several channels, and under link-based protection. It allows fractions and
+    branch points and ignores full links, so no plan need reach it.
+
+    If the linear program is large, or is not solved within ``seconds``, a fixed amount of work
+    gives a weaker bound. Returns None if it is too large even for that.
+    """
+    # A bound must cover every shortest path, not just those that a search has time for.
+    problem = Problem(plan, protection_only=protection_only, workings=1000)
+    graph = problem.graph
+    paths = [path for paths in problem.workings for path in paths]
+    size = len(paths) * len(graph.ends)
+    if problem.truncated or size > APPROACHED:
+        return None
+    if not paths:
+        return Bound(0, 0)
+    value = _solve(problem, seconds) if size <= SOLVED else None
+    if value is None:
+        from pxt.planning.bounds.dual import toll_bound
+
+        value = toll_bound(problem, [_failures(graph, path) for path in paths])
+    value *= 1 - 1e-6  # more than the solver's tolerance, so that it stays a bound
+    whole = all(cost == int(cost) for cost in graph.cost)
+    return Bound(ceil(value) if whole else value, spare_cost(plan))
+
+
+def _solve(problem: Problem, seconds: float) -> float | None:
+    """One protection flow for each working path; each link has spare for its worst failure."""
+    from pxt.planning.highs import Program
+
+    graph = problem.graph
+    program = Program(solver="ipm", run_crossover="off")
+    spare = [program.add_column(cost) for cost in graph.cost]
+    # For each link, and each failure: the flows that the failure sends over the link.
+    claims: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
+    for paths, count in zip(problem.workings, problem.counts):
+        demand = program.add_row(count, count)
+        for path in paths:
+            fears = graph.need(path).fears
+            balance = [program.add_row(0, 0) for _ in range(graph.size)]
+            program.add_column(0, {demand: 1, balance[path[0]]: -1, balance[path[-1]]: 1})
+            failures = _failures(graph, path)
+            for link, ends in enumerate(graph.ends):
+                for tail, head in () if graph.hazard[link] & fears else (ends, ends[::-1]):
+                    if head != path[0] and tail != path[-1]:
+                        flow = program.add_column(0, {balance[tail]: 1, balance[head]: -1})
+                        for failure in failures:
+                            claims[link, failure][flow] = -1
+    for (link, _), flows in claims.items():
+        program.add_row(0, entries={spare[link]: 1, **flows})
+
+    solution = program.solve(seconds)
+    return solution.objective if solution and solution.optimal else None
+
+
+def _failures(graph: Graph, path: Path) -> list[int]:
+    """The single failures that make a span switch, numbered: nodes, then links, then risks."""
+    links = graph.links(path)
+    nodes = path[1:-1] if graph.node_disjoint else ()
+    risks = enumerate(graph.risks.values(), graph.size + len(graph.ends))
+    shared = (number for number, members in risks if not set(members).isdisjoint(links))
+    return [*nodes, *(graph.size + link for link in links), *shared]

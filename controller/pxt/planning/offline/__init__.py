@@ -1,0 +1,1 @@
+"""Making a whole plan cheaper, with all its demands in view."""

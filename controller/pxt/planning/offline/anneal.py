@@ -1,0 +1,164 @@
+"""Improve a layout by tearing out a few protection routes at a time and laying them again."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from math import log
+from random import Random
+from typing import NamedTuple
+
+from pxt.planning.graph import Need, Path
+from pxt.planning.offline.problem import Cover, Layout, Problem
+from pxt.planning.online.search import find_protection
+from pxt.planning.spare import JOINING, Port, Spare, SpareChannel
+
+HOT, COLD = 0.7, 0.12
+"""First and last temperature, in mean link costs."""
+
+WORKINGS_TRIED = 3
+"""Working paths drawn for a span each time it is laid again."""
+
+
+def temperature(done: float) -> float:
+    """The temperature when that part of a cooling is over."""
+    return float(HOT * (COLD / HOT) ** done)
+
+
+class Working(NamedTuple):
+    path: Path
+    links: list[int]
+    need: Need
+
+
+class Laid(NamedTuple):
+    kind: int
+    working: Working
+    nodes: Path
+    ports: list[Port]
+
+
+class Annealer:
+    """Simulated annealing whose every state is a valid layout."""
+
+    def __init__(self, problem: Problem, layout: Layout, random: Random) -> None:
+        graph = problem.graph
+        self._random = random
+        self._spare = Spare(graph, problem.room)
+        self._unit = graph.mean_cost
+        # A search's cost has terms for crowding and joining that the energy has not.
+        self._slack = 0.1 * self._unit + 2 * JOINING * self._spare.sharing_cost
+        self._workings = [
+            {
+                path: Working(path, graph.links(path), graph.need(path, problem.avoid))
+                for path in paths
+            }
+            for paths in problem.workings
+        ]
+        self._users: dict[SpareChannel, list[int]] = defaultdict(list)
+        self._hops = 0
+        self._laid: list[Laid] = []
+        known: dict[int, Port] = {}
+        for cover in layout:
+            ports = [
+                port and (port if port.node == node else port.far)
+                for port, node in zip(map(known.get, cover.channels), cover.nodes)
+            ]
+            working = self._workings[cover.kind][cover.working]
+            self._laid.append(Laid(cover.kind, working, cover.nodes, []))
+            self._lay(len(self._laid) - 1, working, cover.nodes, ports)
+            known.update(zip(cover.channels, self._laid[-1].ports))
+        self.best, self.best_cost = layout, self._spare.cost
+
+    def layout(self) -> Layout:
+        """The present state."""
+        labels = {channel: label for label, channel in enumerate(self._users)}
+        return tuple(
+            Cover(kind, working.path, nodes, tuple(labels[port.channel] for port in ports))
+            for kind, working, nodes, ports in self._laid
+        )
+
+    def step(self, temperature: float) -> None:
+        """Try one move."""
+        # Drawing the threshold first lets a hopeless move stop at its first search.
+        ceiling = self._energy() - temperature * self._unit * log(1 - self._random.random())
+        if self._move(self._victims(), ceiling) and self._spare.cost < self.best_cost - 1e-9:
+            self.best, self.best_cost = self.layout(), self._spare.cost
+
+    def _move(self, spans: list[int], ceiling: float) -> bool:
+        """Lay some spans again, in order. Undo it all unless the energy stays under ``ceiling``."""
+        before = [self._laid[span] for span in spans]
+        for span in spans:
+            self._lift(span)
+        done = 0
+        while done < len(spans) and self._reroute(
+            spans[done], ceiling - self._energy() + self._slack
+        ):
+            done += 1
+        if done == len(spans) and self._energy() <= ceiling:
+            return True
+        for span in spans[:done]:
+            self._lift(span)
+        for span, old in zip(spans, before):
+            self._lay(span, old.working, old.nodes, old.ports)
+        return False
+
+    def _energy(self) -> float:
+        return self._spare.cost + self._spare.sharing_cost * self._hops
+
+    def _victims(self) -> list[int]:
+        """One span, or all on a lightly shared channel: only that can free the channel.
+
+        Spans at nearby trail ends may come too, as that lets trails join up in new ways.
+        """
+        random = self._random
+        span = random.randrange(len(self._laid))
+        if random.random() < 0.3:
+            return [span]
+        ports = self._laid[span].ports
+        lightest = min((self._users[port.channel] for port in ports), key=len)
+        spans = lightest.copy()
+        while random.random() < 0.5:
+            node = random.choice(self._laid[span].nodes)
+            near = [p for p in self._spare.ports[node] if not p.peer] or list(
+                self._spare.ports[node]
+            )
+            spans += [s for s in self._users[random.choice(near).channel] if s not in spans]
+        random.shuffle(spans)
+        return spans
+
+    def _reroute(self, span: int, limit: float) -> bool:
+        free = self._spare.free
+        workings = list(self._workings[self._laid[span].kind].values())
+        if len(workings) > 1:
+            workings = self._random.sample(workings, min(len(workings), WORKINGS_TRIED))
+        best = None
+        for working in workings:
+            if all(free[link] for link in working.links) and (
+                found := find_protection(self._spare, working.need, limit)
+            ):
+                best, limit = (working, found), found.cost
+                if all(found.ports):
+                    break
+        if best:
+            self._lay(span, best[0], best[1].nodes, best[1].ports)
+        return best is not None
+
+    def _lay(self, span: int, working: Working, nodes: Path, ports: Sequence[Port | None]) -> None:
+        route = self._spare.add(working.need.marks, nodes, ports)
+        self._laid[span] = Laid(self._laid[span].kind, working, nodes, route)
+        self._hops += len(route)
+        for port in route:
+            self._users[port.channel].append(span)
+        for link in working.links:
+            self._spare.free[link] -= 1
+
+    def _lift(self, span: int) -> None:
+        _, working, _, route = self._laid[span]
+        self._hops -= len(route)
+        for port in route:
+            self._users[port.channel].remove(span)
+        for channel in self._spare.remove(working.need.marks, route):
+            del self._users[channel]
+        for link in working.links:
+            self._spare.free[link] += 1

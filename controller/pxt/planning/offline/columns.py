@@ -1,0 +1,146 @@
+"""Column generation: a plan is any mix of trails that covers the spans.
+
+A linear program picks the mix from a pool of trails. Its dual values price each kind of span, and
+the pricer invents trails that are profitable at those prices.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from math import inf
+from random import Random
+from typing import NamedTuple
+
+from pxt.planning.highs import Program, Solution
+from pxt.planning.offline.pricing import Pricer
+from pxt.planning.offline.problem import Layout, Problem, join, split
+from pxt.planning.offline.walks import Walk, walk_of
+
+SEARCHES = 4
+"""Searches for new trails between two solutions of the linear program."""
+
+STEPS = 10
+"""Walks tried in one search."""
+
+POOL = 600
+"""Trails that the pool is cut back to once it has twice as many."""
+
+
+class Column(NamedTuple):
+    trail: Layout
+    walk: Walk
+    cost: float
+    covers: dict[int, int]
+
+
+class Pool:
+    """Trails to choose from, and the cheapest fractional mix of them that covers ``wanted``."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        pricer: Pricer,
+        random: Random,
+        wanted: Sequence[int],
+        columns: Iterable[Column] = (),
+    ) -> None:
+        self._problem = problem
+        self._pricer = pricer
+        self._random = random
+        self._wanted = wanted
+        self._fill(columns)
+
+    def _fill(self, columns: Iterable[Column]) -> None:
+        self.columns: list[Column] = []
+        self._cheapest: dict[frozenset[tuple[int, int]], float] = {}
+        # The primal simplex method suits a program that only ever gains columns.
+        self._program = Program(((count, inf) for count in self._wanted), simplex_strategy=4)
+        self._solution: Solution | None = None
+        for column in columns:
+            self._insert(column)
+
+    def add(self, layout: Layout) -> None:
+        """Take in each trail of a layout."""
+        for trail in split(layout):
+            covers = Counter(cover.kind for cover in trail)
+            self._insert(Column(trail, walk_of(trail), self._problem.cost(trail), covers))
+
+    def _insert(self, column: Column) -> None:
+        if any(count > self._wanted[kind] for kind, count in column.covers.items()):
+            trail = _only(column.trail, list(self._wanted))
+            column = column._replace(
+                trail=trail, cost=self._problem.cost(trail), covers=Counter(c.kind for c in trail)
+            )
+        key = frozenset(column.covers.items())
+        if key and column.cost < self._cheapest.get(key, inf):
+            self._cheapest[key] = column.cost
+            self.columns.append(column)
+            self._program.add_column(column.cost, column.covers)
+            self._solution = None
+
+    def solution(self) -> Solution:
+        self._solution = self._solution or self._program.solve()
+        if self._solution is None:
+            raise RuntimeError("HiGHS found no mix of trails, although the pool holds a whole plan")
+        return self._solution
+
+    def mix(self) -> list[tuple[float, Column]]:
+        return [(x, column) for x, column in zip(self.solution().values, self.columns) if x > 1e-6]
+
+    def promising(self, count: int) -> list[Column]:
+        """The trails of the mix, and up to ``count`` with those nearest to paying their way."""
+        solution = self.solution()
+
+        def loss(entry: tuple[float, Column]) -> float:
+            share, column = entry
+            earned = sum(solution.duals[kind] * n for kind, n in column.covers.items())
+            return column.cost - earned - share
+
+        ranked = sorted(zip(solution.values, self.columns), key=loss)
+        return [column for _, column in ranked[: max(count, len(self._wanted))]]
+
+    def grow(self, rounds: int, stop: Callable[[], bool]) -> None:
+        """Solve and price, so many times."""
+        for _ in range(rounds):
+            if not stop():
+                self._price()
+
+    def _price(self) -> None:
+        if len(self.columns) > 2 * max(POOL, len(self._wanted)):
+            self._fill(self.promising(POOL))
+        columns = [column for _, column in self.mix()]
+        walks = [column.walk for column in columns]
+        self._pricer.set_prices(self.solution().duals, self._wanted)
+        for _ in range(SEARCHES):
+            column = self._random.choice(columns)
+            self.add(self._pricer.improve(column.trail, column.walk, walks, STEPS))
+
+    def dive(self, kept: Sequence[Layout], stop: Callable[[], bool]) -> Layout:
+        """Round the mix to whole trails, a few at a time, inventing trails for what is left.
+
+        The result includes the ``kept`` trails. After ``stop`` it only finishes the rounding.
+        """
+        wanted = list(self._wanted)
+        chosen = [_only(trail, wanted) for trail in kept]
+        columns = self.promising(POOL)
+        while any(wanted):
+            pool = Pool(self._problem, self._pricer, self._random, tuple(wanted), columns)
+            pool.grow(3, stop)
+            mix = pool.mix()
+            whole = [column for share, column in mix for _ in range(int(share + 1e-6))]
+            if not whole:
+                whole = [max(mix, key=lambda entry: entry[0] + 0.1 * self._random.random())[1]]
+            chosen += [_only(column.trail, wanted) for column in whole]
+            columns = pool.promising(POOL // 2)
+        return join(chosen)
+
+
+def _only(trail: Layout, wanted: list[int]) -> Layout:
+    """The covers of a trail that are still wanted. Counts them off ``wanted``."""
+    kept = []
+    for cover in trail:
+        if wanted[cover.kind]:
+            wanted[cover.kind] -= 1
+            kept.append(cover)
+    return tuple(kept)

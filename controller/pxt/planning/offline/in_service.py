@@ -1,0 +1,92 @@
+"""Re-optimise the protection of a network that is carrying traffic."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Collection
+from random import Random
+
+from pxt.model import Channel, LinkId, Plan, trails
+from pxt.planning.causes import NoRoom
+from pxt.planning.offline.anneal import Annealer, temperature
+from pxt.planning.offline.problem import Problem
+
+SWEEPS = 20
+"""Moves for each span in the first cooling. The time left is unknown, so each is twice the last."""
+
+
+def spare_cost(plan: Plan) -> float:
+    """The cost of a plan's protection channels: their number, if every link costs 1."""
+    spare = {hop for route in plan.protection_routes() for hop in route.hops}
+    counts = Counter(link for link, _ in spare)
+    return sum(link.cost * counts[link.id] for link in plan.network.links)
+
+
+def respare(
+    plan: Plan,
+    *,
+    pinned: Collection[str] = frozenset(),
+    avoid: Collection[LinkId] = frozenset(),
+    out_of_time: Callable[[], bool],
+    seed: int = 0,
+) -> Plan:
+    """Find cheaper protection that can be installed while the present one is still in place.
+
+    Working routes stay. So does each trail that protects a ``pinned`` demand or crosses a link in
+    ``avoid``. Every route that changes is on channels that ``plan`` does not use. Returns ``plan``
+    itself if nothing cheaper turns up, or if its scheme has no trails to rearrange.
+
+    Raises:
+        NoRoom: a link cannot hold the old and the new channels together.
+    """
+    if plan.options.scheme != "pxt":
+        return plan
+    held = {
+        hop
+        for demand in plan.demands
+        for span in demand.spans
+        if span.protection
+        for hop in span.protection.hops
+        if demand.id in pinned or hop[0] in avoid
+    }
+    problem = Problem(plan, protection_only=True, fixed=_spans_on_trails(plan, held), avoid=avoid)
+    annealer = Annealer(problem, problem.start, Random(seed))
+    moves = SWEEPS * len(problem.start)
+    while moves and not out_of_time():
+        for move in range(moves):
+            if out_of_time():
+                break
+            annealer.step(temperature(move / moves))
+        moves *= 2
+    if annealer.best is problem.start:
+        return plan
+
+    old = _channels(plan)
+    result = problem.to_plan(annealer.best, reserved=old)
+    for link, number in sorted(_channels(result) - old, key=lambda hop: (-hop[1], hop[0])):
+        room = plan.network.links_by_id[link].channels
+        if number > room:
+            raise NoRoom(
+                f"link {'-'.join(link)} has {room} channels, and would need {number} to hold "
+                "the old and the new protection together"
+            )
+    return result
+
+
+def _channels(plan: Plan) -> set[Channel]:
+    routes = (*(demand.working for demand in plan.demands), *plan.protection_routes())
+    return {hop for route in routes for hop in route.hops}
+
+
+def _spans_on_trails(plan: Plan, channels: set[Channel]) -> set[tuple[str, int]]:
+    """The spans protected by any trail that has one of the channels."""
+    whole: set[Channel] = set()
+    for trail in trails(plan):
+        if not channels.isdisjoint(trail.route.hops):
+            whole.update(trail.route.hops)
+    return {
+        (demand.id, position)
+        for demand in plan.demands
+        for position, span in enumerate(demand.spans)
+        if span.protection and span.protection.hops[0] in whole
+    }

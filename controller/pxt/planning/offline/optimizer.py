@@ -1,0 +1,126 @@
+"""The offline search, as one worker runs it. The caller supplies the clock and the team."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from random import Random
+from typing import TYPE_CHECKING, Protocol
+
+from pxt.planning.offline.anneal import COLD, Annealer, temperature
+from pxt.planning.offline.problem import Layout, Problem, join, split
+
+if TYPE_CHECKING:
+    from pxt.planning.offline.columns import Pool
+
+SMALL, LARGE = 300, 1500
+"""Column generation suits up to SMALL distinct working paths, or LARGE if spans repeat."""
+
+GENERATING = 0.3
+"""The part of the time spent on generating columns before the first rounding."""
+
+KEEP = (0, 0.3, 0.5, 0.7)
+"""Parts of the best plan's trails that a rounding may keep."""
+
+
+class Team(Protocol):
+    """A worker's view of the run that it is part of."""
+
+    def progress(self) -> float:
+        """The part of the time that is used up: 1 or more means stop."""
+
+    def send(self, layout: Layout, whole: bool) -> None:
+        """Pass on a better solution (``whole``), or just some useful trails."""
+
+    def receive(self) -> Iterable[tuple[Layout, bool]]:
+        """What the others have sent since the last call."""
+
+
+class Optimizer:
+    """Sends each better layout that it finds to the team. Every one sent is valid and fits."""
+
+    def __init__(self, problem: Problem, team: Team, seed: int) -> None:
+        self._problem = problem
+        self._team = team
+        self._random = Random(seed)
+        self._best = problem.start
+        self._best_cost = problem.cost(problem.start)
+
+    def run(self, worker: int) -> None:
+        """Search until the time is up, by the method that suits the problem and this worker."""
+        problem = self._problem
+        workings = sum(map(len, problem.workings))
+        # The linear program knows nothing of full links, and gains most when spans repeat.
+        tight = any(2 * used > problem.room[n] for n, used in problem.usage(self._best).items())
+        repeats = len(problem.start) >= 2 * len(problem.counts)
+        most = LARGE if repeats else SMALL
+        if workings > most or (worker % 2 and (tight or not repeats or workings > SMALL)):
+            self._anneal(1)
+        else:
+            self._anneal(0.05)  # something better at once, for a run that is cut short
+            self._generate()
+
+    def _stop(self) -> bool:
+        return self._team.progress() >= 1
+
+    def _offer(self, layout: Layout, *, send: bool = True) -> None:
+        problem = self._problem
+        cost = problem.cost(layout)
+        if cost <= self._best_cost + 1e-9 and self._fits(layout):
+            if send and cost < self._best_cost - 1e-9:
+                self._team.send(layout, True)
+            self._best, self._best_cost = layout, cost
+
+    def _fits(self, layout: Layout) -> bool:
+        room = self._problem.room
+        return all(used <= room[link] for link, used in self._problem.usage(layout).items())
+
+    def _listen(self, pool: Pool | None = None) -> None:
+        for layout, whole in self._team.receive():
+            if pool:
+                pool.add(layout)
+            if whole:
+                self._offer(layout, send=False)
+
+    def _anneal(self, until: float) -> None:
+        """Cool from the best layout so far, ending when that part of the time is used."""
+        annealer = Annealer(self._problem, self._best, self._random)
+        start = report = self._team.progress()
+        while (now := self._team.progress()) < until:
+            annealer.step(temperature((now - start) / (until - start)))
+            if now > report and annealer.best_cost < self._best_cost - 1e-9:
+                self._offer(annealer.best)
+                report = now + 0.02
+        self._offer(annealer.best)
+        self._listen()
+
+    def _generate(self) -> None:
+        """Generate columns, then round them to whole plans again and again."""
+        from pxt.planning.offline.columns import Pool
+        from pxt.planning.offline.pricing import Pricer
+
+        problem, random, team = self._problem, self._random, self._team
+        pool = Pool(problem, Pricer(problem, random), random, problem.counts)
+        pool.add(self._best)
+        report = 0.0
+        while (now := team.progress()) < GENERATING:
+            pool.grow(1, self._stop)
+            if now > report:
+                report = now + GENERATING / 10
+                team.send(join(column.trail for _, column in pool.mix()), False)
+                self._listen(pool)
+        keep = 0.0
+        while not self._stop():
+            kept = [trail for trail in split(self._best) if random.random() < keep]
+            layout = pool.dive(kept, self._stop)
+            if self._fits(layout):
+                annealer = Annealer(problem, layout, random)
+                for _ in range(len(layout)):
+                    if self._stop():
+                        break
+                    annealer.step(COLD)
+                layout = annealer.best
+                self._offer(layout)
+            pool.add(layout)
+            pool.grow(10, self._stop)
+            self._listen(pool)
+            keep = random.choice(KEEP)

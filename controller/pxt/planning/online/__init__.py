@@ -1,0 +1,1 @@
+"""Routing one demand at a time, around those already held."""

@@ -1,0 +1,211 @@
+"""The REST API. ``openapi.yaml`` describes it."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator
+from importlib import metadata, resources
+from typing import Annotated, Any, Literal
+
+import yaml
+from eventlet import sleep
+from flask import Flask, Response, request
+from flask.typing import ResponseReturnValue
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic import Field
+from werkzeug.exceptions import HTTPException, RequestEntityTooLarge, UnsupportedMediaType
+
+from pxt.formats import Document
+from pxt.formats.parsing.fields import Number, Schema
+from pxt.model import Network, PxtError
+from pxt.service.errors import Conflict, NotFound, Unavailable
+from pxt.service.http.guard import admit
+from pxt.service.http.metrics import Metrics
+from pxt.service.journal import Journal
+from pxt.service.ledger import Ledger
+from pxt.service.provisioning import Provisioner
+from pxt.service.reports import Reports
+from pxt.views import status_page
+
+MAX_BODY = 16 * 1024
+MAX_DEPTH = 16
+"""Far more than any request needs, and far less than would exhaust the stack of what reads it."""
+_CODES = {NotFound: 404, Conflict: 409, Unavailable: 503}
+
+
+class CommandBody(Schema):
+    command: Literal["lockout", "force", "manual", "clear"]
+
+
+class ReoptimizeBody(Schema):
+    seconds: Annotated[Number, Field(ge=0, le=60)] = 5
+
+
+def describe_api(network: Network) -> dict[str, Any]:
+    """The OpenAPI description, with this network's node names in it."""
+    text = resources.files(__package__).joinpath("openapi.yaml").read_text("utf-8")
+    description: dict[str, Any] = yaml.safe_load(text)
+    description["info"]["version"] = metadata.version("pxt-sdn")
+    description["components"]["schemas"]["Node"]["enum"] = list(network.nodes)
+    return description
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(dict(pairs)) < len(pairs):
+        raise ValueError("a key is repeated")
+    return dict(pairs)
+
+
+def _is_deeper(value: object, levels: int) -> bool:
+    if not isinstance(value, (dict, list)):
+        return False
+    inner = value.values() if isinstance(value, dict) else value
+    return not levels or any(_is_deeper(item, levels - 1) for item in inner)
+
+
+def _read() -> bytes:
+    try:
+        data = request.input_stream.read(MAX_BODY + 1)
+    except (OSError, ValueError):
+        raise PxtError("the body is cut short, or its chunks are malformed") from None
+    if len(data) < (request.content_length or 0):
+        raise PxtError("the body is shorter than its Content-Length")
+    return data
+
+
+def _body() -> object:
+    if not request.is_json:
+        raise UnsupportedMediaType('send JSON, with the header "Content-Type: application/json"')
+    too_long = (request.content_length or 0) > MAX_BODY
+    if too_long or len(data := _read()) > MAX_BODY:
+        raise RequestEntityTooLarge(f"a request may have at most {MAX_BODY} bytes")
+    try:
+        body = json.loads(data, object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise PxtError(f"the body is not valid JSON: {error}") from None
+    if _is_deeper(body, MAX_DEPTH):
+        raise PxtError(f"the body is nested more than {MAX_DEPTH} levels deep")
+    return body
+
+
+def _position(text: str | None, default: int) -> int:
+    if text is not None and (not re.fullmatch(r"[0-9]{1,15}", text) or _repeated("after")):
+        raise PxtError("after: expected the seq of an event, or 0")
+    return default if text is None else int(text)
+
+
+def _repeated(parameter: str) -> bool:
+    return len(request.args.getlist(parameter)) > 1
+
+
+def _stream(journal: Journal, seq: int) -> Iterator[str]:
+    quiet = 0
+    while True:
+        if events := journal.after(seq, 50):
+            seq, quiet = events[-1]["seq"], 0
+            yield "".join(f"id: {e['seq']}\ndata: {json.dumps(e)}\n\n" for e in events)
+        elif (quiet := quiet + 1) % 100 == 1:
+            yield ":\n\n"  # a comment, which also finds out whether the reader has gone
+        sleep(0 if events else 0.1)
+
+
+def _handle_errors(api: Flask) -> None:
+    @api.errorhandler(PxtError)
+    def refused(error: PxtError) -> ResponseReturnValue:
+        return {"error": str(error)}, _CODES.get(type(error), 400)
+
+    @api.errorhandler(HTTPException)
+    def failed(error: HTTPException) -> ResponseReturnValue:
+        headers = [pair for pair in error.get_headers() if pair[0] != "Content-Type"]
+        return {"error": error.description}, error.code or 500, headers
+
+
+def make_api(
+    network: Network,
+    provisioner: Provisioner,
+    reports: Reports,
+    journal: Journal,
+    metrics: Metrics,
+    token: str | None,
+) -> Flask:
+    api = Flask(__name__, static_folder=None)
+    api.url_map.merge_slashes = False
+    api.before_request(lambda: admit(token))
+    _handle_errors(api)
+    # Made now, because laying out a map later would hold up the event loop.
+    page, description = status_page(network), json.dumps(describe_api(network))
+
+    def ready(text: str) -> Response:
+        return Response(text, mimetype="application/json")
+
+    @api.get("/")
+    def home() -> str:
+        return page
+
+    @api.get("/v1/openapi.json")
+    def openapi() -> Response:
+        return ready(description)
+
+    @api.get("/v1/plan")
+    def plan() -> Response:
+        return ready(provisioner.read(Ledger.plan_json))
+
+    @api.get("/v1/trails")
+    def trails() -> Response:
+        return ready(provisioner.read(Ledger.trails_json))
+
+    @api.get("/v1/status")
+    def status() -> ResponseReturnValue:
+        return reports.status()
+
+    @api.get("/v1/health")
+    def health() -> ResponseReturnValue:
+        report = reports.health()
+        return report, 200 if report["healthy"] else 503
+
+    @api.get("/v1/demands")
+    def demands() -> ResponseReturnValue:
+        return {"demands": reports.demands(), "blocked": reports.blocked()}
+
+    @api.post("/v1/demands")
+    def add() -> ResponseReturnValue:
+        return {"demands": reports.demands(provisioner.add(_body()))}, 201
+
+    @api.get("/v1/demands/<name>")
+    def demand(name: str) -> ResponseReturnValue:
+        return {"demands": reports.demands(reports.named(name))}
+
+    @api.delete("/v1/demands/<name>")
+    def release(name: str) -> ResponseReturnValue:
+        provisioner.release(name)
+        return "", 204
+
+    @api.put("/v1/demands/<name>/command")
+    def command(name: str) -> ResponseReturnValue:
+        given = Document(_body()).validate(CommandBody).command
+        circuits = provisioner.command(name, None if given == "clear" else given)
+        return {"demands": reports.demands(circuits)}
+
+    @api.post("/v1/reoptimize")
+    def reoptimize() -> ResponseReturnValue:
+        return provisioner.reoptimize(Document(_body()).validate(ReoptimizeBody).seconds)
+
+    @api.get("/v1/events")
+    def events() -> ResponseReturnValue:
+        found = journal.after(_position(request.args.get("after"), 0))
+        return {"events": found, "last": journal.last}
+
+    @api.get("/v1/events/stream")
+    def stream() -> Response:
+        given = request.headers.get("Last-Event-ID", request.args.get("after"))
+        # A position past the end is from before a restart, and all since then is news.
+        seq = _position(given, journal.last)
+        feed = _stream(journal, 0 if seq > journal.last else seq)
+        return Response(feed, mimetype="text/event-stream", headers={"Cache-Control": "no-store"})
+
+    @api.get("/metrics")
+    def scrape() -> Response:
+        return Response(generate_latest(metrics.registry), content_type=CONTENT_TYPE_LATEST)
+
+    return api

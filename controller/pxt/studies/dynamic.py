@@ -1,0 +1,76 @@
+"""Dynamic traffic: demands arrive at random, stay for a while, and leave."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from heapq import heappop, heappush
+from itertools import combinations, count
+from math import sqrt
+from random import Random
+from statistics import fmean, stdev
+from typing import NamedTuple
+
+from pxt.model import Demand, Network, Options
+from pxt.planning.causes import NoRoom
+from pxt.planning.online.planner import Planner
+
+WARM_UP = 5
+"""Mean holding times that pass before counting starts. Under 1% of the empty start is left."""
+
+_STUDENT = (12.71, 4.31, 3.19, 2.78, 2.58, 2.45, 2.37, 2.31, 2.27, 2.23, 2.21, 2.18, 2.17, 2.15)
+"""Student's t for 95%, rounded up, by degrees of freedom from 1. The last also serves for more."""
+
+
+class Run(NamedTuple):
+    """Counts of demands. ``unprotected`` ones were carried, but not with full protection."""
+
+    arrivals: int
+    blocked: int
+    unprotected: int
+
+
+def simulate(network: Network, options: Options, load: float, arrivals: int, seed: str) -> Run:
+    """Offer ``load`` erlangs of Poisson arrivals with exponential holding times.
+
+    Each arrival copies one of the network's demands, or if it has none is between any two nodes.
+    The traffic depends on ``seed`` and ``load`` alone, so every scheme can be given the same.
+    """
+    random = Random(seed)
+    kinds = network.demands or [Demand("", ends) for ends in combinations(network.nodes, 2)]
+    planner = Planner(network, options)
+    departures: list[tuple[float, str]] = []
+    now, counted, blocked, unprotected = 0.0, 0, 0, 0
+    for number in count():
+        if counted == arrivals:
+            break
+        now += random.expovariate(load)
+        demand = replace(random.choice(kinds), id=str(number))
+        leaves = now + random.expovariate(1)
+        while departures and departures[0][0] <= now:
+            planner.release(heappop(departures)[1])
+        counts = now >= WARM_UP
+        counted += counts
+        try:
+            lanes = planner.add(demand)
+        except NoRoom:
+            blocked += counts
+        else:
+            heappush(departures, (leaves, demand.id))
+            unprotected += counts and not all(lane.protected for lane in lanes)
+    return Run(counted, blocked, unprotected)
+
+
+def blocking(runs: Sequence[Run]) -> tuple[float, tuple[float, float] | None]:
+    """The blocking probability and its 95% confidence interval.
+
+    Blocking comes in bursts, so the interval is from the spread between independent runs and not
+    from the count of arrivals. Runs that all agree, as when nothing is blocked, give none.
+    """
+    shares = [run.blocked / run.arrivals for run in runs]
+    mean = fmean(shares)
+    if len(set(shares)) < 2:
+        return mean, None
+    student = _STUDENT[min(len(runs) - 1, len(_STUDENT)) - 1]
+    half = student * stdev(shares) / sqrt(len(runs))
+    return mean, (max(0.0, mean - half), min(1.0, mean + half))

@@ -1,0 +1,1 @@
+"""The flow rules and groups that each switch should hold."""

@@ -1,0 +1,103 @@
+"""What a demand's frames would do now, going only by what the switches have confirmed."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable, Mapping
+from typing import Literal, NamedTuple
+
+from pxt.model import Route
+from pxt.protection.circuits import Circuit, Need, Position, SpanState
+from pxt.protection.fabric import Inlet, inlets_along
+from pxt.protection.state import Protection
+from pxt.switching.rules.channels import EndnodeRules
+from pxt.switching.switch import Switch
+
+DemandState = Literal["working", "protection", "down", "unconfirmed"]
+
+
+class Status(NamedTuple):
+    """``protected`` says that the demand would survive a failure of the route it is on."""
+
+    state: DemandState
+    protected: bool = False
+    reason: str | None = None
+
+
+class Inspector:
+    """Reads a circuit's status off the protection state and the switches."""
+
+    def __init__(
+        self,
+        state: Protection,
+        rules: EndnodeRules,
+        switches: Mapping[str, Switch],
+        delayed: Container[Inlet],
+    ) -> None:
+        self._state = state
+        self._rules = rules
+        self._switches = switches
+        self._delayed = delayed
+
+    def status(self, circuit: Circuit) -> Status:
+        inlets: list[Inlet] = [(node, circuit.vlan) for node in circuit.demand.ends]
+        for node in circuit.demand.ends:
+            port, ports = self._rules.wiring.client[node], self._switches[node].ports
+            if ports is not None and not ports.get(port):
+                return Status("down", reason=f"client port {port} of {node} is down")
+        exposures = []
+        on_protection = False
+        for span in circuit.spans:
+            route = span.working
+            if span.position is Position.PROTECTION and span.protection:
+                route, on_protection = span.protection, True
+            if cut := self._cut(route):
+                why = None if route is span.protection else self._exposure(span)
+                return Status("down", reason=f"{cut}; {why}" if why else cut)
+            inlets += inlets_along(route)
+            exposures.append(self._exposure(span))
+        if doubt := self.doubt(inlets):
+            return doubt
+        exposure = next(filter(None, exposures), None)
+        return Status("protection" if on_protection else "working", not exposure, exposure)
+
+    def doubt(self, inlets: Iterable[Inlet]) -> Status | None:
+        """Why the rules for these inlets may not be in place, if they may not."""
+        doubt = None
+        for inlet in inlets:
+            switch = self._switches[inlet[0]]
+            if switch.settled and inlet not in self._delayed:
+                continue
+            slot = self._rules.slot(inlet)
+            if cause := switch.rejected.get(slot):
+                return Status("down", reason=f"{switch.node} rejected a rule: {cause}")
+            if switch.is_pending(slot) or inlet in self._delayed:
+                what = "has not confirmed its rules" if switch.connection else "is not connected"
+                doubt = Status("unconfirmed", reason=f"{switch.node} {what}")
+        return doubt
+
+    def _cut(self, route: Route) -> str | None:
+        down = self._state.links.down
+        return next(("link {}-{} is down".format(*x) for x in route.links if x in down), None)
+
+    def _exposure(self, span: SpanState) -> str | None:
+        """Why a span could not leave the route it is on."""
+        command = span.circuit.command
+        if span.position is Position.PROTECTION:
+            return "forced onto protection" if command == "force" else self._unfit(span.working)
+        if not span.protection:
+            return span.circuit.demand.cause or "no protection route is reserved"
+        if command == "lockout":
+            return "locked out of protection"
+        if cut := self._cut(span.protection):
+            return f"on the protection route, {cut}"
+        claim = Need.HARD, span.circuit.demand.priority
+        for rival in self._state.rivals(span):
+            if rival.position is Position.PROTECTION and rival.rank >= claim:
+                return f"demand {rival.circuit.demand.id} holds its protection channels"
+        return self._unfit(span.protection)
+
+    def _unfit(self, route: Route) -> str | None:
+        if cut := self._cut(route):
+            return cut
+        doubt = self.doubt(inlets_along(route))
+        return doubt.reason if doubt else None

@@ -1,0 +1,1 @@
+"""One way to run work in another process."""

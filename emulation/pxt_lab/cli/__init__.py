@@ -1,0 +1,54 @@
+"""The ``pxt-lab`` command."""
+
+import signal
+from typing import Annotated
+
+import typer
+
+from pxt.cli.runner import make_app, run
+from pxt_lab.cli import drills, flags, up
+from pxt_lab.cli.outputs import check_outputs, show, write
+
+app = make_app("pxt-lab", "Break a network on Mininet and Open vSwitch, and time its recovery.")
+for command in drills.drill, drills.compare, up.up:
+    app.command()(command)
+
+
+@app.command()
+def report(
+    file: Annotated[
+        str, typer.Argument(metavar="RESULT", help="What drill or compare printed with --json.")
+    ],
+    csv: flags.CsvFlag = None,
+    junit: flags.JunitFlag = None,
+    html: flags.HtmlFlag = None,
+) -> None:
+    """Show a saved result, and write it in other forms."""
+    from pxt_lab.drill.results import load_results
+
+    check_outputs([file], csv=csv, junit=junit, html=html)
+    results = load_results(file)
+    write(results, csv=csv, junit=junit, html=html)
+    show(results)
+
+
+@app.command()
+def scenarios() -> None:
+    """List the shipped scenarios."""
+    from pxt.views.live import print_table
+    from pxt_lab.scenario.steps import load_scenario, shipped_scenarios
+
+    found = {name: load_scenario(name) for name in shipped_scenarios()}
+    rows = ((name, one.network, one.description) for name, one in found.items())
+    print_table(("scenario", "network", "what it shows"), rows)
+
+
+def _exit_on(number: int, _: object) -> None:
+    # Not KeyboardInterrupt alone, which Mininet's prompt would swallow.
+    raise SystemExit(128 + number)
+
+
+def main() -> None:
+    for number in signal.SIGTERM, signal.SIGHUP:
+        signal.signal(number, _exit_on)
+    run(app)

@@ -1,0 +1,47 @@
+"""From flags to what a testbed is started with."""
+
+import shutil
+from enum import Enum
+from pathlib import Path
+from typing import TYPE_CHECKING, Optional
+
+from pxt.cli.options import NO_DEMANDS, Source
+from pxt.model import Plan, PxtError
+
+if TYPE_CHECKING:
+    from pxt_lab.scenario.settings import Settings
+
+
+def settings_from(
+    base: "Optional[Settings]" = None, *, bfd: bool = False, **given: object
+) -> "Settings":
+    """Flags that were given win over a scenario's settings."""
+    from pxt.formats import Document
+    from pxt_lab.scenario.settings import DEFAULT_BFD, Settings
+
+    values = base.model_dump() if base else {}
+    values["bfd"] = values.get("bfd") or (DEFAULT_BFD if bfd else None)
+    for flag, value in given.items():
+        if value is not None:
+            name = flag.removesuffix("_interval") if flag == "bfd_interval" else flag
+            values[name] = value.value if isinstance(value, Enum) else value
+            try:
+                Document({name: values[name]}).validate(Settings)
+            except PxtError as error:
+                raise PxtError(f"--{flag.replace('_', '-')}{str(error)[len(name) :]}") from None
+    return Settings(**values)
+
+
+def plan_of(source: Source) -> Plan:
+    plan = source.plan()
+    if not plan.demands:
+        raise PxtError(
+            f"{source.name} {'has only blocked demands.' if plan.blocked else NO_DEMANDS}"
+        )
+    return plan
+
+
+def program(path: Optional[str]) -> Optional[str]:
+    if path and not (found := shutil.which(path)):
+        raise PxtError(f"--ryu-manager: {path} is not a program")
+    return str(Path(found).absolute()) if path and found else None

@@ -1,0 +1,67 @@
+"""``pxt-lab up``."""
+
+import contextlib
+from typing import TYPE_CHECKING, Annotated, Optional
+
+import typer
+
+from pxt.cli.operate import TokenFile
+from pxt.cli.options import Source, takes_network
+from pxt.cli.runner import note
+from pxt.cli.serve import DEFAULT_API
+from pxt.model import PxtError
+from pxt_lab.cli import flags
+from pxt_lab.cli.inputs import program, settings_from
+
+if TYPE_CHECKING:
+    pass
+
+
+@takes_network()
+def up(
+    source: Source,
+    api: Annotated[
+        Optional[str],
+        typer.Option(metavar="HOST:PORT", help="Offer the API and status page here, on loopback."),
+    ] = None,
+    controller: Annotated[
+        Optional[str],
+        typer.Option(
+            metavar="HOST:PORT",
+            help="Attach to a controller of your own, with OpenFlow here and its API at --api.",
+        ),
+    ] = None,
+    token_file: TokenFile = None,
+    failover: flags.FailoverFlag = None,
+    control_delay: flags.ControlDelayFlag = None,
+    bfd: flags.BfdFlag = False,
+    bfd_interval: flags.BfdIntervalFlag = None,
+    flow_cache: flags.FlowCacheFlag = False,
+    ryu_manager: flags.RyuManagerFlag = None,
+) -> None:
+    """Open the Mininet prompt, with the controller running and a host at each node."""
+    from pxt.service.settings import Address, is_loopback, read_token
+    from pxt_lab.cli.prompt import Prompt
+    from pxt_lab.drill.rig import Rig
+    from pxt_lab.testbed.controller import Outside, Spawned
+
+    settings = settings_from(
+        bfd=bfd,
+        bfd_interval=bfd_interval,
+        failover=failover,
+        control_delay=control_delay,
+        flow_cache=flow_cache,
+    )
+    address, outside = Address.parse(api or DEFAULT_API, "--api"), None
+    if controller:
+        outside = Outside(
+            Address.parse(controller, "--controller"), address, read_token(token_file)
+        )
+    elif not is_loopback(address.host):
+        raise PxtError("--api: the testbed's controller has no token, so it is for loopback only")
+    rig = Rig(source.plan(), settings, ryu_manager=program(ryu_manager), attach=outside)
+    with contextlib.closing(rig):
+        if api and isinstance(rig.controller, Spawned):
+            rig.controller.offer_api(address)
+            note(f"API and status page on http://{address}/")
+        Prompt(rig)

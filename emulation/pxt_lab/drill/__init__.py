@@ -1,0 +1,1 @@
+"""Carrying out steps on a testbed, and judging what they led to."""

@@ -1,0 +1,144 @@
+"""Doing what a step says, and waiting until its effects have run their course."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+
+from pxt.model import PxtError, link_id
+from pxt.service.http.client import Unreachable
+from pxt_lab.scenario.settings import Settings
+from pxt_lab.scenario.steps import COMMANDS, Step
+from pxt_lab.scenario.world import World
+from pxt_lab.testbed.controller import Controller
+from pxt_lab.testbed.network import Testbed
+from pxt_lab.testbed.workspace import wait_for
+
+HANDS_OFF = 0.1
+"""Seconds after an action in which the testbed asks the controller nothing."""
+_BFD_RECOVERY = 2.5
+"""Seconds. A BFD session that is down sends only once a second."""
+
+
+class Actions:
+    def __init__(
+        self,
+        testbed: Testbed,
+        controller: Controller,
+        settings: Settings,
+        pause: Callable[[float], None],
+    ) -> None:
+        self._testbed, self._controller, self._settings = testbed, controller, settings
+        self._pause = pause
+        self._complaints: list[str] = []
+
+    def take_complaints(self) -> list[str]:
+        complaints, self._complaints = self._complaints, []
+        return complaints
+
+    def last_event(self, step: Step) -> int:
+        """The number of the controller's last event before the step."""
+        if step.controller or not self._controller.running:
+            return 0
+        return int(self._controller.api.get("events?after=999999999")["last"])
+
+    def perform(self, step: Step, world: World) -> bool:
+        """Carry out a step that leads to ``world``. Returns whether the controller has settled."""
+        settings, network = self._settings, world.network
+        mending = bool(self._testbed.damage.broken(network) - world.damage.broken(network))
+        self._act(step, world)
+        if step.watch is not None:
+            self._pause(step.watch)
+        else:
+            delays = 2 * settings.control_delay + settings.hold_off + 4 * (settings.bfd or 0)
+            self._pause(HANDS_OFF + delays / 1000)
+        self._testbed.bury_dead()
+        if step.watch is not None or step.wait is not None:
+            return world.controller and self._is_settled(world)
+        if (
+            not world.controller
+            or world.frozen
+            or (settings.failover == "off" and any(world.damage))
+        ):
+            self._pause(_BFD_RECOVERY if settings.bfd and (mending or step.flap) else 0.2)
+            return False
+        if settings.reroute_after is not None:
+            self._pause(settings.reroute_after + 0.2)
+        patience = 20 + settings.wait_to_restore
+        if not (settled := self.settle(world, patience)):
+            self._complaints.append(f"the controller had not settled after {patience:.0f} s")
+        return settled
+
+    def await_armed(self) -> None:
+        """Wait until the controller has its next failovers ready, as it would between faults."""
+        wait_for(lambda: self._controller.api.get("health")["armed"], 30, pause=0.02)
+
+    def await_bfd(self) -> None:
+        """A session that has just come up still sends once a second, and would detect late."""
+        if interval := self._settings.bfd:
+            switches = self._testbed.switches.values()
+            wait_for(lambda: all(s.slowest_bfd() <= interval for s in switches), 5, pause=0.1)
+
+    def settle(self, world: World, patience: float) -> bool:
+        deadline = time.monotonic() + patience
+        while not self._is_settled(world):
+            if time.monotonic() > deadline:
+                return False
+            self._pause(0.02)
+        return True
+
+    def _is_settled(self, world: World) -> bool:
+        """Whether the controller is at rest, and knows of all the damage that it can know of."""
+        api, damage = self._controller.api, world.damage
+        if not (self._controller.running and api.get("health")["settled"]):
+            return False
+        status = api.get("status")
+        known = damage.broken(world.network) if self._settings.bfd else damage.dark(world.network)
+        for link in status["links"]:
+            ends = link_id(*link["ends"])
+            unseen = damage.dead.issuperset(ends)  # no switch is left to report on it
+            if link["state"] != ("down" if ends in known else "up") and not unseen:
+                return False
+        absent = {switch["node"] for switch in status["switches"] if switch["state"] != "synced"}
+        return absent <= damage.dead and bool(api.get("health")["settled"])
+
+    def _act(self, step: Step, world: World) -> None:
+        testbed, action = self._testbed, step.action
+        if step.flap:
+            link = link_id(*step.flap)
+            cut = world.damage._replace(cut=world.damage.cut | {link})
+            for damage in (cut, world.damage) * step.times:
+                testbed.inflict(damage)
+                self._pause(step.period / 2)
+                testbed.confirm_carrier([link])
+        elif action in ("freeze", "thaw"):
+            testbed.switches[step.target].freeze(action == "freeze")
+        elif step.reboot:
+            testbed.switches[step.reboot].boot()
+            testbed.switches[step.reboot].await_boot()
+        elif step.controller:
+            self._controller.kill()
+            if world.controller:
+                self._controller.start()
+        elif step.wait is not None:
+            self._pause(step.wait)
+        elif action in ("add", "release", "reoptimize", *COMMANDS):
+            try:
+                self._request(step)
+            except Unreachable:
+                raise
+            except PxtError as error:
+                self._complaints.append(f"the controller refused: {error}")
+        else:
+            testbed.inflict(world.damage)
+
+    def _request(self, step: Step) -> None:
+        api = self._controller.api
+        if step.add:
+            api.add(step.add.model_dump(mode="json"))
+        elif step.release:
+            api.release(step.release)
+        elif step.reoptimize is not None:
+            api.request("POST", "reoptimize", {"seconds": step.reoptimize})
+        else:
+            api.command(step.target, step.action)

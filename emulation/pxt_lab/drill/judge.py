@@ -1,0 +1,268 @@
+"""Holds what the probes and the tables showed against what the plan promises.
+
+The controller's word is used to know where a demand was and who won a contest. Whether a demand
+carries traffic comes from frames alone, and the controller must agree with them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import networkx as nx
+
+from pxt.model import LinkId, Route, RoutedDemand
+from pxt.model.words import some
+from pxt_lab.drill.expectations import Expectations
+from pxt_lab.drill.results import Frames, Split, StepResult
+from pxt_lab.drill.snapshot import Snapshot, exposed_to, links_hit
+from pxt_lab.measure.outage import Reading
+from pxt_lab.measure.probes import Observation
+from pxt_lab.measure.tables import changed
+from pxt_lab.scenario.settings import Settings
+from pxt_lab.scenario.steps import Step
+
+
+@dataclass
+class Verdict:
+    """One step, judged."""
+
+    step: Step
+    settings: Settings
+    before: Snapshot
+    after: Snapshot
+    seen: Observation
+    timed: list[RoutedDemand]
+    events: list[dict[str, Any]]
+
+    def result(self, number: int, at: float) -> StepResult:
+        writes = [event for event in self.events if event["kind"] == "write"]
+        restored = [d.id for d in self.affected if d.id in self.after.carrying]
+        timed = [d for d in self.timed if d in self.affected or not self.step.fault]
+        missed = self._expected.missed(self.outages, self.seen.readings, self.switches_changed)
+        return StepResult(
+            step=number,
+            action=str(self.step),
+            at_s=round(at, 3),
+            **self.step.fault,
+            flaps=self.step.times if self.step.flap else None,
+            affected=[demand.id for demand in self.affected],
+            restored=restored,
+            unrestorable=[
+                d.id for d in self.affected if d.id not in restored and not self._owed(d)
+            ],
+            switches_changed=self.switches_changed,
+            rules_sent=sum(event["rules"] for event in writes),
+            outage_ms=self.outages,
+            reversion_ms={} if self.step.fault else self._reversions(),
+            frames={demand.id: self._frames(demand, writes) for demand in timed},
+            misdelivered=self.seen.misdelivered,
+            failures=[*self._broken_promises(), *missed],
+        )
+
+    @cached_property
+    def hit(self) -> set[LinkId]:
+        return links_hit(self.step, self.before, self.after)
+
+    @cached_property
+    def _expected(self) -> Expectations:
+        return Expectations(self.step.expect, self.before, self.after)
+
+    @cached_property
+    def _exposed(self) -> list[RoutedDemand]:
+        return exposed_to(self.hit, self.before)
+
+    @cached_property
+    def affected(self) -> list[RoutedDemand]:
+        """The demands that were on a link that broke, or that lost frames or changed state."""
+        before, after = self.before, self.after
+        exposed = {demand.id for demand in self._exposed if before.at_home(demand)}
+        return [
+            demand
+            for demand in before.plan.demands
+            if demand.id in after.status
+            and (demand.id in before.carrying or not self.step.fault)
+            and (
+                demand.id in exposed
+                or before.state(demand) != after.state(demand)
+                or (not before.at_home(demand) and self._was_interrupted(demand))
+            )
+        ]
+
+    @cached_property
+    def outages(self) -> dict[str, float]:
+        """For a fault, the outage of each demand hit. For other steps, the hit, which may be 0."""
+        both = [d for d in self.timed if d.id in self.before.carrying & self.after.carrying]
+        if self.step.fault:
+            return {d.id: self._reading(d).outage for d in both if d in self.affected}
+        return {demand.id: self._reading(demand).impaired for demand in both}
+
+    @cached_property
+    def switches_changed(self) -> list[str]:
+        return changed(self.before.tables, self.after.tables)
+
+    def _reversions(self) -> dict[str, float]:
+        timed = (demand for demand in self.timed if demand.id in self.outages)
+        back = (d for d in timed if self.after.at_home(d) and not self.before.at_home(d))
+        return {demand.id: self.outages[demand.id] for demand in back}
+
+    def _reading(self, demand: RoutedDemand) -> Reading:
+        return self.seen.readings[demand.id]
+
+    def _was_interrupted(self, demand: RoutedDemand) -> bool:
+        return demand.id in self.before.carrying and self._reading(demand).lost > 0
+
+    def _frames(self, demand: RoutedDemand, writes: list[dict[str, Any]]) -> Frames:
+        reading = self._reading(demand)
+        return Frames(
+            interval_ms=self.seen.interval,
+            sent=reading.sent,
+            lost=reading.lost,
+            reordered=reading.reordered,
+            duplicates=reading.duplicates,
+            longest_gap_ms=reading.longest_gap,
+            noise_ms=reading.noise,
+            split_ms=self._split(demand, writes)
+            if self.step.fault and not self.step.flap
+            else None,
+        )
+
+    def _split(self, demand: RoutedDemand, writes: list[dict[str, Any]]) -> Split | None:
+        """None if the traffic came back before the controller had written to the demand's nodes."""
+        recovered = self._reading(demand).recovered
+        nodes = {node for span in demand.spans for node in (span.protection or span.working).nodes}
+
+        def times(events: Iterable[dict[str, Any]]) -> list[float]:
+            since = ((event["time"] - self.seen.began) * 1000 for event in events)
+            return [ms for ms in since if 0 <= ms <= (recovered or 0)]
+
+        alarms = times(e for e in self.events if e["kind"] == "link" and e["state"] == "down")
+        sent = times(event for event in writes if event["node"] in nodes)
+        if not (recovered and alarms and sent and demand.id in self.after.carrying):
+            return None
+        if self.settings.failover == "switch":
+            return None
+        parts = min(alarms), max(sent) - min(alarms), recovered - max(sent)
+        return Split(**{name: round(ms, 2) for name, ms in zip(Split.model_fields, parts)})
+
+    @cached_property
+    def _component(self) -> dict[str, int]:
+        graph = nx.Graph(list(set(self.after.world.network.links_by_id) - self.after.broken))
+        return {node: i for i, part in enumerate(nx.connected_components(graph)) for node in part}
+
+    def _owed(self, demand: RoutedDemand) -> bool:
+        """Whether the plan promises this demand a route, given what is broken and who else asks."""
+        after = self.after
+        command = after.status[demand.id]["command"]
+        if not after.world.frozen.isdisjoint(demand.working.nodes):
+            return False
+        if after.plan.options.scheme == "reroute":
+            a, b = demand.ends
+            return self._component.get(a, -1) == self._component.get(b, -2)
+        for working, protection in demand.spans:
+            if after.intact(working) and not (command == "force" and protection):
+                continue
+            if command == "lockout" or not protection or not after.intact(protection):
+                return False
+            if self._outranked(demand, protection):
+                return False
+        return True
+
+    def _outranked(self, demand: RoutedDemand, protection: Route) -> bool:
+        after = self.after
+        return any(
+            span.protection
+            and not set(span.protection.hops).isdisjoint(protection.hops)
+            and (not after.intact(span.working) or after.status[other.id]["command"] == "force")
+            for other in after.plan.demands
+            if other.priority >= demand.priority and not after.at_home(other)
+            for span in other.spans
+            if span.protection is not protection
+            and (after.status[other.id]["state"] == "protection" or other.detours)
+        )
+
+    def _broken_promises(self) -> Iterator[str]:
+        before, after, readings = self.before, self.after, self.seen.readings
+        if self.seen.misdelivered:
+            yield f"{self.seen.misdelivered} frames reached the wrong client"
+        if self.seen.looping:
+            yield "frames were still circling after the probes had stopped"
+        if idle := [name for name in before.carrying if not readings[name].carried_before]:
+            yield f"no traffic even before the step: {some(sorted(idle))}"
+        if ghosts := after.carrying - set(after.status):
+            yield f"released, but still carrying traffic: {some(sorted(ghosts))}"
+        excused = after.carrying | self._expected.down
+        stranded = [demand for demand in after.plan.demands if demand.id not in excused]
+        if names := [demand.id for demand in stranded if self._owed(demand)]:
+            yield f"not restored: {some(names)}{self._likely_cause()}"
+        if names := [demand.id for demand in self._bystanders() if self._reading(demand).lost]:
+            yield f"not affected, yet lost frames: {some(names)}"
+        if names := [demand.id for demand in before.plan.demands if self._left_home_idly(demand)]:
+            yield f"left a working route that the fault did not touch: {some(names)}"
+        undetectable = after.world.frozen or (after.world.damage.silenced and not self.settings.bfd)
+        if after.settled and not undetectable:
+            up = {name for name, status in after.status.items() if status["state"] != "down"}
+            if wrong := (up ^ after.carrying) & set(after.status):
+                yield f"the controller's status is not what the frames show: {some(sorted(wrong))}"
+        if extra := sorted(set(self.switches_changed) - self._entitled()):
+            yield f"not an endnode of an affected demand, yet changed its rules: {some(extra)}"
+
+    def _bystanders(self) -> Iterator[RoutedDemand]:
+        """The demands that stayed on one route, which the step gave no cause to lose a frame."""
+        before, after = self.before, self.after
+        touched = self.hit | (before.broken - after.broken)
+        for demand in before.plan.demands:
+            routes = [demand.working]
+            if not (before.at_home(demand) and after.at_home(demand)):
+                if not self._kept_protection(demand):
+                    continue
+                routes += [span.protection for span in demand.spans if span.protection]
+            if all(touched.isdisjoint(r.links) and self.step.reboot not in r.nodes for r in routes):
+                yield demand
+
+    def _kept_protection(self, demand: RoutedDemand) -> bool:
+        """Whether it needed its protection route throughout, and nothing could pre-empt it."""
+        before, after = self.before, self.after
+        return (
+            before.settled
+            and before.state(demand) == after.state(demand) == "protection"
+            and after.plan.options.scheme != "reroute"  # whose routes the plan does not hold
+            and not before.intact(demand.working)
+            and all(rival.priority <= demand.priority for rival in self._exposed)
+        )
+
+    def _left_home_idly(self, demand: RoutedDemand) -> bool:
+        return (
+            bool(self.step.fault)
+            and self.before.at_home(demand)
+            and self.hit.isdisjoint(demand.working.links)
+            and not self.before.status[demand.id]["command"]
+            and self.after.state(demand) in ("protection", "down")
+        )
+
+    def _entitled(self) -> set[str]:
+        """The nodes that may change their rules in this step."""
+        before, after = self.before, self.after
+        free = before.plan.options.scheme in ("shared-path", "reroute")
+        if free or not self.step.fault or before.revision != after.revision:
+            return set(after.world.network.nodes)
+        affected = {demand.id for demand in self.affected}
+        return {
+            node
+            for demand in before.plan.demands
+            if demand.id in affected or not before.at_home(demand)
+            for span in demand.spans
+            if not (before.at_home(demand) and self.hit.isdisjoint(span.working.links))
+            for node in (span.working.nodes[0], span.working.nodes[-1])
+        }
+
+    def _likely_cause(self) -> str:
+        if self.settings.failover == "off":
+            return ". Failover is off."
+        if self.after.world.damage.silenced and not self.settings.bfd:
+            return ". The link kept its carrier, so no switch noticed. Turn on BFD with --bfd."
+        if not self.after.world.controller and self.settings.failover == "controller":
+            return ". The controller is not running, and only --failover switch does without it."
+        return ""

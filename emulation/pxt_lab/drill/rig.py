@@ -1,0 +1,258 @@
+"""A running testbed with its controller and probes, on which steps are carried out and judged."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from pxt.formats import plan_from_json, plan_to_json
+from pxt.formats.demands import not_a_node
+from pxt.model import Plan, PxtError, RoutedDemand
+from pxt.switching.engine import rules_for
+from pxt_lab.drill.actions import Actions
+from pxt_lab.drill.environment import Theft, describe_environment
+from pxt_lab.drill.judge import Verdict
+from pxt_lab.drill.results import Result, StepResult, Summary
+from pxt_lab.drill.snapshot import Snapshot, exposed_to, links_hit
+from pxt_lab.measure.capture import Capture
+from pxt_lab.measure.pacing import FEW_ROUNDS, USUAL
+from pxt_lab.measure.probes import Observation, Probes
+from pxt_lab.measure.tables import read_tables
+from pxt_lab.scenario.settings import Settings
+from pxt_lab.scenario.steps import COMMANDS, Step
+from pxt_lab.scenario.world import World, demand_names
+from pxt_lab.testbed.controller import Attached, Controller, Outside, Spawned
+from pxt_lab.testbed.hosts import Hosts
+from pxt_lab.testbed.network import Testbed
+from pxt_lab.testbed.workspace import TestbedError
+
+
+class Rig:
+    """What ``Lab``, the commands and the benchmarks are made of. Use it from one thread."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        settings: Settings,
+        *,
+        ryu_manager: str | None = None,
+        capture: str | os.PathLike[str] | None = None,
+        attach: Outside | None = None,
+    ) -> None:
+        began = time.monotonic()
+        self.settings = settings
+        rules_for(plan.options, settings.mode)
+        self._steps: list[StepResult] = []
+        self._displaced_by: dict[str, StepResult] = {}
+        self._roll_calls: list[Observation] = []
+        self._hosts: Hosts | None = None
+        with contextlib.ExitStack() as stack:
+            self.testbed = stack.enter_context(
+                contextlib.closing(Testbed(plan.network, settings.bfd, settings.flow_cache))
+            )
+            self.probes = stack.enter_context(contextlib.closing(Probes(self.testbed)))
+            self._capture = None
+            if capture:
+                self._capture = stack.enter_context(
+                    contextlib.closing(Capture(self.testbed, capture))
+                )
+            self.controller: Controller = (
+                Attached(self.testbed, attach, settings)
+                if attach
+                else Spawned(self.testbed, plan, settings, ryu_manager)
+            )
+            self._actions = Actions(self.testbed, self.controller, self.settings, self._pause)
+            self._first = self.now = self._start(plan)
+            self._environment = describe_environment(self.testbed, ryu_manager)
+            self._environment["startup_s"] = round(time.monotonic() - began, 1)
+            self._began, self._theft = time.time(), Theft()
+            self._cleanup = stack.pop_all()
+
+    def close(self) -> None:
+        """Remove the testbed. ``result`` still works afterwards."""
+        self._cleanup.close()
+
+    def carry_out(self, step: Step) -> StepResult:
+        return self._record(self._measure(step))
+
+    def host(self, node: str) -> Any:
+        """The Mininet host at a node. It reaches the hosts that it has a demand to."""
+        if node not in self.now.plan.network.nodes:
+            raise PxtError(not_a_node("name", node, self.now.plan.network.nodes))
+        if not self._hosts:
+            self._hosts = Hosts(self.testbed)
+            self._hosts.connect(self.now.plan.demands)
+            self.probes.has_company = True
+        return self._hosts.at[node]
+
+    def result(self, *, complete: bool = True) -> Result:
+        """All that has been measured so far."""
+        faults = [step for step in self._steps if step.is_fault]
+        failures = [f"step {s.step} ({s.action}): {why}" for s in self._steps for why in s.failures]
+        if (restored := self._tables_restored()) is False:
+            failures.append("with all repaired, the switches' tables are not those they began with")
+        return Result(
+            passed=complete and not failures,
+            complete=complete,
+            misdelivered=sum(step.misdelivered for step in self._steps),
+            failures=failures,
+            summary=Summary.of(faults),
+            faults=faults,
+            other_steps=[step for step in self._steps if not step.is_fault],
+            tables_restored=restored,
+            settings={**self.settings.model_dump(), "seed": self._first.plan.seed},
+            modelled=self.settings.modelled,
+            environment={**self._environment, "captured": self._capture is not None},
+            plan=plan_to_json(self._first.plan),
+        )
+
+    def cycle(self, steps: Sequence[Step]) -> list[StepResult]:
+        """Carry out steps that leave the lab as it was, as often as it takes to time every demand.
+
+        Probing hundreds of demands at once, and often, would starve the switches. So each round
+        has the whole fault, and times a share of the demands that it hits.
+        """
+        first = next((step for step in steps if step.fault), None)
+        exposed = self._concerned(first, self.now.world.after(first)) if first else []
+        if (every := self.settings.time_every) > 1 and exposed:
+            exposed = exposed[len(self._steps) // len(steps) % min(every, len(exposed)) :: every]
+        results: list[StepResult] = []
+        for share in self._rounds(exposed):
+            for number, step in enumerate(steps):
+                result = self._measure(step, share)
+                if number < len(results):
+                    results[number].merge(result)
+                else:
+                    results.append(result)
+        return [self._record(result) for result in results]
+
+    def _rounds(self, demands: list[RoutedDemand]) -> list[list[RoutedDemand]]:
+        interval = self.settings.probe_interval
+        if len(self.probes.pacing.rounds(demands, interval)) > FEW_ROUNDS:
+            # The machine may have been slow only when it was last measured.
+            self.probes.calibrate(self.now.plan.demands)
+        return self.probes.pacing.rounds(demands, interval) or [demands]
+
+    def _start(self, plan: Plan) -> Snapshot:
+        self.controller.start()
+        self.testbed.power_on()
+        world = World(plan.network, demand_names(plan))
+        if not self._actions.settle(world, patience=60):
+            problems = self.controller.api.get("health")["problems"] or ["they are still busy"]
+            raise TestbedError(f"the switches did not get their rules: {problems[0]}")
+        self.controller.promote()
+        now = self._look(Snapshot(world, plan, -1, {}, True, {}, frozenset()), world, True)
+        if silent := [demand.id for demand in now.plan.demands if demand.id not in now.carrying]:
+            raise TestbedError(f"demand {silent[0]} carries no traffic before any fault")
+        self._actions.await_armed()
+        self.probes.calibrate(now.plan.demands)
+        return now
+
+    def _pause(self, seconds: float) -> None:
+        self.probes.pause(seconds)
+        if self._capture and seconds > 0.2:
+            self._capture.save()
+
+    def _concerned(self, step: Step, world: World) -> list[RoutedDemand]:
+        """The demands to time in a step that leads to ``world``."""
+        before = self.now
+        after = replace(before, world=world)
+        if step.fault:
+            exposed = exposed_to(links_hit(step, before, after), before)
+            return [d for d in exposed if after.world.damage.dead.isdisjoint(d.ends)]
+        named = before.world.lanes(step.target) if step.action in COMMANDS else []
+        mended = before.broken - after.broken
+        demands = [demand for demand in before.plan.demands if demand.id in before.carrying]
+        moving = [d for d in demands if d.id in named or not mended.isdisjoint(d.working.links)]
+        if moving or mended:
+            return moving
+        # Nothing should happen to any demand, so time as many as fit, the displaced ones first.
+        return self.probes.pacing.sample(
+            sorted(demands, key=before.at_home), self.settings.probe_interval
+        )
+
+    def _measure(self, step: Step, timed: Sequence[RoutedDemand] | None = None) -> StepResult:
+        world = self.now.world.after(step)
+        if not self.now.settled and self.now.world.controller:  # things may have moved on
+            self.now = self._look(self.now, self.now.world, False)
+        if step.fault:
+            self._actions.await_bfd()
+        if step.fault and self.now.settled and self.now.world.controller:
+            self._actions.await_armed()
+        before = self.now
+        timed = self._concerned(step, world) if timed is None else timed
+        # Starting a controller takes processor time too.
+        finest = USUAL if step.controller else 0
+        interval = self.settings.probe_interval or max(finest, self.probes.pacing.interval(timed))
+        seq = self._actions.last_event(step)
+        settled = False
+
+        def act() -> None:
+            nonlocal settled
+            settled = self._actions.perform(step, world)
+            self._pause(3 * interval / 1000)
+
+        seen = self.probes.observe(before.plan.demands, {d.id for d in timed}, act, interval)
+        self.testbed.confirm_damage()
+        if step.controller:
+            self.controller.promote()
+        carrying = frozenset(name for name, r in seen.readings.items() if r.carried_after)
+        self.now = self._look(before, world, settled, carrying)
+        while self._roll_calls:
+            other = self._roll_calls.pop()
+            seen.misdelivered += other.misdelivered
+            seen.looping |= other.looping
+        events = self.controller.api.events(seq) if world.controller else []
+        verdict = Verdict(step, self.settings, before, self.now, seen, list(timed), events)
+        result = verdict.result(len(self._steps) + 1, seen.began - self._began)
+        result.failures += self._actions.take_complaints()
+        if self._capture:
+            self._capture.save()
+        return result
+
+    def _look(
+        self, last: Snapshot, world: World, settled: bool, carrying: frozenset[str] | None = None
+    ) -> Snapshot:
+        """Take stock. Demands that ``carrying`` does not cover are sent a frame to find out."""
+        plan, revision, status = last.plan, last.revision, last.status
+        if world.controller:
+            report = self.controller.api.get("status")
+            status = {demand["id"]: demand for demand in report["demands"]}
+            if report["revision"] != revision:
+                plan, revision = plan_from_json(self.controller.api.get("plan")), report["revision"]
+                world = replace(world, demands=demand_names(plan))
+                if self._hosts:
+                    self._hosts.connect(plan.demands)
+        probed = {demand.id for demand in last.plan.demands if carrying is not None}
+        if new := [demand for demand in plan.demands if demand.id not in probed]:
+            self._roll_calls.append(self.probes.observe(new, (), lambda: None))
+            readings = self._roll_calls[-1].readings
+            carrying = frozenset(carrying or ()) | {
+                k for k, r in readings.items() if r.carried_after
+            }
+        tables = read_tables(self.testbed.switches)
+        return Snapshot(world, plan, revision, status, settled, tables, carrying or frozenset())
+
+    def _record(self, result: StepResult) -> StepResult:
+        result.step = len(self._steps) + 1
+        self._steps.append(result)
+        self._environment["stolen_cpu_percent"] = self._theft.percent()
+        for name, ms in result.reversion_ms.items():
+            if fault := self._displaced_by.pop(name, None):
+                fault.reversion_ms[name] = ms
+        if result.is_lasting_fault:
+            self._displaced_by.update(dict.fromkeys(result.outage_ms, result))
+        return result
+
+    def _tables_restored(self) -> bool | None:
+        now = self.now
+        commanded = any(status["command"] for status in now.status.values())
+        if now.broken or commanded or not (now.settled and self.settings.revertive):
+            return None
+        if now.plan.demands != self._first.plan.demands:
+            return None
+        return now.tables == self._first.tables

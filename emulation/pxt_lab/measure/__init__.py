@@ -1,0 +1,1 @@
+"""The instruments: probe frames, the outage they show, switches' tables and captures."""

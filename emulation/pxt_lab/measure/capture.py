@@ -1,0 +1,92 @@
+"""A packet capture of the whole testbed, in one pcapng file.
+
+Frames wait in the kernel's buffers while a fault is timed, and are written afterwards.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import socket
+import struct
+from collections.abc import Iterator
+
+from pxt_lab.measure.receiver import SOL_PACKET, listen
+from pxt_lab.testbed.network import MANAGEMENT_PORT, Testbed
+from pxt_lab.testbed.nodes import Box
+from pxt_lab.testbed.workspace import TestbedError
+
+_RECEIVE_BUFFER, _TIMESTAMP_NS, _STATISTICS, _AUXILIARY = 33, 35, 6, 8
+_HAS_VLAN = 1 << 4
+
+
+def _block(kind: int, body: bytes) -> bytes:
+    body += bytes(-len(body) % 4)
+    size = struct.pack("I", len(body) + 12)
+    return struct.pack("I", kind) + size + body + size
+
+
+def _interface(name: str) -> bytes:
+    text = name.encode()
+    options = struct.pack("HH", 2, len(text)) + text + bytes(-len(text) % 4)
+    options += struct.pack("HHB3x4x", 9, 1, 9)  # times are in ns; end of options
+    return _block(1, struct.pack("H2xI", 1, 0) + options)
+
+
+def _arrivals(testbed: Testbed) -> Iterator[tuple[Box, str, str]]:
+    """Each interface of the testbed, with a name for what arrives on it."""
+    for node, switch in testbed.switches.items():
+        for link in testbed.wiring.links[node].values():
+            (other,) = set(link) - {node}
+            yield switch, testbed.interface(node, link), f"{other} > {node}"
+        for port, other in (testbed.wiring.client[node], "client"), (MANAGEMENT_PORT, "controller"):
+            cable = switch.intfs[port].link
+            yield switch, cable.intf1.name, f"{other} > {node}"
+            yield cable.intf2.node, cable.intf2.name, f"{node} > {other}"
+
+
+class Capture:
+    """Each direction of each cable is an interface of the file, named like "A > B"."""
+
+    def __init__(self, testbed: Testbed, path: str | os.PathLike[str]) -> None:
+        self._file = open(path, "wb")  # noqa: SIM115 (closed by close)
+        self._file.write(_block(0x0A0D0D0A, struct.pack("=IHHq", 0x1A2B3C4D, 1, 0, -1)))
+        self._sockets: dict[Box, socket.socket] = {}
+        self._numbers: dict[str, dict[Box, int]] = {}
+        for number, (box, interface, name) in enumerate(_arrivals(testbed)):
+            self._file.write(_interface(name))
+            self._numbers.setdefault(interface, {})[box] = number
+            if box not in self._sockets:
+                channel = self._sockets[box] = listen(box.space)
+                channel.setsockopt(socket.SOL_SOCKET, _RECEIVE_BUFFER, 1 << 28)
+                channel.setsockopt(socket.SOL_SOCKET, _TIMESTAMP_NS, 1)
+                channel.setsockopt(SOL_PACKET, _AUXILIARY, 1)
+
+    def save(self) -> None:
+        """Write what has arrived since the last call, in order of time."""
+        frames = [frame for box in self._sockets for frame in self._waiting(box)]
+        for when, number, frame in sorted(frames):
+            head = struct.pack("5I", number, when >> 32, when & 0xFFFFFFFF, len(frame), len(frame))
+            self._file.write(_block(6, head + frame))
+        self._file.flush()
+
+    def close(self) -> None:
+        with self._file, contextlib.ExitStack() as stack:
+            for channel in self._sockets.values():
+                stack.enter_context(channel)
+            self.save()
+
+    def _waiting(self, box: Box) -> Iterator[tuple[int, int, bytes]]:
+        channel = self._sockets[box]
+        count, dropped = struct.unpack("II", channel.getsockopt(SOL_PACKET, _STATISTICS, 8))
+        if dropped:
+            raise TestbedError(f"{self._file.name}: the capture lost {dropped} frames")
+        for _ in range(count):
+            frame, notes, _, (interface, *_) = channel.recvmsg(1 << 16, 256)
+            details = {level: data for level, _, data in notes}
+            seconds, nanoseconds = struct.unpack("ll", details[socket.SOL_SOCKET])
+            status, tag, kind = struct.unpack("I12xHH", details[SOL_PACKET])
+            if status & _HAS_VLAN:  # the kernel keeps the outer tag apart from the frame
+                frame = frame[:12] + struct.pack("!HH", kind, tag) + frame[12:]
+            if box in self._numbers.get(interface, ()):
+                yield seconds * 10**9 + nanoseconds, self._numbers[interface][box], frame

@@ -1,0 +1,81 @@
+"""Probe frames as the kernel received them, with its timestamps.
+
+The kernel writes them into a shared ring, so receiving takes no processor time from the switches
+while a fault is being timed.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import mmap
+import socket
+import struct
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pxt_lab.measure.sender import ETHER_TYPE, PAYLOAD
+from pxt_lab.testbed.namespace import Namespace
+from pxt_lab.testbed.workspace import TestbedError
+
+SOL_PACKET = 263
+_RX_RING, _STATISTICS, _VERSION, _IGNORE_OUTGOING, _ATTACH_FILTER = 5, 6, 10, 23, 26
+_ALL_PROTOCOLS = 3
+_SLOT, _SLOTS, _BLOCK = 128, 1 << 18, 1 << 16
+
+# A tpacket2_hdr, a sockaddr_ll, and the frame, whose payload the kernel aligns to offset 80.
+_HEAD = [("status", "u4"), ("_sizes", "V12"), ("seconds", "u4"), ("nanoseconds", "u4")]
+_WHERE = [("tag", "u2"), ("_type", "V10"), ("interface", "u4"), ("_addresses", "V38")]
+_RECORD = np.dtype([*_HEAD, *_WHERE, ("type", ">u2"), *PAYLOAD, ("_rest", "V22")])
+
+_LOAD, _IF_EQUAL, _KEEP = 0x28, 0x15, 0x06
+_FILTER = (
+    *((_LOAD, 0, 0, 12), (_IF_EQUAL, 5, 0, ETHER_TYPE)),
+    *((_LOAD, 0, 0, 16), (_IF_EQUAL, 3, 0, ETHER_TYPE)),
+    *((_LOAD, 0, 0, 20), (_IF_EQUAL, 1, 0, ETHER_TYPE)),
+    *((_KEEP, 0, 0, 0), (_KEEP, 0, 0, _SLOT)),
+)
+"""Keeps probes, also those that a wrong rule let out with one or two channel tags still on."""
+
+
+def listen(space: Namespace) -> socket.socket:
+    """A socket for what arrives on any interface of a namespace."""
+    with space.entered():
+        channel = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ALL_PROTOCOLS))
+    channel.setsockopt(SOL_PACKET, _IGNORE_OUTGOING, 1)
+    return channel
+
+
+class Receiver:
+    def __init__(self, space: Namespace) -> None:
+        self._socket = listen(space)
+        code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in _FILTER))
+        program = struct.pack("HP", len(_FILTER), ctypes.addressof(code))
+        self._socket.setsockopt(socket.SOL_SOCKET, _ATTACH_FILTER, program)
+        self._socket.setsockopt(SOL_PACKET, _VERSION, 1)
+        shape = struct.pack("4I", _BLOCK, _SLOT * _SLOTS // _BLOCK, _SLOT, _SLOTS)
+        self._socket.setsockopt(SOL_PACKET, _RX_RING, shape)
+        self._memory = mmap.mmap(self._socket.fileno(), _SLOT * _SLOTS)
+        self._ring = np.frombuffer(self._memory, _RECORD)
+        self._next = 0
+
+    def take(self) -> list[NDArray[np.void]]:
+        """What has arrived since the last call."""
+        _, dropped = struct.unpack("II", self._socket.getsockopt(SOL_PACKET, _STATISTICS, 8))
+        if dropped:
+            raise TestbedError(f"the probe receiver overflowed by {dropped} frames")
+        taken = []
+        while True:
+            window = self._ring[self._next : self._next + 4096]
+            empty = np.flatnonzero(window["status"] & 1 == 0)
+            count = int(empty[0]) if len(empty) else len(window)
+            taken.append(window[:count].copy())
+            window["status"][:count] = 0
+            self._next = (self._next + count) % _SLOTS
+            if len(empty):
+                return taken
+
+    def close(self) -> None:
+        del self._ring  # the mapping keeps the namespace alive, and goes with its last view
+        del self._memory
+        self._socket.close()

@@ -1,0 +1,1 @@
+"""Scenario files and settings, as plain data."""

@@ -1,0 +1,41 @@
+"""How a lab is set up. A scenario file has these under ``settings``."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, Optional
+
+from pydantic import Field
+
+from pxt.formats.parsing.fields import Flag, Number, Schema, Whole
+
+DEFAULT_BFD = 50
+
+Milliseconds = Annotated[Number, Field(ge=0, le=10_000)]
+Seconds = Annotated[Number, Field(ge=0, le=600)]
+
+
+class Settings(Schema):
+    """Times are in milliseconds, but ``wait_to_restore`` and ``reroute_after`` are in seconds."""
+
+    failover: Literal["controller", "switch", "off"] = "controller"
+    control_delay: Annotated[Number, Field(ge=0, le=500)] = 0
+    cross_connect_delay: Annotated[Number, Field(ge=0, le=500)] = 0
+    bfd: Optional[Annotated[Whole, Field(ge=1, le=1000)]] = None
+    flow_cache: Flag = False
+    hold_off: Milliseconds = 0
+    wait_to_restore: Seconds = 0.05
+    revertive: Flag = True
+    reroute_after: Optional[Seconds] = None
+    probe_interval: Optional[Annotated[Number, Field(ge=0.1, le=1000)]] = None
+    time_every: Annotated[Whole, Field(ge=1, le=1000)] = 1
+
+    @property
+    def mode(self) -> Literal["controller", "switch"]:
+        """The controller's own setting. It has no "off": that is an endless hold-off."""
+        return "switch" if self.failover == "switch" else "controller"
+
+    @property
+    def modelled(self) -> list[str]:
+        """The delays that are put in by the testbed, in words."""
+        delays = {"control": self.control_delay, "cross-connect": self.cross_connect_delay}
+        return [f"{ms:g} ms {what} delay" for what, ms in delays.items() if ms]

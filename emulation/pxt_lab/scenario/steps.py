@@ -1,0 +1,158 @@
+"""Scenario files: the steps of a drill, and what is expected of each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+from typing import Annotated, Any, Literal, Optional
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from pxt.formats import Document
+from pxt.formats.demands import DemandEntry
+from pxt.formats.parsing.fields import Ends, Flag, Name, Number, Schema, Whole
+from pxt.model import PxtError
+from pxt.model.errors import suggestion
+from pxt_lab.scenario.settings import Seconds, Settings
+
+FORMAT = 1
+COMMANDS = "lockout", "force", "manual", "clear"
+_SHIPPED = resources.files("pxt.topologies").joinpath("scenarios")
+
+
+def _one_or_more(value: Any) -> Any:
+    single = isinstance(value, (list, tuple)) and value and not isinstance(value[0], (list, tuple))
+    return [value] if single else value
+
+
+def _links_or_all(value: Any) -> Any:
+    if isinstance(value, str) and value != "all":
+        raise ValueError('expected a link such as [A, B], or "all"')
+    return [] if value == "all" else _one_or_more(value or None)
+
+
+Links = Annotated[list[Ends], BeforeValidator(_one_or_more), Field(min_length=1)]
+
+
+class Expect(Schema):
+    """What a step must lead to, on top of the checks that every step gets."""
+
+    outage_ms: Optional[Annotated[Number, Field(ge=0)]] = None
+    state: dict[Name, Literal["working", "protection", "down"]] = Field(default_factory=dict)
+    switches: Optional[list[Name]] = None
+
+
+class Step(Schema):
+    """One action. The fields before ``one_way`` are the actions; the rest qualify them."""
+
+    cut: Optional[Links] = None
+    silence: Optional[Ends] = None
+    fail_node: Optional[Name] = None
+    fail_risk: Optional[Name] = None
+    flap: Optional[Ends] = None
+    repair: Optional[Annotated[list[Ends], BeforeValidator(_links_or_all)]] = None
+    """An empty list stands for "all"."""
+    repair_node: Optional[Name] = None
+    repair_risk: Optional[Name] = None
+    freeze: Optional[Name] = None
+    thaw: Optional[Name] = None
+    reboot: Optional[Name] = None
+    add: Optional[DemandEntry] = None
+    release: Optional[Name] = None
+    lockout: Optional[Name] = None
+    force: Optional[Name] = None
+    manual: Optional[Name] = None
+    clear: Optional[Name] = None
+    reoptimize: Optional[Annotated[Number, Field(ge=0, le=60)]] = None
+    controller: Optional[Literal["kill", "start", "restart"]] = None
+    wait: Optional[Seconds] = None
+
+    one_way: Flag = False
+    times: Annotated[Whole, Field(ge=1, le=100)] = 3
+    period: Annotated[Number, Field(ge=0.002, le=5)] = 0.1
+    watch: Optional[Seconds] = None
+    expect: Expect = Field(default_factory=Expect)
+
+    @model_validator(mode="after")
+    def _has_one_action(self) -> Step:
+        given = [name for name in ACTIONS if getattr(self, name) is not None]
+        if len(given) != 1:
+            found = " and ".join(given) or f"none of {', '.join(ACTIONS)}"
+            raise ValueError(f"a step has one action, and this one has {found}")
+        for option, action in ("one_way", "silence"), ("times", "flap"), ("period", "flap"):
+            if option in self.model_fields_set and given != [action]:
+                raise ValueError(f"{option} goes only with {action}")
+        return self
+
+    @property
+    def action(self) -> str:
+        return next(name for name in ACTIONS if getattr(self, name) is not None)
+
+    @property
+    def target(self) -> Any:
+        return getattr(self, self.action)
+
+    @property
+    def fault(self) -> dict[str, Any]:
+        """What this step breaks, as a result names it. Empty if it is not a fault."""
+        if self.cut and len(self.cut) > 1:
+            return {"links": self.cut}
+        named = {
+            "link": self.cut[0] if self.cut else self.silence or self.flap,
+            "node": self.fail_node,
+            "risk": self.fail_risk,
+        }
+        return {key: value for key, value in named.items() if value}
+
+    def __str__(self) -> str:
+        target = self.add.ends if self.add else self.target
+        if self.action in ("wait", "reoptimize"):
+            target = f"{target:g} s"
+        elif isinstance(target, tuple):
+            target = (" to " if self.one_way else " - ").join(target)
+        elif isinstance(target, list):
+            target = ", ".join(" - ".join(ends) for ends in target) or "all"
+        return f"{self.action.replace('_', ' ')} {target}"
+
+
+_FIELDS = list(Step.model_fields)
+ACTIONS = _FIELDS[: _FIELDS.index("one_way")]
+
+
+class _File(Schema):
+    format: Whole = FORMAT
+    description: str = ""
+    network: Optional[Name] = None
+    settings: Settings = Field(default_factory=Settings)
+    steps: Annotated[list[Step], Field(min_length=1, max_length=10_000)]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """``network`` names the network that the scenario was written for, as a hint."""
+
+    description: str
+    network: str | None
+    settings: Settings
+    steps: list[Step]
+    document: Document
+
+
+def shipped_scenarios() -> list[str]:
+    return sorted(Path(file.name).stem for file in _SHIPPED.iterdir() if ".yaml" in file.name)
+
+
+def load_scenario(source: str) -> Scenario:
+    """Read a file or a shipped name. ``World.rehearse`` then checks it against a plan."""
+    if Path(source).exists():
+        document = Document.read(source)
+    elif source in shipped_scenarios():
+        document = Document.parse(_SHIPPED.joinpath(f"{source}.yaml").read_text("utf-8"), source)
+    else:
+        hint = suggestion(source, shipped_scenarios()) or ' "pxt-lab scenarios" lists those.'
+        raise PxtError(f"{source}: no such file or shipped scenario.{hint}")
+    if isinstance(document.data, dict) and str(document.data.get("format", FORMAT)) != str(FORMAT):
+        raise document.error(("format",), f"this release reads scenarios of format {FORMAT}")
+    content = document.validate(_File)
+    return Scenario(content.description, content.network, content.settings, content.steps, document)

@@ -1,0 +1,164 @@
+"""What the steps so far have done to a lab, and whether a next step makes sense."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from pxt.formats import Document, parse_demands
+from pxt.formats.demands import not_a_node
+from pxt.model import LinkId, Network, Plan, PxtError, link_id
+from pxt.model.errors import suggestion
+from pxt_lab.scenario.damage import Damage
+from pxt_lab.scenario.steps import COMMANDS, Step
+
+_NEED_CONTROLLER = "add", "release", "reoptimize", *COMMANDS
+
+
+class _Senseless(Exception):
+    pass
+
+
+def _require(condition: object, cause: str) -> None:
+    if not condition:
+        raise _Senseless(cause)
+
+
+def demand_names(plan: Plan) -> dict[str, str]:
+    return {demand.id: demand.bundle or demand.id for demand in plan.demands}
+
+
+@dataclass(frozen=True)
+class World:
+    network: Network
+    demands: Mapping[str, str]
+    """The id of each channel in service, and the id of the demand it belongs to."""
+    damage: Damage = Damage()  # noqa: RUF009 (immutable)
+    frozen: frozenset[str] = frozenset()
+    controller: bool = True
+
+    def rehearse(self, steps: Sequence[Step], source: Document) -> World:
+        """Raise PxtError, at its line, for the first step that could not be carried out."""
+        world = self
+        for number, step in enumerate(steps):
+            world = world.after(step, source.child("steps", number))
+        return world
+
+    def after(self, step: Step, source: Document | None = None) -> World:
+        """The world once the step is done. Raises PxtError if it makes no sense now."""
+        place: tuple[str, ...] = (step.action,)
+        try:
+            world = self._apply(step)
+            for name in step.expect.state:
+                place = "expect", "state", name
+                world._demand(name)
+            for node in step.expect.switches or ():
+                place = "expect", "switches"
+                world._node(node)
+        except _Senseless as error:
+            raise (source or Document({})).error(place, str(error)) from None
+        return world
+
+    def lanes(self, name: str) -> list[str]:
+        return [lane for lane, whole in self.demands.items() if name in (lane, whole)]
+
+    def _apply(self, step: Step) -> World:
+        action, target = step.action, step.target
+        if action in _NEED_CONTROLLER:
+            _require(self.controller, "the controller is not running at this point")
+        if action == "controller":
+            wanted = target != "start"
+            _require(self.controller == wanted, f"the controller is {'not ' * wanted}running")
+            return replace(self, controller=target != "kill")
+        if action in ("freeze", "thaw", "reboot"):
+            _require(self._node(target) not in self.damage.dead, f"{target} has failed")
+            if action != "reboot":
+                frozen = target in self.frozen
+                _require(frozen == (action == "thaw"), f"{target} is {'not ' * (not frozen)}frozen")
+            others = self.frozen - {target}
+            return replace(self, frozen=others | {target} if action == "freeze" else others)
+        if action == "add":
+            return replace(self, demands={**self.demands, **self._added(step)})
+        if action == "release":
+            gone = self._demand(target)
+            return replace(self, demands={k: v for k, v in self.demands.items() if k not in gone})
+        if action in COMMANDS:
+            self._demand(target)
+        damage = self._damaged(step)
+        return replace(self, damage=damage, frozen=self.frozen - damage.dead)
+
+    def _damaged(self, step: Step) -> Damage:
+        cut, silenced, dead = self.damage
+        if step.cut:
+            cut |= self._whole(step.cut)
+        elif step.flap:
+            self._whole([step.flap])
+        elif step.silence:
+            self._whole([step.silence])
+            silenced |= {step.silence} if step.one_way else {step.silence, step.silence[::-1]}
+        elif step.fail_node:
+            _require(self._node(step.fail_node) not in dead, f"{step.fail_node} has failed already")
+            dead |= {step.fail_node}
+        elif step.fail_risk:
+            _require(self._risk(step.fail_risk) - cut, "all its links are cut already")
+            cut |= self._risk(step.fail_risk)
+        elif step.repair == []:
+            return Damage()
+        elif step.repair:
+            for link in map(self._link, step.repair):
+                muted = {link, link[::-1]} & silenced
+                _require(link in cut or muted, "link {}-{} is not cut".format(*link))
+                cut, silenced = cut - {link}, silenced - muted
+        elif step.repair_node:
+            _require(self._node(step.repair_node) in dead, f"{step.repair_node} has not failed")
+            dead -= {step.repair_node}
+        elif step.repair_risk:
+            _require(self._risk(step.repair_risk) & cut, "none of its links is cut")
+            cut -= self._risk(step.repair_risk)
+        return Damage(cut, silenced, dead)
+
+    def _added(self, step: Step) -> dict[str, str]:
+        """Only demands that are given an id can be named in later steps."""
+        assert step.add
+        try:
+            entry = step.add.model_dump(mode="json")
+            demands = parse_demands(
+                entry, self.network, map(" {}".format, itertools.count()).__next__
+            )
+        except PxtError as error:
+            raise _Senseless(str(error)) from None
+        added = {}
+        for demand in demands if step.add.id else ():
+            _require(not self.lanes(demand.id), f'there is already a demand "{demand.id}"')
+            lanes = [f"{demand.id}:{n + 1}" for n in range(demand.channels)]
+            added.update(dict.fromkeys(lanes if demand.channels > 1 else [demand.id], demand.id))
+        return added
+
+    def _node(self, name: str) -> str:
+        _require(name in self.network.nodes, not_a_node("name", name, self.network.nodes))
+        return name
+
+    def _link(self, ends: tuple[str, str]) -> LinkId:
+        a, b = map(self._node, ends)
+        known = ", ".join(self.network.neighbors[a])
+        _require(b in self.network.neighbors[a], f"{a} has no link to {b}, only to {known}")
+        return link_id(a, b)
+
+    def _whole(self, links: Iterable[tuple[str, str]]) -> set[LinkId]:
+        found = set(map(self._link, links))
+        for link in found:
+            broken = link in self.damage.cut or {link, link[::-1]} & self.damage.silenced
+            _require(not broken, "link {}-{} is cut already".format(*link))
+        return found
+
+    def _risk(self, name: str) -> set[LinkId]:
+        known = {risk for link in self.network.links for risk in link.risks}
+        _require(name in known, f'no link has the risk "{name}".{suggestion(name, known)}')
+        return {link.id for link in self.network.links if name in link.risks}
+
+    def _demand(self, name: str) -> Collection[str]:
+        if not (lanes := self.lanes(name)):
+            hint = suggestion(name, self.demands)
+            raise _Senseless(f'there is no demand "{name}" at this point.{hint}')
+        return lanes

@@ -1,0 +1,1 @@
+"""Mininet, the switches, their cables and hosts, and the controller process."""

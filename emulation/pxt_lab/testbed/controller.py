@@ -1,0 +1,182 @@
+"""The controller as the testbed meets it: another process, reached over OpenFlow and HTTP."""
+
+from __future__ import annotations
+
+import json
+import socket
+import sys
+from typing import Any, NamedTuple, Protocol
+
+from pxt.formats import plan_from_json, plan_to_json
+from pxt.model import Plan, PxtError
+from pxt.model.wiring import Wiring
+from pxt.service.http.client import Client, Unreachable
+from pxt.service.settings import Address
+from pxt_lab.scenario.settings import Settings
+from pxt_lab.testbed.namespace import Namespace
+from pxt_lab.testbed.network import OPENFLOW, Testbed
+from pxt_lab.testbed.priority import BEHIND, DEVICE, promote
+from pxt_lab.testbed.workspace import Process, TestbedError, wait_for
+
+_API = Address("127.0.0.1", 8080)
+_BEHIND_RELAY = Address("127.0.0.1", 6653)
+_NEVER = 1e12
+"""A hold-off, in ms, that turns failover off."""
+
+
+def _priority(settings: Settings) -> int:
+    """Switches that fail over alone must not wait for a controller to leave them a processor."""
+    return BEHIND if settings.mode == "switch" else DEVICE
+
+
+def relay(
+    testbed: Testbed, listener: socket.socket, inside: Namespace | None, to: Address, ms: float = 0
+) -> Process:
+    """Pass connections on to an address in a namespace, or on the host, after a delay."""
+    with listener:
+        command = [
+            sys.executable,
+            "-m",
+            "pxt_lab.testbed.relay",
+            listener.fileno(),
+            *to.resolved(),
+            ms,
+        ]
+        pid = inside.pid if inside else None
+        return testbed.workspace.spawn("relay", command, inside=pid, pass_fds=[listener.fileno()])
+
+
+def relay_switches(
+    testbed: Testbed, inside: Namespace | None, to: Address, settings: Settings
+) -> None:
+    with testbed.control.space.entered():
+        listener = socket.create_server(OPENFLOW, backlog=1024)
+    promote(relay(testbed, listener, inside, to, settings.control_delay).pid, _priority(settings))
+
+
+class Controller(Protocol):
+    api: Client
+
+    @property
+    def running(self) -> bool: ...
+
+    def start(self) -> None: ...
+
+    def promote(self) -> None: ...
+
+    def kill(self) -> None: ...
+
+
+class Outside(NamedTuple):
+    """Where a controller that the user started listens."""
+
+    openflow: Address
+    api: Address
+    token: str | None = None
+
+
+class Attached:
+    """A controller on the host, which the switches reach through a relay."""
+
+    running = True
+
+    def __init__(self, testbed: Testbed, outside: Outside, settings: Settings) -> None:
+        self.api = Client(outside.api, outside.token)
+        theirs = plan_from_json(self.api.get("plan")).network
+        if vars(Wiring(theirs)) != vars(testbed.wiring):
+            raise PxtError(f"the controller at {outside.api} serves another network: {theirs.name}")
+        relay_switches(testbed, None, outside.openflow, settings)
+
+    def start(self) -> None:
+        """It is running already."""
+
+    def promote(self) -> None:
+        """Its priority is its owner's business."""
+
+    def kill(self) -> None:
+        raise PxtError("the testbed did not start this controller, and will not end it")
+
+
+class Spawned:
+    """``pxt serve``, or the same application under a ``ryu-manager``, in the control namespace."""
+
+    def __init__(
+        self, testbed: Testbed, plan: Plan, settings: Settings, ryu_manager: str | None = None
+    ) -> None:
+        self._testbed, self._workspace = testbed, testbed.workspace
+        self._space = testbed.control.space
+        self.api = Client(_API, connect=self._space.connect)
+        self.process: Process | None = None
+        self.openflow = Address(*OPENFLOW)
+        if settings.control_delay:
+            self.openflow = _BEHIND_RELAY
+            relay_switches(testbed, self._space, self.openflow, settings)
+        self._plan_file = self._workspace.folder / "plan.json"
+        self._plan_file.write_text(json.dumps(plan_to_json(plan)))
+        self._ryu_manager = ryu_manager
+        self.options: dict[str, Any] = {
+            "state": self._workspace.folder / "state.db",
+            "api": _API,
+            "failover": settings.mode,
+            "hold_off": _NEVER if settings.failover == "off" else settings.hold_off,
+            "wait_to_restore": settings.wait_to_restore,
+            "cross_connect_delay": settings.cross_connect_delay,
+        }
+        if settings.reroute_after is not None:
+            self.options["reroute_after"] = settings.reroute_after
+        self._revertive, self._priority = settings.revertive, _priority(settings)
+
+    @property
+    def running(self) -> bool:
+        """Whether it was started and not killed. Raises TestbedError if it has died by itself."""
+        if self.process and self.process.poll() is not None:
+            raise TestbedError(f"the controller exited: {self._workspace.last_words('controller')}")
+        return self.process is not None
+
+    def start(self) -> None:
+        """Start it, on the state of any earlier one, and wait until it answers."""
+        environment = {}
+        if self._ryu_manager:
+            host, port = self.openflow
+            command = [self._ryu_manager, "pxt.openflow.app"]
+            command += [f"--ofp-listen-host={host}", f"--ofp-tcp-listen-port={port}"]
+            values = {**self.options, "network": self._plan_file, "revertive": self._revertive}
+            environment = {f"PXT_{name.upper()}": str(value) for name, value in values.items()}
+        else:
+            command = [sys.executable, "-m", "pxt.cli", "serve", str(self._plan_file)]
+            values = {**self.options, "openflow": self.openflow}
+            command += [f"--{name.replace('_', '-')}={value}" for name, value in values.items()]
+            command += [] if self._revertive else ["--non-revertive"]
+        self.process = self._workspace.spawn(
+            "controller", command, inside=self._space.pid, environment=environment
+        )
+        promote(self.process.pid, BEHIND)
+        if not wait_for(self._answers, 120, pause=0.02):
+            raise TestbedError("the controller did not answer within two minutes")
+
+    def promote(self) -> None:
+        """Give it its full priority. Not before it has read the switches, which would stall."""
+        if self.process:
+            promote(self.process.pid, self._priority)
+
+    def kill(self) -> None:
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+        self.process = None
+
+    def offer_api(self, address: Address) -> None:
+        """Make the API and the status page reachable on the host too."""
+        try:
+            listener = socket.create_server(address.resolved(), family=address.family)
+        except OSError as error:
+            raise address.refusal("the API", "--api", error) from None
+        relay(self._testbed, listener, self._space, _API)
+
+    def _answers(self) -> bool:
+        try:
+            return self.running and bool(self.api.get("health"))
+        except Unreachable:
+            return False
+        except PxtError as error:
+            raise TestbedError(str(error)) from None

@@ -1,0 +1,50 @@
+"""Forwards TCP connections from one network namespace to another, after a set delay.
+
+Run as ``python -m pxt_lab.testbed.relay FD HOST PORT MS``, where FD is a listening socket.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import selectors
+import socket
+import sys
+from collections import deque
+
+
+async def _pump(source: asyncio.StreamReader, sink: asyncio.StreamWriter, delay: float) -> None:
+    loop = asyncio.get_running_loop()
+    underway: deque[bytes] = deque()
+    with contextlib.suppress(OSError):
+        while data := await source.read(1 << 16):
+            underway.append(data)
+            loop.call_later(delay, lambda: sink.write(underway.popleft()))
+    await asyncio.sleep(delay + 0.001)
+    sink.close()
+
+
+async def _serve(listener: socket.socket, host: str, port: int, delay: float) -> None:
+    async def join(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        # asyncio does this itself only for sockets that it made.
+        writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        try:
+            far_reader, far_writer = await asyncio.open_connection(host, port)
+        except OSError:
+            writer.close()
+            return
+        await asyncio.gather(_pump(reader, far_writer, delay), _pump(far_reader, writer, delay))
+
+    await (await asyncio.start_server(join, sock=listener)).serve_forever()
+
+
+def main() -> None:
+    descriptor, host, port, delay_ms = sys.argv[1:]
+    listener = socket.socket(fileno=int(descriptor))
+    # select() wakes to the microsecond; epoll would round every delay up to a millisecond.
+    loop = asyncio.SelectorEventLoop(selectors.SelectSelector())
+    loop.run_until_complete(_serve(listener, host, int(port), float(delay_ms) / 1000))
+
+
+if __name__ == "__main__":
+    main()

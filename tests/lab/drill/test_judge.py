@@ -1,0 +1,79 @@
+"""The verdict on a step, from made-up readings: each check is shown what it must notice."""
+
+import pytest
+
+import pxt
+from pxt_lab.drill.judge import Verdict
+from pxt_lab.drill.results import Summary
+from pxt_lab.drill.snapshot import Snapshot
+from pxt_lab.measure.outage import Reading
+from pxt_lab.measure.probes import Observation
+from pxt_lab.scenario.settings import Settings
+from pxt_lab.scenario.steps import Step
+from pxt_lab.scenario.world import World, demand_names
+
+WHOLE = Reading(100, 0, 0, 0, True, True, stall=1)
+HIT = Reading(100, 5, 0, 0, True, True, impaired=5)
+DEAD = Reading(100, 50, 0, 0, True, False)
+
+
+@pytest.fixture
+def judge():
+    """Judges one step after another on figure-2, given each demand's new state and reading."""
+    plan = pxt.plan(pxt.load_network("figure-2"))
+
+    def snapshot(world, states):
+        status = {name: {"state": state, "command": None} for name, state in states.items()}
+        carrying = frozenset(name for name, state in states.items() if state != "down")
+        return Snapshot(world, plan, 1, status, True, {}, carrying)
+
+    history = [
+        snapshot(World(plan.network, demand_names(plan)), {"d1": "working", "d2": "working"})
+    ]
+
+    def verdict(step, d1, d2=("working", WHOLE), timed=("d1",)):
+        step, before = Step.model_validate(step), history[-1]
+        history.append(snapshot(before.world.after(step), {"d1": d1[0], "d2": d2[0]}))
+        seen = Observation(0, 1, {"d1": d1[1], "d2": d2[1]}, 0, False)
+        demands = [demand for demand in plan.demands if demand.id in timed]
+        return Verdict(step, Settings(), before, history[-1], seen, demands, []).result(1, 0)
+
+    return verdict
+
+
+def test_a_demand_on_protection_may_not_lose_frames_for_no_cause(judge):
+    assert judge({"cut": ["A", "B"]}, ("protection", HIT)).passed
+    assert judge({"wait": 1}, ("protection", WHOLE)).passed
+    assert judge({"wait": 1}, ("protection", HIT)).failures == ["not affected, yet lost frames: d1"]
+
+
+def test_a_demand_may_not_be_switched_for_another_ones_fault(judge):
+    step = judge({"cut": ["A", "B"]}, ("protection", HIT), ("protection", HIT))
+    assert step.failures == ["left a working route that the fault did not touch: d2"]
+
+
+def test_a_demand_that_stays_down_misses_an_expected_outage_unless_that_is_expected(judge):
+    both = [["A", "B"], ["A", "E"]]
+    (failure,) = judge({"cut": both, "expect": {"outage_ms": 50}}, ("down", DEAD)).failures
+    assert failure.endswith("but traffic did not come back: d1")
+    judge({"repair": "all"}, ("working", WHOLE))
+    expect = {"outage_ms": 50, "state": {"d1": "down"}}
+    assert judge({"cut": both, "expect": expect}, ("down", DEAD)).passed
+
+
+def test_a_loss_that_was_not_timed_misses_an_expected_outage(judge):
+    step = judge({"cut": ["A", "B"], "expect": {"outage_ms": 50}}, ("protection", HIT), timed=())
+    assert "not being timed lost frames: d1" in step.failures[0]
+
+
+def test_only_the_step_that_brings_a_demand_home_is_its_reversion(judge):
+    judge({"cut": ["A", "B"]}, ("protection", HIT))
+    assert judge({"repair": "all"}, ("protection", WHOLE)).reversion_ms == {}
+    assert judge({"wait": 1}, ("working", HIT)).reversion_ms == {"d1": 5}
+
+
+def test_the_total_of_a_flap_is_not_pooled_with_single_outages(judge):
+    flap = judge({"flap": ["A", "B"], "times": 4}, ("working", HIT.worse(HIT)))
+    cut = judge({"cut": ["A", "B"]}, ("protection", HIT))
+    assert (flap.flaps, flap.outage_ms, cut.flaps) == (4, {"d1": 5}, None)
+    assert Summary.of([flap, cut]).outage_ms.samples == 1

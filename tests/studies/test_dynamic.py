@@ -1,0 +1,24 @@
+import pytest
+
+from pxt import Options
+from pxt.studies.dynamic import Run, blocking, simulate
+from small_networks import network
+
+
+def test_one_link_blocks_as_erlang_b_says():
+    expected = 1.0
+    for channels in range(1, 6):
+        expected = 4 * expected / (channels + 4 * expected)
+    net = network("AB", AB={"channels": 5})
+    runs = [simulate(net, Options("reroute"), 4, 2000, str(seed)) for seed in range(6)]
+    _, (low, high) = blocking(runs)
+    assert low < expected < high < low + 0.05
+
+
+def test_the_interval_is_students():
+    mean, interval = blocking([Run(100, blocked, 0) for blocked in (40, 50, 60)])
+    assert (mean, *interval) == pytest.approx((0.5, 0.2516, 0.7484), abs=1e-3)
+
+
+def test_runs_that_agree_claim_no_interval():
+    assert blocking([Run(100, 0, 0)] * 3) == (0, None)
