@@ -16,7 +16,7 @@ from pxt.protection.circuits import Circuit, Selection
 from pxt.protection.fabric import Fabric
 from pxt.switching.rules.channels import EndnodeRules
 from pxt.switching.switch import Switch
-from pxt_lab.drill.environment import Theft
+from pxt_lab.drill.environment import StolenTime
 from pxt_lab.measure.tables import read_tables
 from pxt_lab.testbed.network import OPENFLOW
 from pxt_lab.testbed.priority import DEVICE, promote
@@ -79,7 +79,7 @@ def main(counts, flow_cache):
     print("demands  product ms  floor ms  ratio (net)  noise ms  samples each  stolen %")
     ratios = []
     for count in counts:
-        product, floor, theft = [], [], Theft()
+        product, floor, stolen = [], [], StolenTime()
         with Bench(row_plan(count), flow_cache=flow_cache) as bench:
             writes = bench.testbed.workspace.folder / "writes"
             writes.write_bytes(pickle.dumps(encode(bench)))
@@ -91,7 +91,7 @@ def main(counts, flow_cache):
         both = median(product), median(floor)
         print(
             f"{count:7} {both[0]:11.1f} {both[1]:9.1f} {ratio(*both):>12}"
-            f" {median(bench.noise):9.1f} {len(product):13} {theft.percent():9}",
+            f" {median(bench.noise):9.1f} {len(product):13} {stolen.percent():9}",
             flush=True,
         )
     return max(ratios) > TARGET

@@ -14,20 +14,21 @@ from statistics import fmean
 from unittest import mock
 
 import pxt
-from pxt.cli.table1 import EXACT, PUBLISHED
-from pxt.planning.graph import Graph, Need, Path
+from pxt.planning.graph import Graph, Path, Request
+from pxt.studies.table1 import EXACT, PUBLISHED
 
 ORDERS = range(1, 11)
-strict_need = Graph.need
+strict_need = Graph.request
 
 
-def loose_need(graph: Graph, span: Path, avoid: Iterable[int] = ()) -> Need:
-    need = strict_need(graph, span, avoid)
+def loose_need(graph: Graph, span: Path, avoid: Iterable[int] = ()) -> Request:
+    request = strict_need(graph, span, avoid)
     # A span's ends are no longer marked. A common link still shows, as the link itself.
     ends = 1 << span[0] | 1 << span[-1]
     links = sum(1 << (2 * graph.size + link) for link in graph.links(span))
-    return need._replace(
-        marks=need.marks & ~ends | links, fears=need.fears & ~(ends << graph.size) | links
+    return request._replace(
+        dependencies=request.dependencies & ~ends | links,
+        conflicts=request.conflicts & ~(ends << graph.size) | links,
     )
 
 
@@ -44,7 +45,7 @@ def main() -> None:
     print(f"Protection bandwidth, summed over {len(names)} uniform and unbalanced instances")
     for options, column in (pxt.Options("shared-path"), 2), (pxt.Options("pxt"), 3):
         strict = total(names, options)
-        with mock.patch.object(Graph, "need", loose_need):
+        with mock.patch.object(Graph, "request", loose_need):
             loose = total(names, options)
         paper = sum(PUBLISHED[name][column] for name in names)
         print(f"{options.scheme:12} as defined {strict:,.0f}, loose {loose:,.0f}, paper {paper:,}")

@@ -35,7 +35,7 @@ def churn(api, cycles, keep=20):
 def outage(bench):
     testbed, api = bench.testbed, bench.controller.api
     ((link, _),) = Counter(x for d in bench.demands for x in d.working.links).most_common(1)
-    bench.probes.has_company = True  # the same length of run, with or without the client
+    bench.probes.hosts_are_sending = True  # the same length of run, with or without the client
     found, added = {"idle": [], "busy": []}, 0
     for block in range(BLOCKS):
         for load, outages in found.items():
@@ -50,7 +50,7 @@ def outage(bench):
                 bench.repair()
                 time.sleep(0.4)
             if load == "busy":
-                assert client.poll() is None, testbed.workspace.last_words("client")
+                assert client.poll() is None, testbed.workspace.last_log_line("client")
                 client.kill()
                 added += client.communicate()[0].count(b"\n")
                 time.sleep(0.2)

@@ -9,7 +9,7 @@ import time
 from bench_rig import MIDDLE, ROW, Bench, median, ratio, row_plan
 
 from pxt.model import link_id
-from pxt_lab.drill.environment import Theft
+from pxt_lab.drill.environment import StolenTime
 
 CUTS = 60
 DEMANDS = 4
@@ -55,7 +55,7 @@ def measure(bench, settle):
 
 
 def main():
-    found, theft = {}, Theft()
+    found, stolen = {}, StolenTime()
     for delay in 0, 10:
         for mode in "controller", "switch":
             with Bench(row_plan(DEMANDS), failover=mode, control_delay=delay) as bench:
@@ -72,7 +72,7 @@ def main():
             f"{delay:11} ms {controller:11.1f} {switch:7.1f}"
             f" {ratio(switch, controller):>18} {ratio(switch, floor):>13}"
         )
-    print(f"the hypervisor took {theft.percent()}% of the processor")
+    print(f"the hypervisor took {stolen.percent()}% of the processor")
     return 3 * found["switch", 10] > found["controller", 10]
 
 

@@ -81,7 +81,7 @@ class FakeNet:
     def connect(self, node):
         self.disconnect(node)
         self.switches[node].connected = True
-        self.engine.connect(self.engine.switches[node], self.switches[node])
+        self.engine.connections.connect(self.engine.switches[node], self.switches[node])
 
     def connect_all(self):
         for node, switch in self.switches.items():
@@ -90,7 +90,7 @@ class FakeNet:
 
     def disconnect(self, node):
         if self.switches[node].connected:
-            self.engine.connect(self.engine.switches[node], None)
+            self.engine.connections.connect(self.engine.switches[node], None)
 
     def cut(self, a, b):
         self.cuts.add(link_id(a, b))
@@ -143,7 +143,7 @@ class FakeNet:
             if link_id(node, other) in self.astray:
                 continue
             if self.switches[node].ports[port] and self.switches[other].connected:
-                self.engine.frame(self.engine.switches[other], at, frame)
+                self.engine.connections.frame(self.engine.switches[other], at, frame)
 
     def run(self, seconds, frozen=()):
         end = self.now + seconds
@@ -160,14 +160,14 @@ class FakeNet:
         """Run until no timer is left."""
         self.run(0.05)
         for _ in range(100):
-            if self.engine.settled and self.engine.armed:
+            if self.engine.settled and self.engine.idle:
                 return
             self.run(0.25)
         raise AssertionError("the controller does not come to rest")
 
     def status(self, name):
         with self.engine.editing():
-            return self.engine.inspector.status(self.circuits[name])
+            return self.engine.statuses.status(self.circuits[name])
 
     def tables(self):
         return {node: switch.tables() for node, switch in self.switches.items()}

@@ -75,7 +75,9 @@ class FakeSwitch:
         if self.ports[port] != up:
             self.ports[port] = up
             if self.connected:
-                self.outbox.append(lambda engine, switch: engine.port_changed(switch, port, up))
+                self.outbox.append(
+                    lambda engine, switch: engine.failover.port_changed(switch, port, up)
+                )
 
     def apply(self):
         """Carry out the next write."""
@@ -92,7 +94,7 @@ class FakeSwitch:
         elif kind == ofp.OFPT_GROUP_MOD:
             self._group_mod(body)
         elif kind == ofp.OFPT_BARRIER_REQUEST:
-            reply(lambda engine, switch: engine.barrier(switch, xid))
+            reply(lambda engine, switch: engine.connections.barrier(switch, xid))
         elif kind == ofp.OFPT_PACKET_OUT:
             self.frames_out.append((parser.OFPAction.parser(body, 16).port, body[32:]))
         else:
@@ -102,7 +104,9 @@ class FakeSwitch:
     def _flow_mod(self, xid, body):
         mod, match = decode_flow(body)
         if self.refuses(mod):
-            self.outbox.append(lambda engine, switch: engine.error(switch, xid, "TABLE_FULL"))
+            self.outbox.append(
+                lambda engine, switch: engine.connections.error(switch, xid, "TABLE_FULL")
+            )
             return
         self.changes += 1
         rules = self.flows.setdefault(_bin(mod.table_id, {m[0]: m[1] for m in match}), {})
@@ -131,7 +135,9 @@ class FakeSwitch:
             ports = dict(self.ports)
             self.outbox.append(lambda _, switch: switch.note_port_list(xid, ports))
         elif kind == ofp.OFPMP_AGGREGATE:
-            self.outbox.append(lambda engine, switch: engine.flow_count(switch, xid, len(flows)))
+            self.outbox.append(
+                lambda engine, switch: engine.connections.flow_count(switch, xid, len(flows))
+            )
         elif kind == ofp.OFPMP_FLOW:
             reply = bytes(16) + b"".join(
                 struct.pack(

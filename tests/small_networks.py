@@ -2,8 +2,10 @@
 
 import itertools
 import random
+from dataclasses import replace
 
 import networkx as nx
+from hypothesis import strategies as st
 
 from pxt.model import Demand, Link, Network, Node, Options
 
@@ -16,6 +18,7 @@ VARIANTS = {
     "link-based revisit": Options(scope="link", revisit=True),
     "no risks": Options(risks=False),
 }
+PAPER = {f"paper, {name}": replace(one, algorithm="paper") for name, one in VARIANTS.items()}
 BASELINES = {
     "dedicated": Options("dedicated"),
     "dedicated link-based": Options("dedicated", scope="link"),
@@ -52,6 +55,27 @@ def random_network(seed, demands=0, *, channels=(4094,), risks=True, widths=(1,)
         for n in range(demands)
     )
     return Network(f"random-{seed}", {name: Node(name) for name in names}, links, wanted)
+
+
+@st.composite
+def networks(draw, *, demands=6, channels=(4094,), costs=(1, 2), risks=("duct",), widths=(1,)):
+    """Hypothesis's version of ``random_network``, which shrinks a failure to a small one."""
+    names = "ABCDEFG"[: draw(st.integers(4, 7))]
+    pairs = list(itertools.combinations(names, 2))
+    tree = {(draw(st.sampled_from(names[:n])), names[n]) for n in range(1, len(names))}
+    chords = draw(st.sets(st.sampled_from(pairs), min_size=3, max_size=len(names) + 2))
+    groups = st.sampled_from([(), (), (), (), *((risk,) for risk in risks)])
+    links = tuple(
+        Link(
+            ends, draw(st.sampled_from(channels)), draw(st.sampled_from(costs)), risks=draw(groups)
+        )
+        for ends in sorted(tree | chords)
+    )
+    ends = st.sampled_from(list(itertools.permutations(names, 2)))
+    wanted = tuple(
+        Demand(f"d{n}", draw(ends), channels=draw(st.sampled_from(widths))) for n in range(demands)
+    )
+    return Network("drawn", {name: Node(name) for name in names}, links, wanted)
 
 
 def as_graph(net):

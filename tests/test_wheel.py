@@ -2,7 +2,11 @@ import shutil
 import sys
 import zipfile
 
+import pytest
+
 from commands import ROOT, run
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_wheel_holds_every_file_of_the_packages(tmp_path):

@@ -61,6 +61,17 @@ def test_flags_reach_the_plan():
     assert list(plan["options"].values()) == ["shared-path", "link", "link", True, False]
 
 
+def test_explain_shows_the_pieces_and_the_route():
+    lines = pxt("plan figure-2 --algorithm paper --explain d2").stdout.splitlines()
+    assert "Protection route: C -1+- A -1- E -1- D" in lines
+    assert any("chosen" in line and "A -1- E -1- D" in line for line in lines)
+    Path("net.yaml").write_text(SPUR)
+    assert "No protection route: link C-D is a bridge" in pxt("plan net.yaml --explain d2").stdout
+    assert "d3 is blocked: no room" in pxt("plan net.yaml --explain d3").stdout
+    save(planned("figure-2 --explain d2"))
+    assert planned("plan.json --explain d2")["explanation"][0]["new_channels"] == 1
+
+
 def test_no_demands_gives_an_empty_plan_and_a_hint():
     Path("net.yaml").write_text("links: [[A, B]]")
     text = pxt("plan net.yaml").output

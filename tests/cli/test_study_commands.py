@@ -12,6 +12,7 @@ from pxt import check_plan
 from pxt.formats import plan_from_json
 
 PXT = [sys.executable, "-m", "pxt.cli"]
+pytestmark = pytest.mark.slow
 
 
 def pxt(line, status=0):
@@ -42,6 +43,8 @@ def test_table1_sets_our_figures_beside_the_papers_and_sums_no_stand_in():
     lines = pxt(f"table1 {names} --orders 2").splitlines()
     assert lines[1].split()[:5] == ["grid-3x4-neighbor", "170", "(170)", "510", "(510)"]
     assert lines[4].split()[:5] == ["sum", "of", "2", "350", "(350)"]
+    assert lines[0].split()[4:9] == ["pxt,", "section", "4", "pxt,", "default"]
+    assert lines[1].split()[8] == "(236)"
 
 
 def test_dynamic_gives_repeatable_csv_in_which_sharing_blocks_less():

@@ -252,3 +252,15 @@ def test_both_forms_of_nobel_us_are_one_network(public):
     native, xml = (load_network(public / "networks" / f"nobel-us.{end}") for end in ("txt", "xml"))
     assert native == xml
     assert plan_network(native) == plan_network(xml)
+
+
+def test_from_networkx_takes_demand_objects():
+    import networkx
+
+    import pxt
+
+    gold = pxt.Demand("gold", ("0", "2"), priority=3, channels=2, vlan=7)
+    network = pxt.from_networkx(networkx.cycle_graph(4), [gold, pxt.Demand("x", (1, 3)), (0, 1)])
+    assert network.demands == (gold, pxt.Demand("x", ("1", "3")), pxt.Demand("d1", ("0", "1")))
+    with pytest.raises(pxt.PxtError, match=r'demands\[0\].*"9" is not a node'):
+        pxt.from_networkx(networkx.cycle_graph(4), [pxt.Demand("x", ("0", "9"))])

@@ -9,18 +9,19 @@ import pytest
 
 import pxt
 from pxt import Options, check_plan, lower_bound
-from pxt.cli.table1 import EXACT, PUBLISHED
 from pxt.model.trails import CrossConnects
 from pxt.planning import spare_cost
 from pxt.planning.baselines import pcycles
 from pxt.planning.batch import plan_cycles
 from pxt.planning.bounds import program
+from pxt.studies.table1 import EXACT, PUBLISHED
 from small_networks import VARIANTS, network, random_network
 
 EXPECTED = Path(__file__).parents[3] / "shared" / "table1" / "expected.csv"
 
 
-def test_table_1_working_and_dedicated_exactly_and_trails_within_5500():
+@pytest.mark.slow
+def test_table_1_working_and_dedicated_exactly_and_trails_below_shared_path():
     total = 0
     for name, (working, dedicated, _, _) in PUBLISHED.items():
         net = pxt.load_network(name)
@@ -29,9 +30,10 @@ def test_table_1_working_and_dedicated_exactly_and_trails_within_5500():
         assert check_plan(plan) == []
         assert plan.bandwidth.working == working
         total += plan.bandwidth.protection * (name in EXACT)
-    assert total <= 5500
+    assert total < sum(PUBLISHED[name][2] for name in EXACT)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not EXPECTED.exists(), reason="the reference figures are not in ../shared")
 def test_published_figures_and_bounds_match_the_reference():
     for row in csv.DictReader(EXPECTED.read_text().splitlines()):

@@ -10,7 +10,7 @@ import pxt
 from pxt import NoRoom, Options, check_plan, lower_bound
 from pxt.model import Route, RoutedDemand
 from pxt.planning import spare_cost
-from pxt.planning.offline.in_service import respare
+from pxt.planning.offline.in_service import cheaper_protection
 from pxt.planning.offline.optimizer import Optimizer
 from pxt.planning.offline.problem import Problem
 from small_networks import VARIANTS, as_graph, network, random_network
@@ -77,11 +77,11 @@ def test_protection_only_moves_no_working_route():
 
 
 @pytest.mark.parametrize("scope", ["path", "link"])
-def test_respare_lays_new_trails_beside_the_old(scope):
+def test_cheaper_protection_lays_new_trails_beside_the_old(scope):
     plan = pxt.plan(pxt.load_network("tietze-unbalanced"), Options(scope=scope), seed=1)
     pinned = {plan.demands[0].id}
     avoid = {plan.network.links[0].id} if scope == "path" else set()
-    new = respare(plan, pinned=pinned, avoid=avoid, out_of_time=after(1500))
+    new = cheaper_protection(plan, pinned=pinned, avoid=avoid, out_of_time=after(1500))
     assert check_plan(new) == []
     assert new.bandwidth.protection < plan.bandwidth.protection
     assert new.demands[0] == plan.demands[0]
@@ -102,15 +102,15 @@ def wasteful(**details):
     return pxt.Plan(network("AB BC CD DA", **details), (ab, cd))
 
 
-def test_respare_names_the_link_that_cannot_hold_old_and_new():
-    assert respare(wasteful(), out_of_time=after(200)).bandwidth.protection == 4
+def test_cheaper_protection_names_the_link_that_cannot_hold_old_and_new():
+    assert cheaper_protection(wasteful(), out_of_time=after(200)).bandwidth.protection == 4
     with pytest.raises(NoRoom, match="link B-C"):
-        respare(wasteful(BC={"channels": 2}), out_of_time=after(200))
+        cheaper_protection(wasteful(BC={"channels": 2}), out_of_time=after(200))
 
 
-def test_respare_leaves_alone_what_it_cannot_improve():
+def test_cheaper_protection_leaves_alone_what_it_cannot_improve():
     plan = wasteful()
-    assert respare(plan, pinned={"ab", "cd"}, out_of_time=after(200)) is plan
-    assert respare(plan, out_of_time=lambda: True) is plan
+    assert cheaper_protection(plan, pinned={"ab", "cd"}, out_of_time=after(200)) is plan
+    assert cheaper_protection(plan, out_of_time=lambda: True) is plan
     dedicated = replace(plan, options=Options("dedicated"))
-    assert respare(dedicated, out_of_time=after(200)) is dedicated
+    assert cheaper_protection(dedicated, out_of_time=after(200)) is dedicated

@@ -35,7 +35,7 @@ def test_figure_1_cannot_be_adopted():
     one = RoutedDemand("1", ("A", "B"), Route(tuple("AB"), (1,)), Route(tuple("AEB"), (1, 1)))
     two = RoutedDemand("2", ("C", "D"), Route(tuple("CD"), (1,)), Route(tuple("CAED"), (1, 1, 1)))
     planner = Planner(pxt.load_network("figure-2"))
-    with pytest.raises(PxtError, match="branch point at E"):
+    with pytest.raises(PxtError, match="E is a branch point"):
         planner.adopt([one, two])
     planner.adopt([two])
     assert planner.plan().demands == (two,)
@@ -184,11 +184,51 @@ def test_new_routes_keep_off_avoided_links():
         planner.add(Demand("y", ("A", "B")), avoid={("A", "B"), ("A", "C")})
 
 
-def test_local_traffic_turns_to_a_ring_but_a_lone_demand_does_not():
+def test_no_channel_is_spent_on_traffic_that_may_never_come():
     net = pxt.load_network("grid-3x4-neighbor")
-    assert planned(replace(net, demands=net.demands[:1])).bandwidth.protection == 3
-    rings = [t for t in trails(pxt.plan(net, seed=1)) if len(set(t.route.nodes)) == 12]
-    assert len(rings) >= 5
+    plan = planned(replace(net, demands=net.demands[:10]))  # ten times the same link
+    assert plan.bandwidth.protection == 10 * 3
+
+
+def test_a_vlan_belongs_to_one_demand_at_a_time():
+    planner = Planner(network("AB BC CA"))
+    (held, _) = planner.add(Demand("x", ("A", "B"), channels=2, vlan=10))
+    for vlan, channels, cause in (10, 1, "x:1"), (9, 3, "x:1"), (11, 1, "x:2"), (4094, 2, "4095"):
+        with pytest.raises(PxtError, match=cause):
+            planner.add(Demand("y", ("B", "C"), channels=channels, vlan=vlan))
+    planner.replace([replace(held, vlan=20)])
+    planner.add(Demand("y", ("B", "C"), vlan=10))
+    planner.release("x")
+    planner.add(Demand("z", ("B", "C"), vlan=20))
+    assert check_plan(planner.plan()) == []
+
+
+def routed(name, working, protection, channel=1, **details):
+    routes = (Route(tuple(nodes), (channel,) * (len(nodes) - 1)) for nodes in (working, protection))
+    return RoutedDemand(name, (working[0], working[-1]), *routes, **details)
+
+
+@pytest.mark.parametrize(
+    ("demands", "options", "cause"),
+    [
+        ([routed("x", "AB", "AB")], {}, "share link A - B"),
+        ([routed("x", "ABC", "ABDC")], {"disjoint": "link"}, "share link A - B"),
+        ([routed("x", "AB", "ACB"), routed("y", "BD", "BAD")], {}, "works for x and protects y"),
+        ([routed("x", "BD", "BAD"), routed("y", "AB", "ACB")], {}, "works for y and protects x"),
+        ([routed("x", "AB", "AC")], {}, "runs from A to C"),
+        ([routed("x", "AB", "ACB", vlan=5), routed("y", "AB", "ACB", 2, vlan=5)], {}, "VLAN 5"),
+        ([routed("x", "AB", "ACB"), routed("x", "AB", "ACB", 2)], {}, "more than once"),
+        ([routed("x", "AB", "ACB"), routed("y", "AD", "ACD")], {"scheme": "dedicated"}, "share"),
+    ],
+)
+def test_routes_that_the_checker_refuses_are_not_taken_on(demands, options, cause):
+    net = network("AB AC AD BC BD CD")
+    with pytest.raises(PxtError, match=cause):
+        Planner(net, Options(**options), demands)
+    planner = Planner(net, Options(**options), demands[:-1])
+    with pytest.raises(PxtError, match=cause):
+        planner.adopt(demands[-1:])
+    assert planner.plan().demands == tuple(demands[:-1])
 
 
 def test_the_plan_depends_on_the_seed_and_not_on_string_hashing():

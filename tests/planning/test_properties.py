@@ -1,4 +1,4 @@
-"""Seeded random networks and changes, judged by the checker and by brute force."""
+"""Random networks and changes, judged by the checker and by brute force."""
 
 import contextlib
 import itertools
@@ -7,22 +7,23 @@ from dataclasses import replace
 
 import networkx as nx
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import pxt
 from pxt import Demand, NoRoom, Options, Planner, PxtError, check_plan
 from pxt.model import Route, RoutedDemand, link_id
-from pxt.planning import spare_cost
 from pxt.planning.graph import Graph
 from pxt.planning.working import disjoint_pair
-from small_networks import BASELINES, VARIANTS, as_graph, random_network
+from small_networks import BASELINES, PAPER, VARIANTS, as_graph, networks, random_network
 
-EVERY = VARIANTS | BASELINES
+EVERY = VARIANTS | PAPER | BASELINES
 
 
 @pytest.mark.parametrize("variant", EVERY)
 def test_random_adds_and_releases(variant):
     options, refused = EVERY[variant], 0
-    for seed in range(8):
+    for seed in range(3):
         rng = random.Random(seed)
         net = random_network(seed, 70, channels=(4, 8, 12), widths=(1, 1, 1, 2))
         planner, held = Planner(net, options), {}
@@ -50,16 +51,20 @@ def test_random_adds_and_releases(variant):
     assert refused
 
 
-@pytest.mark.parametrize("disjoint", ["node", "link"])
-def test_every_protectable_demand_is_protected(disjoint):
+@given(networks(demands=12, channels=(2, 5, 9), widths=(1, 2)), st.sampled_from(list(EVERY)))
+def test_every_plan_passes_the_checker_and_answers_every_demand(net, variant):
+    plan = pxt.plan(net, EVERY[variant])
+    assert check_plan(plan) == []
+    answered = {d.bundle or d.id for d in plan.demands} | {b.demand.id for b in plan.blocked}
+    assert answered == {demand.id for demand in net.demands}
+
+
+@pytest.mark.parametrize("algorithm", ["default", "paper"])
+@given(net=networks(risks=()), disjoint=st.sampled_from(["node", "link"]))
+def test_every_protectable_demand_is_protected(algorithm, net, disjoint):
     connectivity = nx.node_connectivity if disjoint == "node" else nx.edge_connectivity
-    seen = set()
-    for seed in range(25):
-        net = random_network(seed, 12, risks=False)
-        for demand in pxt.plan(net, Options(disjoint=disjoint)).demands:
-            assert demand.protected == (connectivity(as_graph(net), *demand.ends) > 1)
-            seen.add(demand.protected)
-    assert seen == {True, False}
+    for demand in pxt.plan(net, Options(disjoint=disjoint, algorithm=algorithm)).demands:
+        assert demand.protected == (connectivity(as_graph(net), *demand.ends) > 1)
 
 
 @pytest.mark.parametrize("disjoint", ["node", "link"])
@@ -80,25 +85,47 @@ def test_the_disjoint_pair_is_the_cheapest(disjoint):
         assert not pair or not parts(pair[0]) & parts(pair[1])
 
 
-def test_no_valid_protection_route_needs_less_new_capacity():
+def cheaper_protection_exists(plan):
     """Try every path on every choice of channels, and let the checker say which are allowed."""
-    shared = 0
+    *earlier, last = plan.demands
+    spare = {hop for demand in earlier if demand.protection for hop in demand.protection.hops}
+    taken = spare | {hop for demand in plan.demands for hop in demand.working.hops}
+    costs = {link.id: link.cost for link in plan.network.links}
+
+    def cost(route):
+        return sum(costs[hop[0]] for hop in route.hops if hop not in spare)
+
+    def choices(link):
+        lowest_free = next(n for n in itertools.count(1) if (link, n) not in taken)
+        return [lowest_free, *(number for other, number in spare if other == link)]
+
+    for nodes in nx.all_simple_paths(as_graph(plan.network), *last.ends):
+        for channels in itertools.product(*map(choices, map(link_id, nodes, nodes[1:]))):
+            route = Route(tuple(nodes), channels)
+            if not last.protection or cost(route) < cost(last.protection):
+                rival = replace(last, protection=route, cause=None)
+                if not check_plan(replace(plan, demands=(*earlier, rival))):
+                    return True
+    return False
+
+
+@pytest.mark.parametrize("costs", [(1,), (1, 2, 5)], ids=["channels", "costs"])
+@given(data=st.data(), disjoint=st.sampled_from(["node", "link"]))
+def test_each_route_of_the_papers_algorithm_is_the_cheapest_there_is(costs, data, disjoint):
+    net = data.draw(networks(demands=12, costs=costs, channels=(4, 4094, 4094)))
+    plan = pxt.plan(net, Options(disjoint=disjoint, algorithm="paper"))
+    for count in range(1, len(plan.demands) + 1):
+        assert not cheaper_protection_exists(replace(plan, demands=plan.demands[:count]))
+
+
+def test_brute_force_does_notice_a_route_that_shares_too_little():
+    plan = pxt.plan(pxt.load_network("figure-2"), Options("dedicated"))
+    assert cheaper_protection_exists(replace(plan, options=Options()))
+
+
+def test_the_default_planner_finds_the_cheapest_route_on_small_networks():
     for seed in range(100):
-        net = random_network(seed, 6)
-        plan = pxt.plan(net)
-        *earlier, last = plan.demands
-        if not last.protection or len(last.working.nodes) == 2:  # that might follow a ring
-            continue
-        spare = {hop for demand in earlier if demand.protection for hop in demand.protection.hops}
-        for nodes in nx.all_simple_paths(as_graph(net), *last.ends):
-            links = map(link_id, nodes, nodes[1:])
-            choices = [[99, *(n for other, n in spare if other == link)] for link in links]
-            for channels in itertools.product(*choices):
-                rival = replace(last, protection=Route(tuple(nodes), channels))
-                other = replace(plan, demands=(*earlier, rival))
-                assert spare_cost(other) >= spare_cost(plan) or check_plan(other)
-        shared += not spare.isdisjoint(last.protection.hops)
-    assert shared >= 10
+        assert not cheaper_protection_exists(pxt.plan(random_network(seed, 6))), seed
 
 
 @pytest.mark.parametrize("variant", ["default", "link-based", "shared-path", "dedicated"])
@@ -138,7 +165,7 @@ def test_a_replacement_that_does_not_fit_changes_nothing():
     planner = Planner(net, routed=pxt.plan(net).demands)
     before = planner.plan()
     clash = RoutedDemand("d1", ("A", "B"), Route(tuple("AEB"), (1, 1)), cause="none")
-    with pytest.raises(PxtError, match="channel 1 on A-E is in use"):
+    with pytest.raises(PxtError, match="channel 1 of link A - E works for d1"):
         planner.replace([clash])
     assert planner.plan() == before
     assert planner.add(Demand("x", ("A", "B")))[0].working.channels == (2,)

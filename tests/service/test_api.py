@@ -17,9 +17,11 @@ from fakenet import figure_2
 from pxt.formats import plan_from_json
 from pxt.model import PxtError
 from pxt.model.checker import check_plan
-from pxt.service.ledger import Ledger
+from pxt.service.stored_plan import StoredPlan
 from pxt.views.live import print_status
 from pxt_lab.testbed.workspace import wait_for
+
+pytestmark = pytest.mark.slow
 
 TOKEN = "a-token-for-the-tests"
 JSON = {"Content-Type": "application/json"}
@@ -212,9 +214,10 @@ def test_the_controller_outlives_its_planning_process():
 KILLED_IN_A_SEARCH = """
 import os, sys
 from fakenet import figure_2
-from pxt.service import worker
-planner = worker.Worker(sys.argv[1], figure_2())
-worker._send(planner._stream, (worker.Ledger.propose_protection, (10, (), ())))
+from pxt.service.stored_plan import StoredPlan
+from pxt.workers import Remote
+planner = Remote("planner", StoredPlan, sys.argv[1], figure_2())
+planner.send((StoredPlan.propose_protection, (10, (), ())))
 os.kill(os.getpid(), 9)
 """
 
@@ -225,7 +228,7 @@ def test_a_killed_controller_leaves_no_search_holding_the_state(tmp_path):
         [sys.executable, "-c", KILLED_IN_A_SEARCH, path], cwd=Path(__file__).parents[1]
     )
     assert killed.returncode == -signal.SIGKILL
-    Ledger(path, figure_2()).close()
+    StoredPlan(path, figure_2()).close()
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The provisioner with a real ledger, on fake switches."""
+"""The provisioner with a real stored plan, on fake switches."""
 
 import pytest
 
@@ -8,9 +8,9 @@ from pxt.model import Options
 from pxt.planning import plan_network
 from pxt.service import provisioning
 from pxt.service.errors import Conflict
-from pxt.service.journal import Journal
-from pxt.service.ledger import Ledger
+from pxt.service.event_log import EventLog
 from pxt.service.rerouting import ReroutePolicy
+from pxt.service.stored_plan import StoredPlan
 
 RING = "AB", "BC", "CD", "DE", "EA"
 
@@ -26,14 +26,14 @@ class Site:
         self.open()
 
     def open(self):
-        self.ledger = Ledger(self.path, self.plan)
-        self.provisioner = provisioning.Provisioner(self.net.engine, self, Journal(), lambda: None)
+        self.stored_plan = StoredPlan(self.path, self.plan)
+        self.provisioner = provisioning.Provisioner(self.net.engine, self, EventLog(), lambda: None)
 
     def call(self, method, *arguments):
-        return method(self.ledger, *arguments)
+        return method(self.stored_plan, *arguments)
 
     def restart(self):
-        self.ledger.close()
+        self.stored_plan.close()
         self.net.start_controller()
         self.open()
 

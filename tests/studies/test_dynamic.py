@@ -1,6 +1,8 @@
+from dataclasses import replace
+
 import pytest
 
-from pxt import Options
+from pxt import Demand, Options
 from pxt.studies.dynamic import Run, blocking, simulate
 from small_networks import network
 
@@ -13,6 +15,11 @@ def test_one_link_blocks_as_erlang_b_says():
     runs = [simulate(net, Options("reroute"), 4, 2000, str(seed)) for seed in range(6)]
     _, (low, high) = blocking(runs)
     assert low < expected < high < low + 0.05
+
+
+def test_demands_with_a_vlan_can_arrive_many_times():
+    net = replace(network("AB BC CA"), demands=(Demand("x", ("A", "B"), vlan=7),))
+    assert simulate(net, Options(), 5, 50, "0") == Run(50, 0, 0)
 
 
 def test_the_interval_is_students():

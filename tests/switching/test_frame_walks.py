@@ -42,7 +42,7 @@ def test_each_cut_is_restored_by_one_prepared_write_to_each_endnode(options):
     for link in plan.network.links_by_id:
         hit = [(d, span) for d in plan.demands for span in d.spans if link in span.working.links]
         ends = {span.working.nodes[side] for _, span in hit for side in (0, -1)}
-        prepared = {s.node: [write.data] for s, write in net.engine.armoury.armed[link].writes}
+        prepared = {s.node: [write.data] for s, write in net.engine.prepared.by_link[link].writes}
         for switch in net.switches.values():
             switch.writes.clear()
         net.cut(*link)
@@ -100,6 +100,7 @@ def failures_of(network):
     return [*network.links_by_id, *network.nodes]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plan", [with_closed_trails(), ring()], ids=["grid", "ring"])
 def test_switch_mode_under_every_pair_of_failures_with_no_controller(plan):
     assert any(trail.closed for trail in trails(plan))

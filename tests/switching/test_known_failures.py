@@ -42,7 +42,9 @@ def test_a_repeated_down_event_changes_nothing(net):
     net.settle()
     writes = len(net.switches["A"].writes)
     for node in "ABA":
-        net.engine.port_changed(net.engine.switches[node], net.wiring.port[node, ("A", "B")], False)
+        net.engine.failover.port_changed(
+            net.engine.switches[node], net.wiring.port[node, ("A", "B")], False
+        )
         net.run(0.1)
     assert net.agreed()["d1"] == "protection"
     assert len(net.switches["A"].writes) == writes

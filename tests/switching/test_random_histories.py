@@ -1,4 +1,4 @@
-"""Seeded random histories, through the state machine and the rules it leads to.
+"""Random histories, through the state machine and the rules it leads to.
 
 Switches take their writes one at a time and in any order, so frames are also walked with only
 one endnode's rules applied.
@@ -7,6 +7,8 @@ one endnode's rules applied.
 import random
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from fakenet import FakeNet
 from pxt.formats import network_from_json
@@ -32,14 +34,13 @@ VARIANTS = [
 
 
 class History:
-    def __init__(self, seed):
-        self.rng = rng = random.Random(seed)
+    def __init__(self, rng, options, failover):
+        self.rng = rng
         self.nodes = nodes = list("ABCDEF"[: rng.randint(4, 6)])
         ring = {tuple(sorted(pair)) for pair in zip(nodes, nodes[1:] + nodes[:1])}
         chords = {tuple(sorted(rng.sample(nodes, 2))) for _ in range(rng.randint(0, 4))}
         self.links = sorted(ring | chords)
         network = network_from_json({"links": list(map(list, self.links))})
-        options, failover = VARIANTS[seed % len(VARIANTS)]
         self.planner, self.count = Planner(network, options), 0
         for _ in range(rng.randint(2, 6)):
             self.new_demand()
@@ -168,17 +169,32 @@ class History:
         assert net.tables() == FakeNet(self.planner.plan(), **net.options).tables()
 
 
-@pytest.mark.parametrize("batch", range(BATCHES))
-def test_no_history_misdelivers_loops_or_misreports(batch):
+def live_through(history):
+    for _ in range(STEPS):
+        history.act()
+        history.trickle(history.rng.choice([0, 1, 3, 8, 100]))
+        if history.rng.random() < 0.3:
+            history.check_at_rest()
+    history.check_at_rest()
+    history.check_all_repaired()
+
+
+@given(st.randoms(note_method_calls=True), st.sampled_from(VARIANTS))
+def test_no_history_misdelivers_loops_or_misreports(rng, variant):
+    live_through(History(rng, *variant))
+
+
+@pytest.mark.parametrize(
+    "batch",
+    [
+        pytest.param(n, marks=pytest.mark.slow if n < 6 else pytest.mark.full)
+        for n in range(BATCHES)
+    ],
+)
+def test_nor_does_any_of_many_seeded_ones(batch):
+    """Hypothesis shrinks a failure, but plain seeds give several times the histories a second."""
     for seed in range(batch * HISTORIES, (batch + 1) * HISTORIES):
         try:
-            history = History(seed)
-            for _ in range(STEPS):
-                history.act()
-                history.trickle(history.rng.choice([0, 1, 3, 8, 100]))
-                if history.rng.random() < 0.3:
-                    history.check_at_rest()
-            history.check_at_rest()
-            history.check_all_repaired()
+            live_through(History(random.Random(seed), *VARIANTS[seed % len(VARIANTS)]))
         except AssertionError as error:
             raise AssertionError(f"history {seed}: {error}") from error

@@ -12,6 +12,8 @@ from pxt.model import Node, Options, trails
 from pxt.planning import plan_network
 from pxt.views import map_page, plan_page
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def show(page, tmp_path):

@@ -12,6 +12,8 @@ from pxt.formats import load_network, plan_to_json
 from pxt.planning import plan_network
 from pxt.views import status_page
 
+pytestmark = pytest.mark.slow
+
 expect.set_options(timeout=20_000)
 
 

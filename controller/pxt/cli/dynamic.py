@@ -4,24 +4,24 @@ from __future__ import annotations
 
 from dataclasses import replace
 from enum import Enum
-from typing import Annotated, Optional
+from typing import TYPE_CHECKING, Annotated, Optional
 
 import typer
 
 from pxt.cli.optimizing import progress_bar
 from pxt.cli.options import Source, takes_network
 from pxt.model import MAX_CHANNELS, PxtError
+from pxt.model.schemes import ONLINE_SCHEMES
 
 MOST_LOAD = 1_000_000
 
 HEADER = "scheme,load,runs,arrivals,blocked,unprotected,blocking,ci95_low,ci95_high,seed"
 
 
-class OnlineScheme(Enum):
-    pxt = "pxt"
-    shared_path = "shared-path"
-    dedicated = "dedicated"
-    reroute = "reroute"
+if TYPE_CHECKING:
+    OnlineScheme = Enum
+else:
+    OnlineScheme = Enum("OnlineScheme", {name: name for name in ONLINE_SCHEMES})
 
 
 @takes_network(without=["scheme", "seed"])

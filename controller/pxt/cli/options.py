@@ -14,13 +14,15 @@ from typing import Annotated, Any, Optional
 import typer
 
 from pxt.cli.runner import note
-from pxt.model import Network, Options, Plan, PxtError, Scheme
+from pxt.model import Network, Options, Plan, PxtError, scheme_of
 from pxt.model.checker import check_plan, count_channels
+from pxt.model.options import CHOICES
 from pxt.model.plan import Bandwidth
+from pxt.model.schemes import SchemeName
 
 Command = Callable[..., None]
 
-PLANNER_FLAGS = ("seed", "scheme", "disjoint", "scope", "revisit", "no_risks")
+PLANNER_FLAGS = ("seed", "scheme", "disjoint", "scope", "revisit", "no_risks", "algorithm")
 
 NO_DEMANDS = "has no demands. Add some with --traffic uniform or --demands FILE.csv."
 
@@ -41,6 +43,11 @@ class Source:
     seed: int | None
     saved: Plan | None = None
     stated: Bandwidth | None = None
+
+    def under(self, scheme: SchemeName) -> Source:
+        """The same input for another scheme, or this very one."""
+        options = replace(self.options, scheme=scheme)
+        return self if options == self.options else replace(self, options=options, saved=None)
 
     def violations(self) -> list[str]:
         """What is wrong with the saved plan, if there is one."""
@@ -115,10 +122,11 @@ _FLAGS = (
         metavar="RATE",
     ),
     _flag("seed", int, "Planner", "Shuffle the demands before routing them.", metavar="N"),
-    _flag("scheme", typing.get_args(Scheme), "Planner", "Protection scheme. Default: pxt."),
-    _flag("disjoint", ("node", "link"), "Planner", "Failures to survive. Default: node."),
-    _flag("scope", ("path", "link"), "Planner", "Protect whole paths (default) or each link."),
+    _flag("scheme", CHOICES["scheme"], "Planner", "Protection scheme. Default: pxt."),
+    _flag("disjoint", CHOICES["disjoint"], "Planner", "Failures to survive. Default: node."),
+    _flag("scope", CHOICES["scope"], "Planner", "Protect whole paths (default) or each link."),
     _flag("revisit", bool, "Planner", "Let a protection route pass a node more than once."),
+    _flag("algorithm", CHOICES["algorithm"], "Planner", "paper: section 4 as it is written."),
     _flag("no_risks", bool, "Planner", "Ignore shared-risk groups."),
 )
 
@@ -166,10 +174,12 @@ def _source(name: str, given: dict[str, Any]) -> Source:
     inputs = {key: value for key, value in given.items() if key not in PLANNER_FLAGS}
     loaded = load(name, **inputs, notify=note)
     saved = loaded.plan
-    changes = {key: given[key] for key in given.keys() & {"scheme", "disjoint", "scope", "revisit"}}
+    changes = {key: given[key] for key in given.keys() & {*CHOICES, "revisit"}}
     if "no_risks" in given:
         changes["risks"] = False
     options = replace(saved.options if saved else Options(), **changes)
+    if "algorithm" in given and not scheme_of(options).grows_trails:
+        note(f"--algorithm has no effect on the {options.scheme} scheme")
     seed = given.get("seed", saved.seed if saved else None)
     if saved and (loaded.network, options, seed) != (saved.network, saved.options, saved.seed):
         note(f"{name}: the flags ask for another plan, so the saved routes are not used")

@@ -10,7 +10,7 @@ import typer
 from pxt.cli.optimizing import OptimizeFlag, ProtectionOnlyFlag, bound_for, optimized
 from pxt.cli.options import NO_DEMANDS, Source, takes_network
 from pxt.cli.runner import JsonFlag, check_writable, note, print_json, printable
-from pxt.model import PxtError
+from pxt.model import Plan, PxtError
 
 
 @takes_network()
@@ -21,6 +21,10 @@ def plan(
     html: Annotated[
         Optional[Path], typer.Option(metavar="FILE", help="Also write the plan as a map.")
     ] = None,
+    explain: Annotated[
+        Optional[str],
+        typer.Option(metavar="ID", help="Show how this demand's protection was chosen."),
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """Route a network's demands, and protect them with trails."""
@@ -30,6 +34,8 @@ def plan(
 
     if protection_only and optimize is None:
         raise PxtError("--protection-only needs --optimize")
+    if explain is not None and optimize is not None:
+        raise PxtError("--explain shows an online decision, so it does not go with --optimize")
     if html:
         check_writable(html, "--html", [source.name])
     result, bound = source.plan(), None
@@ -40,9 +46,25 @@ def plan(
         bound = None if interrupted else bound_for(result, protection_only=protection_only)
     if html:
         html.write_text(plan_page(result, bound), encoding="utf-8", errors="replace")
-    if json:
+    if explain is not None:
+        _explain(result, explain, json)
+    elif json:
         print_json(plan_to_json(result) | ({} if bound is None else {"lower_bound": bound.value}))
     else:
         print(*map(printable, summary(result, bound)), sep="\n")
     if not result.demands and not result.blocked:
         note(f"{source.name} {NO_DEMANDS}")
+
+
+def _explain(result: Plan, name: str, json: bool) -> None:
+    from pxt.formats import plan_to_json
+    from pxt.planning.online.explain import explain
+    from pxt.views.decision import decision_lines, decision_to_json
+
+    decisions = explain(result, name)
+    if json:
+        print_json(plan_to_json(result) | {"explanation": list(map(decision_to_json, decisions))})
+        return
+    texts = ["\n".join(map(printable, decision_lines(decision))) for decision in decisions]
+    causes = (blocked.cause for blocked in result.blocked if blocked.demand.id == name)
+    print(*texts or [printable(f"Demand {name} is blocked: {next(causes)}")], sep="\n\n")

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from pxt.model import PxtError
+from pxt.model.errors import CheckFailed, PxtError
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on stdout.")]
 
@@ -58,6 +58,7 @@ class _Commands(TyperGroup):
             raise typer.Exit(141) from None
         except PxtError as error:
             note(" ".join(str(error).splitlines()))
+            raise typer.Exit(1 if isinstance(error, CheckFailed) else 2) from None
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""
             note(f"{place}{error.strerror or error}")

@@ -14,8 +14,8 @@ from pxt.formats.parsing.fields import (
     Label,
     Name,
     Number,
-    Port,
-    Ports,
+    PortNumber,
+    PortNumbers,
     Schema,
     at_most,
     clean_name,
@@ -30,14 +30,14 @@ class NodeEntry(Schema):
     dpid: Optional[Dpid] = None
     lon: Optional[Annotated[Number, Field(ge=-180, le=180)]] = None
     lat: Optional[Annotated[Number, Field(ge=-90, le=90)]] = None
-    client_port: Optional[Port] = None
+    client_port: Optional[PortNumber] = None
 
 
 class LinkEntry(EndsEntry):
     channels: Label = MAX_CHANNELS
     cost: Annotated[Number, Field(gt=0, le=10**9)] = 1
     km: Optional[Annotated[Number, Field(ge=0)]] = None
-    ports: Optional[Ports] = None
+    ports: Optional[PortNumbers] = None
     risks: list[Name] = Field(default_factory=list)
 
     def link(self) -> Link:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, replace
-from typing import Annotated, Any, Literal, Optional
+from typing import Annotated, Any, Optional
 
 from pydantic import Field, StrictInt, StrictStr
 
@@ -22,8 +22,10 @@ from pxt.formats.parsing.fields import (
     at_most,
 )
 from pxt.formats.parsing.text import MAX_DEMANDS, PathLike
-from pxt.model import Blocked, Demand, Options, Plan, Route, RoutedDemand, Scheme
+from pxt.model import Blocked, Demand, Options, Plan, Route, RoutedDemand
+from pxt.model.options import Algorithm, Disjoint, Scope
 from pxt.model.plan import Bandwidth
+from pxt.model.schemes import SchemeName
 
 FORMAT = 1
 
@@ -75,11 +77,12 @@ class _Blocked(Schema):
 
 
 class _Options(Schema):
-    scheme: Scheme = "pxt"
-    disjoint: Literal["node", "link"] = "node"
-    scope: Literal["path", "link"] = "path"
+    scheme: SchemeName = "pxt"
+    disjoint: Disjoint = "node"
+    scope: Scope = "path"
     revisit: Flag = False
     risks: Flag = True
+    algorithm: Algorithm = "default"
 
 
 class _Bandwidth(Schema):
@@ -96,16 +99,17 @@ class _PlanFile(Schema):
     blocked: Annotated[list[_Blocked], at_most(MAX_DEMANDS), Field(default_factory=list)]
     bandwidth: Optional[_Bandwidth] = None
     lower_bound: Optional[Number] = None
+    explanation: Optional[list[Any]] = None
 
 
-def _route_to_json(route: Route | None) -> dict[str, Any] | None:
+def route_to_json(route: Route | None) -> dict[str, Any] | None:
     return {"nodes": list(route.nodes), "channels": list(route.channels)} if route else None
 
 
 def routed_to_json(demand: RoutedDemand) -> dict[str, Any]:
     """One entry of a plan's ``demands``. Keys after ``protection`` appear only when set."""
     details = {
-        "detours": [_route_to_json(detour) for detour in demand.detours],
+        "detours": [route_to_json(detour) for detour in demand.detours],
         "priority": demand.priority,
         "bundle": demand.bundle,
         "vlan": demand.vlan,
@@ -114,8 +118,8 @@ def routed_to_json(demand: RoutedDemand) -> dict[str, Any]:
     return {
         "id": demand.id,
         "ends": list(demand.ends),
-        "working": _route_to_json(demand.working),
-        "protection": _route_to_json(demand.protection),
+        "working": route_to_json(demand.working),
+        "protection": route_to_json(demand.protection),
         **{key: value for key, value in details.items() if value},
     }
 
@@ -125,12 +129,17 @@ def routed_from_json(data: object) -> RoutedDemand:
     return Document(data).validate(_Routed).routed()
 
 
+def options_to_json(options: Options) -> dict[str, Any]:
+    """The default algorithm is left out, so that every release can read such a plan."""
+    return {name: value for name, value in asdict(options).items() if value != "default"}
+
+
 def plan_to_json(plan: Plan) -> dict[str, Any]:
     """A plan as data for ``json.dumps``. Its ``network`` is a complete network file."""
     return {
         "format": FORMAT,
         "network": network_to_json(plan.network),
-        "options": asdict(plan.options),
+        "options": options_to_json(plan.options),
         "seed": plan.seed,
         "demands": [routed_to_json(demand) for demand in plan.demands],
         "blocked": [

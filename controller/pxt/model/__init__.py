@@ -2,7 +2,9 @@
 
 from pxt.model.errors import PxtError
 from pxt.model.network import MAX_CHANNELS, Demand, Link, LinkId, Network, Node, link_id
-from pxt.model.plan import Blocked, Channel, Options, Plan, Route, RoutedDemand, Scheme, Span
+from pxt.model.options import Options, scheme_of
+from pxt.model.plan import Blocked, Channel, Plan, Route, RoutedDemand, Span
+from pxt.model.schemes import Scheme
 from pxt.model.trails import Trail, trails
 
 __all__ = [
@@ -23,5 +25,6 @@ __all__ = [
     "Span",
     "Trail",
     "link_id",
+    "scheme_of",
     "trails",
 ]

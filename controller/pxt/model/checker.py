@@ -1,7 +1,7 @@
 """Judges a plan by conditions a-d of the paper's section 3.3.
 
-This is the planner's independent witness. It reads only the plan's stored fields, and shares no
-code with the planner, with ``trails`` or with the model's derived properties.
+This is the planner's independent witness. It reads only the plan's stored fields and what its
+scheme promises. It uses no code of the planner, of ``trails`` or of the plan's derived properties.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from pxt.model.options import scheme_of
 from pxt.model.plan import Plan, Route, RoutedDemand
 
 __all__ = ["check_plan", "count_channels"]
@@ -68,7 +69,8 @@ class _Checker:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.options = plan.options
-        self.by_link = plan.options.scope == "link" or plan.options.scheme == "p-cycle"
+        self.scheme = scheme_of(plan.options)
+        self.by_link = plan.options.scope == "link" or self.scheme.whole_cycles
         self.nodes_fail = plan.options.disjoint == "node" and not self.by_link
         self.bits: dict[str, int] = {}
         self.capacity: dict[tuple[str, str], int] = {}
@@ -116,7 +118,7 @@ class _Checker:
         yield from self.condition_a(guarded)
         yield from self.condition_b(sound, guarded)
         yield from self.condition_c(guarded)
-        if self.options.scheme != "shared-path":
+        if self.scheme.preconnects:
             yield from self.condition_d(guarded)
 
     def identities(self) -> Iterator[str]:
@@ -142,9 +144,9 @@ class _Checker:
     def malformed(self, demand: RoutedDemand) -> Iterator[str]:
         nodes = demand.working.nodes
         yield from self.bad_route("working route", demand.working, demand.ends, revisit=False)
-        if self.options.scheme == "reroute":
+        if not self.scheme.reserves:
             if _spares(demand):
-                yield "the reroute scheme reserves no protection, but this demand has some"
+                yield f"the {self.scheme.name} scheme reserves no protection, but it has some"
             return
         if self.by_link:
             if demand.protection is not None:
@@ -233,8 +235,8 @@ class _Checker:
                 users.setdefault(edge, []).append(span)
         for edge, spans in users.items():
             first, last = spans[0].demand, spans[-1].demand
-            if self.options.scheme == "dedicated" and first != last:
-                yield f"dedicated protection: {first} and {last} share {_named(edge)}"
+            if not self.scheme.shares and first != last:
+                yield f"{self.scheme.name} protection: {first} and {last} share {_named(edge)}"
                 continue
             # An end of one route may be an end of the other, but may not lie inside it.
             inside = ends = 0

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from pxt.model.network import Demand, LinkId, Network, link_id
+from pxt.model.options import Options
 
 Channel = tuple[LinkId, int]
 """One wavelength on one link: the paper's "edge"."""
-
-Scheme = Literal["pxt", "dedicated", "shared-path", "p-cycle", "reroute"]
 
 
 @dataclass(frozen=True)
@@ -83,25 +83,6 @@ class Blocked:
     cause: str
 
 
-@dataclass(frozen=True)
-class Options:
-    """What a plan promises.
-
-    Attributes:
-        scheme: ``reroute`` reserves no protection; routes are found after a failure.
-        disjoint: ``node`` survives transit-node failures too, ``link`` only link failures.
-        scope: who switches: a demand's ends (``path``) or the failed link's (``link``).
-        revisit: a protection route may pass a node more than once, but never a channel.
-        risks: links that name the same risk are taken to fail together.
-    """
-
-    scheme: Scheme = "pxt"
-    disjoint: Literal["node", "link"] = "node"
-    scope: Literal["path", "link"] = "path"
-    revisit: bool = False
-    risks: bool = True
-
-
 class Bandwidth(NamedTuple):
     """Channels in use. A shared protection channel counts once."""
 
@@ -116,7 +97,7 @@ class Plan:
     network: Network
     demands: tuple[RoutedDemand, ...] = ()
     blocked: tuple[Blocked, ...] = ()
-    options: Options = Options()
+    options: Options = Options()  # noqa: RUF009 (immutable)
     seed: int | None = None
 
     def protection_routes(self) -> Iterator[Route]:
@@ -128,3 +109,10 @@ class Plan:
         working = {hop for demand in self.demands for hop in demand.working.hops}
         spare = {hop for route in self.protection_routes() for hop in route.hops}
         return Bandwidth(len(working), len(spare))
+
+
+def spare_cost(plan: Plan) -> float:
+    """The cost of a plan's protection channels: their number, if every link costs 1."""
+    spare = {hop for route in plan.protection_routes() for hop in route.hops}
+    counts = Counter(link for link, _ in spare)
+    return sum(link.cost * counts[link.id] for link in plan.network.links)

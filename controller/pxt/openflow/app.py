@@ -114,26 +114,26 @@ class PxtApp(App):  # type: ignore[misc]
         node = self.engine.wiring.node.get(datapath.id)
         if node is None:
             if datapath.id is not None:
-                self.engine.cabling.note_stranger(datapath.id, connected)
+                self.engine.cabling.note_unlisted(datapath.id, connected)
             return
         switch = self.engine.switches[node]
         if connected:
             self.peers[datapath] = Peer(datapath, switch)
-            self.engine.connect(switch, self.peers[datapath])
+            self.engine.connections.connect(switch, self.peers[datapath])
         elif (peer := self.peers.pop(datapath, None)) and peer is switch.connection:
-            self.engine.connect(switch, None)
+            self.engine.connections.connect(switch, None)
         self.service.wake()
 
     @on(ofp_event.EventOFPPortStatus)
     def on_port_status(self, peer: Peer, message: Any) -> None:
         ((port, up),) = peer.port_states([message.desc]).items()
-        self.engine.port_changed(
+        self.engine.failover.port_changed(
             peer.switch, port, None if message.reason == ofproto.OFPPR_DELETE else up
         )
 
     @on(ofp_event.EventOFPBarrierReply)
     def on_barrier(self, peer: Peer, message: Any) -> None:
-        self.engine.barrier(peer.switch, message.xid)
+        self.engine.connections.barrier(peer.switch, message.xid)
 
     @on(ofp_event.EventOFPPortDescStatsReply)
     def on_port_list(self, peer: Peer, message: Any) -> None:
@@ -149,13 +149,13 @@ class PxtApp(App):  # type: ignore[misc]
 
     @on(ofp_event.EventOFPAggregateStatsReply)
     def on_flow_count(self, peer: Peer, message: Any) -> None:
-        self.engine.flow_count(peer.switch, message.xid, message.body.flow_count)
+        self.engine.connections.flow_count(peer.switch, message.xid, message.body.flow_count)
 
     @on(ofp_event.EventOFPPacketIn)
     def on_frame(self, peer: Peer, message: Any) -> None:
-        self.engine.frame(peer.switch, message.match["in_port"], bytes(message.data))
+        self.engine.connections.frame(peer.switch, message.match["in_port"], bytes(message.data))
 
     @on(ofp_event.EventOFPErrorMsg)
     def on_error(self, peer: Peer, message: Any) -> None:
         cause = ofproto.ofp_error_code_to_str(message.type, message.code)
-        self.engine.error(peer.switch, message.xid, cause)
+        self.engine.connections.error(peer.switch, message.xid, cause)

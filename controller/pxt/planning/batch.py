@@ -5,7 +5,8 @@ from __future__ import annotations
 import random
 from dataclasses import replace
 
-from pxt.model import Blocked, Network, Options, Plan
+from pxt.model import Blocked, Network, Options, Plan, scheme_of
+from pxt.model.schemes import REROUTE
 from pxt.planning.baselines.pcycles import SECONDS, PCycles, protect_with_cycles
 from pxt.planning.causes import NoRoom
 from pxt.planning.online.planner import DEFAULTS, Planner
@@ -19,9 +20,9 @@ def plan_network(network: Network, options: Options = DEFAULTS, *, seed: int | N
     ``cause``.
 
     Raises:
-        PxtError: two demands have one id, or a demand's ends are not two nodes of the network.
+        PxtError: two demands have one id or VLAN, or a demand's ends are not two nodes.
     """
-    if options.scheme == "p-cycle":
+    if scheme_of(options).whole_cycles:
         return plan_cycles(network, options, seed=seed).plan
     demands = list(network.demands)
     if seed is not None:
@@ -44,5 +45,5 @@ def plan_cycles(
     seconds: float = SECONDS,
 ) -> PCycles:
     """Route the demands on shortest paths, then protect their links with p-cycles."""
-    bare = plan_network(network, replace(options, scheme="reroute"), seed=seed)
+    bare = plan_network(network, replace(options, scheme=REROUTE.name), seed=seed)
     return protect_with_cycles(bare, seconds)

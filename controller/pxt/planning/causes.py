@@ -18,6 +18,7 @@ def link_name(graph: Graph, link: int) -> str:
 
 
 def reachable(graph: Graph, source: int, closed: Collection[int]) -> set[int]:
+    """Not by NetworkX: this runs for each link and node of each route that lacks protection."""
     seen, stack = {source}, [source]
     while stack:
         for head, link in graph.link_to[stack.pop()].items():

@@ -3,29 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
-from pxt.model import LinkId, Network, Options, PxtError, Scheme, link_id
-from pxt.planning.dijkstra import Step
+from pxt.model import LinkId, Network, Options, PxtError, link_id, scheme_of
+from pxt.planning.shortest_paths import Move
 
 Path = tuple[int, ...]
 """Node numbers."""
 
-_CHOICES = {"scheme": get_args(Scheme), "disjoint": ("node", "link"), "scope": ("path", "link")}
 
-
-class Need(NamedTuple):
+class Request(NamedTuple):
     """What protecting one span asks of a channel.
 
-    A spare channel holds the ``marks`` of every span it protects, and its link's own
-    ``Graph.hazard``. It can protect this span too if none of those bits is in ``fears``. That
-    one test covers conditions a and c, shared risks, and links to avoid.
+    ``dependencies`` are the nodes, links and risks that the span's working route depends on. A
+    spare channel gathers those of every span it protects, and those of its own link. It can protect
+    this span too if none of them is in ``conflicts``. That one test covers conditions a and c,
+    shared risks, and links to avoid.
     """
 
     source: int
     target: int
-    marks: int
-    fears: int
+    dependencies: int
+    conflicts: int
 
 
 class Graph:
@@ -36,9 +35,7 @@ class Graph:
     """
 
     def __init__(self, network: Network, options: Options) -> None:
-        for name, allowed in _CHOICES.items():
-            if (value := getattr(options, name)) not in allowed:
-                raise PxtError(f'The option {name} is "{value}". Use {" or ".join(allowed)}.')
+        self.scheme = scheme_of(options)
         self.options = options
         self.node_disjoint = options.disjoint == "node" and options.scope == "path"
         self.names = list(network.nodes)
@@ -53,7 +50,7 @@ class Graph:
         self.link_to: list[dict[int, int]] = [{} for _ in self.names]
         for link, (a, b) in enumerate(self.ends):
             self.link_to[a][b] = self.link_to[b][a] = link
-        self.steps: list[list[Step]] = [
+        self.moves: list[list[Move]] = [
             [(head, self.cost[link], 1 << head, link) for head, link in links.items()]
             for links in self.link_to
         ]
@@ -68,7 +65,7 @@ class Graph:
         for bit, links in enumerate(self.risks.values(), self._lies_on + count):
             for link in links:
                 self._risks_of[link] |= 1 << bit
-        self.hazard = [
+        self.link_dependencies = [
             self._risks_of[link]
             | sum(1 << bit for bit in (a, b, 2 * self.size + link, self._lies_on + link))
             for link, (a, b) in enumerate(self.ends)
@@ -94,21 +91,21 @@ class Graph:
         """The stretches of a working path that are protected one by one."""
         return list(zip(working, working[1:])) if self.options.scope == "link" else [working]
 
-    def need(self, span: Path, avoid: Iterable[int] = ()) -> Need:
-        marks = 0
+    def request(self, span: Path, avoid: Iterable[int] = ()) -> Request:
+        dependencies = 0
         for link in self.links(span):
-            marks |= self._risks_of[link]
+            dependencies |= self._risks_of[link]
             # Each link of a longer span has a node inside the span, which says the same in a
             # much shorter mask.
             if len(span) == 2 or not self.node_disjoint:
-                marks |= 1 << (2 * self.size + link)
-        fears = marks
+                dependencies |= 1 << (2 * self.size + link)
+        conflicts = dependencies
         if self.node_disjoint:
             # Two spans clash if a node inside one is anywhere on the other; a common end is fine.
             inside = sum(1 << node for node in span[1:-1])
             touched = inside | 1 << span[0] | 1 << span[-1]
-            marks |= touched | inside << self.size
-            fears |= inside | touched << self.size
+            dependencies |= touched | inside << self.size
+            conflicts |= inside | touched << self.size
         for link in avoid:
-            fears |= 1 << (self._lies_on + link)
-        return Need(span[0], span[-1], marks, fears)
+            conflicts |= 1 << (self._lies_on + link)
+        return Request(span[0], span[-1], dependencies, conflicts)

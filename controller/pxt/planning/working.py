@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Sequence
+from fractions import Fraction
 from functools import lru_cache
 from itertools import islice
 from math import inf
 from typing import TYPE_CHECKING
 
-from pxt.planning.dijkstra import Step, admissible_paths, distances, unwind
 from pxt.planning.graph import Graph, Path
+from pxt.planning.shortest_paths import Move, distances
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -24,7 +25,7 @@ class ShortestPaths:
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
         self._open_distances: Callable[[int], list[float]] = lru_cache(maxsize=1024)(
-            lambda target: distances(graph.steps.__getitem__, graph.size, target)
+            lambda target: distances(graph.moves.__getitem__, graph.size, target)
         )
 
     def between(
@@ -33,10 +34,10 @@ class ShortestPaths:
         """Every shortest path that avoids the ``closed`` links, taking lighter links first."""
         graph = self._graph
 
-        def steps(node: int) -> list[Step]:
-            return [step for step in graph.steps[node] if step[3] not in closed]
+        def moves(node: int) -> list[Move]:
+            return [move for move in graph.moves[node] if move[3] not in closed]
 
-        left = distances(steps, graph.size, target) if closed else self._open_distances(target)
+        left = distances(moves, graph.size, target) if closed else self._open_distances(target)
         stack: list[Path] = [(source,)] if left[source] < inf else []
         while stack:
             path = stack.pop()
@@ -44,10 +45,10 @@ class ShortestPaths:
                 yield path
                 continue
             most = left[path[-1]] * (1 + 1e-12)  # sums of fractional costs differ in the last digit
-            onward = [s for s in steps(path[-1]) if left[s[0]] + s[1] <= most and s[0] not in path]
+            onward = [s for s in moves(path[-1]) if left[s[0]] + s[1] <= most and s[0] not in path]
             if load:
-                onward.sort(key=lambda step: load[step[3]])
-            stack += [(*path, step[0]) for step in reversed(onward)]
+                onward.sort(key=lambda move: load[move[3]])
+            stack += [(*path, move[0]) for move in reversed(onward)]
 
 
 def as_networkx(graph: Graph, closed: Collection[int]) -> nx.Graph[int]:
@@ -76,54 +77,30 @@ def longer_paths(graph: Graph, source: int, target: int, closed: Collection[int]
 def disjoint_pair(graph: Graph, source: int, target: int, closed: Collection[int]) -> list[Path]:
     """The two disjoint paths of least total cost, shorter first; nothing if there are not two.
 
-    This is Suurballe's method: two units of flow. Node ``n`` is split into an entrance ``2n``
-    and an exit ``2n + 1``, and the arc between them limits how many paths may pass.
+    They are a cheapest flow of two units. Each node is split into an entrance and an exit, and the
+    arc between them limits how many paths may pass.
     """
-    arcs: list[list[tuple[int, float]]] = []
-    room: dict[tuple[int, int], int] = {}
+    import networkx as nx
+
+    # The network simplex method is exact only on whole numbers.
+    scale = max(Fraction(cost).denominator for cost in graph.cost)
+    arcs: nx.DiGraph[tuple[int, str]] = nx.DiGraph()
     for node in range(graph.size):
-        arcs += [[], []]
-        room[2 * node, 2 * node + 1] = 1 if graph.node_disjoint else 2
-    costs = dict.fromkeys(room, 0.0)
+        arcs.add_edge((node, "in"), (node, "out"), capacity=1 if graph.node_disjoint else 2)
     for link, (a, b) in enumerate(graph.ends):
-        if link not in closed:
-            for arc in (2 * a + 1, 2 * b), (2 * b + 1, 2 * a):
-                room[arc], costs[arc] = 1, graph.cost[link]
-    for (tail, head), cost in costs.items():
-        arcs[tail].append((head, cost))
-        arcs[head].append((tail, -cost))
-        room[head, tail] = 0
-
-    start, goal = 2 * source + 1, 2 * target
-    potential = [0.0] * len(arcs)
-
-    def residual(tail: int) -> list[Step]:
-        return [
-            (head, max(0.0, cost + potential[tail] - potential[head]), 0, None)
-            for head, cost in arcs[tail]
-            if room[tail, head]
-        ]
-
-    for _ in range(2):
-        paths = admissible_paths(residual, start, [0] * len(arcs))
-        reached = {node: (length, trace) for node, length, trace in paths}
-        if goal not in reached:
-            return []
-        tail = start
-        for head, *_rest in unwind(reached[goal][1]):
-            room[tail, head] -= 1
-            room[head, tail] += 1
-            tail = head
-        for node, (length, _trace) in reached.items():
-            potential[node] += length
-
-    pair = []
-    for _ in range(2):
-        path = [source]
+        for tail, head in () if link in closed else ((a, b), (b, a)):
+            weight = int(Fraction(graph.cost[link]) * scale)
+            arcs.add_edge((tail, "out"), (head, "in"), capacity=1, weight=weight)
+    arcs.nodes[source, "out"]["demand"], arcs.nodes[target, "in"]["demand"] = -2, 2
+    try:
+        flow = nx.min_cost_flow(arcs)
+    except nx.NetworkXUnfeasible:
+        return []
+    pair = [[source], [source]]
+    for path in pair:
         while path[-1] != target:
-            exit_ = 2 * path[-1] + 1
-            head = next(h for h in graph.link_to[path[-1]] if room.get((2 * h, exit_)))
-            room[2 * head, exit_] = 0
-            path.append(head)
-        pair.append(tuple(path))
-    return sorted(pair, key=graph.length)
+            leaving = flow[path[-1], "out"]
+            onward = max(leaving, key=leaving.__getitem__)
+            leaving[onward] = 0
+            path.append(onward[0])
+    return sorted(map(tuple, pair), key=graph.length)

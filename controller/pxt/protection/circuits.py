@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from pxt.model import Channel, Route, RoutedDemand
+from pxt.model.clients import Trunk
 
 Command = Literal["lockout", "force", "manual"]
 LinkState = Literal["up", "down", "unknown"]
@@ -37,7 +38,7 @@ class Position(enum.Enum):
     WORKING = enum.auto()
 
 
-class Need(enum.IntEnum):
+class Urgency(enum.IntEnum):
     """How much a span wants its protection route."""
 
     NONE = 0
@@ -57,7 +58,7 @@ class Circuit:
         if demand.vlan is None:
             raise ValueError(f"demand {demand.id} has no VLAN")
         self.demand = demand
-        self.vlan = demand.vlan
+        self.client = Trunk(demand.vlan)
         self.live = live
         self.command: Command | None = None
         self.spans = [SpanState(self, i, *span) for i, span in enumerate(demand.spans)]
@@ -72,9 +73,9 @@ class SpanState:
     working: Route
     protection: Route | None
     position: Position = Position.WORKING
-    need: Need = Need.NONE
+    urgency: Urgency = Urgency.NONE
     ticket: int = 0
-    """When the present need arose, for first come, first served."""
+    """When the present urgency arose, for first come, first served."""
     deadline: float | None = None
     """When the timer of the present position runs out, if it has started."""
     cleared: bool = False
@@ -82,7 +83,7 @@ class SpanState:
 
     @property
     def rank(self) -> tuple[int, int]:
-        return self.need, self.circuit.demand.priority
+        return self.urgency, self.circuit.demand.priority
 
     @property
     def spare(self) -> tuple[Channel, ...]:

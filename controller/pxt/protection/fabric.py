@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from typing import NamedTuple, Union
 
 from pxt.model import Channel, Route
+from pxt.model.clients import Client
 from pxt.model.trails import CrossConnects, joints
 from pxt.protection.circuits import Circuit, Selection, SpanState
 
-Inlet = tuple[str, Union[Channel, int]]
-"""Where frames enter a node: on a channel, or from the client with a demand's VLAN."""
+Inlet = tuple[str, Union[Channel, Client]]
+"""Where frames enter a node: on a channel, or from a demand's client."""
 
 
 class End(NamedTuple):
@@ -43,7 +44,7 @@ class End(NamedTuple):
     def feed(self) -> Inlet:
         """The inlet whose frames this end sends on, while nothing else has failed."""
         behind = self.behind
-        return self.node, behind.working if behind else self.span.circuit.vlan
+        return self.node, behind.working if behind else self.span.circuit.client
 
 
 def ends_of(span: SpanState) -> tuple[End, End]:
@@ -161,7 +162,7 @@ class Fabric:
     def _own_inlets(self, circuit: Circuit) -> list[Inlet]:
         routes = circuit.demand.working, *self._planned(circuit)
         found: list[Inlet] = [inlet for route in routes for inlet in inlets_along(route)]
-        return found + [(node, circuit.vlan) for node in circuit.demand.ends]
+        return found + [(node, circuit.client) for node in circuit.demand.ends]
 
     @staticmethod
     def _planned(circuit: Circuit) -> list[Route]:

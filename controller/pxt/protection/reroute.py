@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
 from collections.abc import Set
 
 from pxt.model import Channel, LinkId, Network, Route, link_id
@@ -12,6 +11,12 @@ class Rerouter:
     """Shortest routes around the links that are down, on channels that nothing else uses."""
 
     def __init__(self, network: Network) -> None:
+        import networkx as nx  # here, so that only this scheme pays for it, and not in a failover
+
+        self._search = nx.dijkstra_predecessor_and_distance
+        self._graph: nx.Graph[str] = nx.Graph()
+        self._graph.add_nodes_from(network.nodes)
+        self._graph.add_edges_from((*link.ends, {"cost": link.cost}) for link in network.links)
         self._network = network
         self._down: Set[LinkId] = frozenset()
         self._trees: dict[str, dict[str, str]] = {}
@@ -58,16 +63,10 @@ class Rerouter:
                 return number
 
     def _tree(self, root: str) -> dict[str, str]:
-        towards: dict[str, str] = {}
-        heap = [(0.0, root, root)]
-        while heap:
-            distance, node, parent = heapq.heappop(heap)
-            if node in towards:
-                continue
-            towards[node] = parent
-            for other in self._network.neighbors[node]:
-                link = link_id(node, other)
-                if other not in towards and link not in self._down:
-                    cost = self._network.links_by_id[link].cost
-                    heapq.heappush(heap, (distance + cost, other, node))
-        return towards
+        """Each node's next hop on a shortest route to the root."""
+
+        def cost(a: str, b: str, link: dict[str, float]) -> float | None:
+            return None if link_id(a, b) in self._down else link["cost"]
+
+        before, _ = self._search(self._graph, root, weight=cost)
+        return {node: min(nearer, default=root) for node, nearer in before.items()}

@@ -12,11 +12,11 @@ from pxt.protection.circuits import (
     Circuit,
     Command,
     LinkState,
-    Need,
     Policy,
     Position,
     Selection,
     SpanState,
+    Urgency,
 )
 from pxt.protection.fabric import Fabric, Inlet, ends_of, inlets_along
 from pxt.protection.links import Links
@@ -147,7 +147,7 @@ class Protection:
                     self._move(rival, Position.WORKING)
                     review[rival] = None
                 self._move(span, Position.PROTECTION)
-                span.need = Need.HARD
+                span.urgency = Urgency.HARD
         self._review(review, now)
 
     def advance(self, now: float, unconfirmed: Container[str]) -> None:
@@ -244,14 +244,14 @@ class Protection:
                 self._manual[span] = None
             elif self._manual:
                 self._manual.pop(span, None)
-            need = self._need(span, now)
-            if need != span.need:
-                span.need, span.ticket = need, next(self._tickets)
-            if need and span.position is not Position.PROTECTION:
+            urgency = self._urgency(span, now)
+            if urgency != span.urgency:
+                span.urgency, span.ticket = urgency, next(self._tickets)
+            if urgency and span.position is not Position.PROTECTION:
                 self._waiting[span] = None
             else:
                 self._waiting.pop(span, None)
-            if not need and span.position is Position.PROTECTION:
+            if not urgency and span.position is Position.PROTECTION:
                 self._move(span, Position.DRAINING)
             if span.position is Position.DRAINING and self._is_cut(span):
                 self._release(span, now)
@@ -263,45 +263,45 @@ class Protection:
     def _is_cut(self, span: SpanState) -> bool:
         return span.protection is not None and self.links.has_failed(span.protection)
 
-    def _need(self, span: SpanState, now: float) -> Need:
+    def _urgency(self, span: SpanState, now: float) -> Urgency:
         command = span.circuit.command
         if not span.circuit.live or command == "lockout" or not (span.protection or self.rerouter):
-            return Need.NONE
+            return Urgency.NONE
         if span.position is not Position.PROTECTION:
             if command == "force":
-                return Need.HARD
+                return Urgency.HARD
             if span.protection and self.links.is_down(span.protection):
-                return Need.NONE
+                return Urgency.NONE
             if self.links.has_failed(span.working):
-                return Need.HARD
+                return Urgency.HARD
             if command == "manual" and self._is_ready(span.protection or span.working):
-                return Need.SOFT
-            return Need.NONE
+                return Urgency.SOFT
+            return Urgency.NONE
 
         deadline, span.deadline = span.deadline, None
         if command == "force":
-            return Need.HARD
+            return Urgency.HARD
         if self._is_cut(span):
-            return Need.NONE
+            return Urgency.NONE
         if self.links.is_down(span.working):
             # A fault outlasts a clear, unless the news of its repair may be held up.
             span.cleared = span.cleared and not self._unreachable.isdisjoint(span.working.nodes)
-            return Need.HARD
+            return Urgency.HARD
         if span.cleared and self._can_drain(span):
-            return Need.NONE
+            return Urgency.NONE
         if not self.links.is_up(span.working):
-            return span.need  # until it is known whether the reason for it still holds
+            return span.urgency  # until it is known whether the reason for it still holds
         if command == "manual" or not self._is_ready(span.working):
-            return Need.SOFT
+            return Urgency.SOFT
         if deadline is None:
             deadline = now + self.policy.wait_to_restore if self.policy.revertive else math.inf
         if deadline <= now:
-            return Need.NONE
+            return Urgency.NONE
         span.deadline = deadline
-        return Need.SOFT
+        return Urgency.SOFT
 
     def _arbitrate(self, now: float) -> None:
-        """Serve the waiting spans: greater need, then higher priority, then first come."""
+        """Serve the waiting spans: greater urgency, then higher priority, then first come."""
         promised: set[Channel] = set()
         for span in sorted(self._waiting, key=lambda s: (-s.rank[0], -s.rank[1], s.ticket)):
             if self.rerouter and not span.protection:
@@ -322,7 +322,7 @@ class Protection:
                     self._pre_empt(rival, now)
 
     def _yields(self, rival: SpanState, span: SpanState) -> bool:
-        if span.need is Need.SOFT and not self._is_ready(rival.working):
+        if span.urgency is Urgency.SOFT and not self._is_ready(rival.working):
             return False  # the rival might go down, for a switch that nobody needs
         return rival.position is not Position.PROTECTION or rival.rank < span.rank
 
@@ -337,8 +337,8 @@ class Protection:
     def _pre_empt(self, span: SpanState, now: float) -> None:
         if span.position is not Position.RELEASING:
             self._release(span, now)
-            span.need = self._need(span, now)
-            if span.need:
+            span.urgency = self._urgency(span, now)
+            if span.urgency:
                 self._waiting[span] = None
 
     def _release(self, span: SpanState, now: float) -> None:
@@ -383,9 +383,9 @@ class Protection:
         """The planner knows nothing of reactive routes, so they yield their channels to it."""
         assert self.rerouter
         for hop in circuit.demand.working.hops:
-            if squatter := self._owner.get(hop):
-                self._move(squatter, Position.WORKING)
-                self._waiting[squatter] = None
+            if holder := self._owner.get(hop):
+                self._move(holder, Position.WORKING)
+                self._waiting[holder] = None
         self.rerouter.take(circuit.demand.working.hops)
 
     @staticmethod

@@ -11,14 +11,15 @@ from eventlet import sleep
 from eventlet.semaphore import Semaphore
 
 from pxt.model import LinkId, RoutedDemand
+from pxt.model.clients import Trunk
 from pxt.protection.circuits import Circuit, Command, Position
 from pxt.protection.state import Protection
 from pxt.service.errors import Conflict
-from pxt.service.journal import Journal
-from pxt.service.ledger import Ledger
-from pxt.service.vlans import Leftover
-from pxt.service.worker import Worker
+from pxt.service.event_log import EventLog
+from pxt.service.stored_plan import StoredPlan
+from pxt.service.vlans import Leftover, leftovers_of
 from pxt.switching.engine import Engine
+from pxt.workers import Remote
 
 Item = TypeVar("Item")
 
@@ -30,15 +31,16 @@ class Provisioner:
     """Takes one change at a time. Its methods wait, so call them from green threads."""
 
     def __init__(
-        self, engine: Engine, worker: Worker, journal: Journal, wake: Callable[[], None]
+        self, engine: Engine, worker: Remote, event_log: EventLog, wake: Callable[[], None]
     ) -> None:
-        self._engine, self._worker, self._journal, self._wake = engine, worker, journal, wake
+        self._engine, self._worker, self._event_log, self._wake = engine, worker, event_log, wake
         self._state = engine.state
         self._lock = Semaphore()
         self.revision = time.time_ns() // 1_000_000
         """Differs whenever the plan does, also across restarts."""
-        self.blocked = worker.call(Ledger.blocked)
-        """A copy of the ledger's, so that the status never waits for the planning process."""
+        self.blocked = worker.call(StoredPlan.blocked)
+        """A copy of the stored plan's, so that the status never waits for the planning process."""
+        self._leftovers = set(worker.call(StoredPlan.leftovers))
 
     def restore(self, demands: Iterable[tuple[RoutedDemand, Command | None]]) -> None:
         with self._engine.editing() as (state, now):
@@ -47,14 +49,15 @@ class Provisioner:
                 circuit.command = command
                 state.add(circuit, now)
 
-    def read(self, method: Callable[[Ledger], str]) -> str:
+    def read(self, method: Callable[[StoredPlan], str]) -> str:
         with self._lock:
             return self._worker.call(method)
 
     def add(self, entry: object) -> list[Circuit]:
         with self._lock:
-            gone = list(filter(self._is_gone, self._worker.call(Ledger.leftovers)))
-            demands = self._worker.call(Ledger.add, entry, self._down(), gone)
+            gone = list(filter(self._is_gone, self._leftovers))
+            demands = self._worker.call(StoredPlan.add, entry, self._down(), gone)
+            self._leftovers.difference_update(gone)
             circuits = [Circuit(demand) for demand in demands]
             self._each(circuits, Protection.add)
             self._note("added", [demand.id for demand in demands])
@@ -63,15 +66,16 @@ class Provisioner:
 
     def release(self, name: str) -> None:
         with self._lock:
-            names = self._worker.call(Ledger.release, name)
+            names = self._worker.call(StoredPlan.release, name)
             circuits = [self._state.circuits[lane] for lane in names]
+            self._leftovers.update(leftovers_of(circuit.demand for circuit in circuits))
             self._each(circuits, Protection.remove)
             self._note("released", names)
         self._await_answers(circuits)
 
     def command(self, name: str, command: Command | None) -> list[Circuit]:
         with self._lock:
-            names = self._worker.call(Ledger.command, name, command)
+            names = self._worker.call(StoredPlan.command, name, command)
             circuits = [self._state.circuits[lane] for lane in names]
             self._each(names, lambda state, lane, now: state.command(lane, command, now))
             self._note("command", names, command=command or "clear")
@@ -88,7 +92,7 @@ class Provisioner:
             circuits, down = self._state.circuits, self._down()
             pinned = {name for name, circuit in circuits.items() if not self._is_idle(circuit)}
             changed, before, after = self._worker.call(
-                Ledger.propose_protection, seconds, pinned, down
+                StoredPlan.propose_protection, seconds, pinned, down
             )
 
             def undisturbed() -> bool:
@@ -105,8 +109,8 @@ class Provisioner:
             down = self._down()
             if not still_due(circuit):
                 return
-            new = self._worker.call(Ledger.propose_routes, circuit.demand, down)
-            is_down = self._engine.inspector.status(circuit).state == "down"
+            new = self._worker.call(StoredPlan.propose_routes, circuit.demand, down)
+            is_down = self._engine.statuses.status(circuit).state == "down"
             if new and (new.protected or (is_down and new.working != circuit.demand.working)):
                 self._replace([new], lambda: self._down() == down and still_due(circuit))
                 self._note("rerouted", [new.id])
@@ -119,12 +123,12 @@ class Provisioner:
         try:
             self._await_answers(circuits)
             for circuit in circuits:
-                if doubt := self._engine.inspector.doubt(self._state.fabric.inlets_of(circuit)):
+                if doubt := self._engine.statuses.doubt(self._state.fabric.inlets_of(circuit)):
                     raise Conflict(f"nothing was changed, because {doubt.reason}")
                 sleep(0)
             if not still_wanted():
                 raise Conflict("nothing was changed, because a failure came in between")
-            self._worker.call(Ledger.replace, demands)
+            self._worker.call(StoredPlan.replace, demands)
             retired = [self._state.circuits[demand.id] for demand in demands]
             self._each(circuits, Protection.hand_over)
             self._await_answers(circuits)
@@ -158,7 +162,10 @@ class Provisioner:
 
     def _is_gone(self, leftover: Leftover) -> bool:
         sleep(0)  # there may be thousands, and a failure must not wait for them
-        return not self._engine.switches[leftover[0]].may_hold(self._engine.rules.slot(leftover))
+        node, vlan = leftover
+        return not self._engine.switches[node].may_hold(
+            self._engine.rules.slot((node, Trunk(vlan)))
+        )
 
     def _is_idle(self, circuit: Circuit) -> bool:
         return not circuit.command and all(
@@ -168,9 +175,9 @@ class Provisioner:
 
     def _note(self, kind: str, names: list[str], **details: Any) -> None:
         if self.blocked and kind in ("added", "released"):
-            self.blocked = self._worker.call(Ledger.blocked)
+            self.blocked = self._worker.call(StoredPlan.blocked)
         self.revision += kind != "command"
-        self._journal.record(kind, time.monotonic(), ids=names, **details)
+        self._event_log.record(kind, time.monotonic(), ids=names, **details)
 
 
 def _nodes(circuits: list[Circuit]) -> Iterator[str]:

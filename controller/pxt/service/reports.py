@@ -88,7 +88,7 @@ class Reports:
         engine = self._engine
         absent = [f"{n} is not connected" for n, s in engine.switches.items() if not s.connection]
         problems = absent + self.problems()
-        progress = {"settled": engine.settled, "armed": engine.armed}
+        progress = {"settled": engine.settled, "armed": engine.idle}
         return {"healthy": not problems, **progress, "problems": problems}
 
     def _catch_up(self) -> None:
@@ -101,10 +101,10 @@ class Reports:
         return {
             "id": demand.id,
             "ends": list(demand.ends),
-            "vlan": circuit.vlan,
+            "vlan": demand.vlan,
             "priority": demand.priority,
             "command": circuit.command,
-            **self._engine.inspector.status(circuit)._asdict(),
+            **self._engine.statuses.status(circuit)._asdict(),
         }
 
 

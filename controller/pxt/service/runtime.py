@@ -18,17 +18,17 @@ from pxt.formats.load import load
 from pxt.model import Plan, PxtError
 from pxt.model.words import counted
 from pxt.planning import plan_network
+from pxt.service.event_log import EventLog
 from pxt.service.http.api import make_api
 from pxt.service.http.metrics import Metrics
-from pxt.service.journal import Journal
-from pxt.service.ledger import Ledger
 from pxt.service.provisioning import Provisioner
 from pxt.service.reports import Reports
 from pxt.service.rerouting import ReroutePolicy
 from pxt.service.settings import Address, Settings, is_loopback, read_token
-from pxt.service.worker import Worker
+from pxt.service.stored_plan import StoredPlan
 from pxt.switching.engine import Engine
 from pxt.views.events import describe
+from pxt.workers import Remote
 
 _BLOCKED_LOGGED = 10
 
@@ -42,13 +42,13 @@ class Service:
         address, token = Address.parse(settings.api, "--api"), read_token(settings.token_file)
         if not token and not is_loopback(address.host):
             raise PxtError(f"an API on {address} needs a token. Give one with --token-file FILE.")
-        self._journal = Journal()
+        self._event_log = EventLog()
         self.engine = Engine(
             plan.network,
             plan.options,
             settings.policy,
             clock=time.monotonic,
-            report=self._journal.record,
+            report=self._event_log.record,
             failover=settings.failover,
             cross_connect_delay=settings.cross_connect_delay / 1000,
         )
@@ -63,7 +63,7 @@ class Service:
         reports = Reports(self.engine, self._provisioner, lambda: self._worker.alive)
         self._metrics = Metrics(reports)
         api = make_api(
-            plan.network, self._provisioner, reports, self._journal, self._metrics, token
+            plan.network, self._provisioner, reports, self._event_log, self._metrics, token
         )
         self._threads = [
             eventlet.spawn(self._repeat, self._tick),
@@ -101,16 +101,18 @@ class Service:
 
     def close(self) -> None:
         """Stop. The switches keep their rules, and so their traffic."""
-        self._worker.close()
+        self._worker.close()  # safe at any moment: SQLite rolls back what is half done
         for thread in self._threads:
             thread.kill()
 
     def _open_state(self, plan: Plan, path: str) -> Provisioner:
-        self._worker = Worker(path if path == ":memory:" else os.path.abspath(path), plan)
-        resumed, demands = self._worker.call(Ledger.snapshot)
+        # Planning and disk syncs must delay no failover. A thread would hold the interpreter lock.
+        file = path if path == ":memory:" else os.path.abspath(path)
+        self._worker = Remote("the planning process", StoredPlan, file, plan)
+        resumed, demands = self._worker.call(StoredPlan.snapshot)
         how = "resumed, with the routes stored in" if resumed else "planned and stored in"
         self.log.info("%s %s %s", counted(len(demands), "demand"), how, path)
-        provisioner = Provisioner(self.engine, self._worker, self._journal, self.wake)
+        provisioner = Provisioner(self.engine, self._worker, self._event_log, self.wake)
         provisioner.restore(demands)
         for entry in provisioner.blocked[:_BLOCKED_LOGGED]:
             self.log.warning("demand %s is blocked: %s", entry["id"], entry["cause"])
@@ -140,7 +142,7 @@ class Service:
 
     def _digest_events(self) -> None:
         """Count and log events well after the fact, away from the failover that made them."""
-        events = [] if self.engine.hushed else self._journal.after(self._digested, 10)
+        events = [] if self.engine.quiet else self._event_log.after(self._digested, 10)
         for event in events:
             self._digested = event["seq"]
             self._metrics.count(event)

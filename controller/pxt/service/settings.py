@@ -9,11 +9,12 @@ import re
 import socket
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, Optional
+from typing import Annotated, Any, NamedTuple, Optional
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from pxt.model import PxtError
+from pxt.model.options import FailoverMode
 from pxt.protection.circuits import Policy
 
 Duration = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -61,7 +62,7 @@ class Settings(BaseModel):
     state: Optional[str] = None
     api: str = "127.0.0.1:8080"
     token_file: Optional[str] = None
-    failover: Literal["controller", "switch"] = "controller"
+    failover: FailoverMode = "controller"
     hold_off: Duration = 0
     wait_to_restore: Duration = Policy.wait_to_restore
     revertive: bool = True

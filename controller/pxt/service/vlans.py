@@ -12,6 +12,10 @@ Leftover = tuple[str, int]
 """An end of a released demand, and its VLAN, for which that switch may still have rules."""
 
 
+def leftovers_of(released: Iterable[RoutedDemand]) -> set[Leftover]:
+    return {(node, demand.vlan) for demand in released if demand.vlan for node in demand.ends}
+
+
 def with_vlans(
     demands: Sequence[RoutedDemand],
     existing: Iterable[RoutedDemand] = (),

@@ -19,7 +19,7 @@ _SENDER = struct.Struct("!QI")
 _ROUNDS = 3
 """Audits that both ends must answer, with no frame crossing, before a link is reported."""
 
-Port = tuple[str, int]
+SwitchPort = tuple[str, int]
 
 
 class Cabling:
@@ -28,15 +28,15 @@ class Cabling:
     def __init__(self, wiring: Wiring, switches: Mapping[str, Switch]) -> None:
         self._wiring = wiring
         self._switches = switches
-        self._crossed: dict[Port, Port] = {}
-        self._strangers: Counter[int] = Counter()
+        self._crossed: dict[SwitchPort, SwitchPort] = {}
+        self._unlisted: Counter[int] = Counter()
         self._unheard: dict[LinkId, Counter[str]] = {}
 
-    def note_stranger(self, dpid: int, connected: bool) -> None:
+    def note_unlisted(self, dpid: int, connected: bool) -> None:
         """Count the connections of a switch that the network does not list."""
-        self._strangers[dpid] += 1 if connected else -1
-        if self._strangers[dpid] <= 0:
-            del self._strangers[dpid]
+        self._unlisted[dpid] += 1 if connected else -1
+        if self._unlisted[dpid] <= 0:
+            del self._unlisted[dpid]
 
     def state(self, link: LinkId, before: LinkState) -> LinkState:
         """One end is enough to call a link down. To call it up takes both, with their rules."""
@@ -87,7 +87,7 @@ class Cabling:
         return self._links([(node, port), there])
 
     def problems(self) -> Iterator[str]:
-        for dpid in sorted(self._strangers):
+        for dpid in sorted(self._unlisted):
             yield f"switch {dpid:016x} is connected but is not in the network file"
         for node, switch in self._switches.items():
             links = self._wiring.links[node]
@@ -111,5 +111,5 @@ class Cabling:
                     "the cable is broken or leads elsewhere"
                 )
 
-    def _links(self, ports: Iterable[Port]) -> list[LinkId]:
+    def _links(self, ports: Iterable[SwitchPort]) -> list[LinkId]:
         return [link for node, port in ports if (link := self._wiring.links[node].get(port))]

@@ -1,4 +1,4 @@
-"""Failover worked out ahead of time: for each link, the bytes to send if it fails next."""
+"""Prepared worked out ahead of time: for each link, the bytes to send if it fails next."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from pxt.model import Channel, LinkId
+from pxt.model.clients import Trunk
 from pxt.protection.circuits import SpanState
 from pxt.protection.fabric import Inlet
 from pxt.protection.state import Protection
@@ -18,7 +19,7 @@ _SLICE = 32
 
 
 @dataclass
-class Failover:
+class Prepared:
     """One write per switch, valid until a channel in ``depends_on`` gets other rules."""
 
     rules: dict[SpanState, dict[Inlet, Rules]]
@@ -26,8 +27,8 @@ class Failover:
     depends_on: set[Channel] = field(default_factory=set)
 
 
-class Armoury:
-    """Keeps a ``Failover`` for every link whose failure would need no arbitration."""
+class PreparedFailovers:
+    """Keeps a failover ready for every link whose failure would need no arbitration."""
 
     def __init__(
         self, state: Protection, rules: EndnodeRules, switches: Mapping[str, Switch], enabled: bool
@@ -36,51 +37,51 @@ class Armoury:
         self._rules = rules
         self._switches = switches
         self._links = list(state.links.state) if enabled else []
-        self.armed: dict[LinkId, Failover] = {}
-        self._to_arm: dict[LinkId, None] = {}
+        self.by_link: dict[LinkId, Prepared] = {}
+        self._to_prepare: dict[LinkId, None] = {}
         self._job: Iterator[None] | None = None
-        self._outdated: list[dict[LinkId, Failover]] = []
-        self.disarm_all()
+        self._outdated: list[dict[LinkId, Prepared]] = []
+        self.discard_all()
 
     @property
     def idle(self) -> bool:
-        return not self._to_arm
+        return not self._to_prepare
 
-    def disarm_all(self) -> None:
-        self._to_arm = dict.fromkeys(self._links)
+    def discard_all(self) -> None:
+        self._to_prepare = dict.fromkeys(self._links)
         self._job = None
-        if self.armed:
+        if self.by_link:
             # Freeing them takes milliseconds, which a failover must not wait for.
-            self._outdated.append(self.armed)
-            self.armed = {}
+            self._outdated.append(self.by_link)
+            self.by_link = {}
 
-    def disarm(self, inlets: Iterable[Inlet]) -> None:
+    def discard(self, inlets: Iterable[Inlet]) -> None:
         """Drop the failovers that adding or removing a circuit on these inlets may outdate."""
-        channels = {way for _, way in inlets if not isinstance(way, int)}
+        channels = {way for _, way in inlets if not isinstance(way, Trunk)}
         links = {link for link, _ in channels}
-        for link, failover in list(self.armed.items()):
+        for link, failover in list(self.by_link.items()):
             if link in links or not channels.isdisjoint(failover.depends_on):
-                del self.armed[link]
-                self._to_arm[link] = None
+                del self.by_link[link]
+                self._to_prepare[link] = None
         self._job = None
 
     def work(self) -> None:
-        """Do a fraction of a millisecond's arming."""
+        """Do a fraction of a millisecond's work."""
         if self._outdated:
             self._outdated[-1].popitem()
             self._outdated = list(filter(None, self._outdated))
             return
-        link = next(iter(self._to_arm))
-        self._job = self._job or self._arm(link)
+        link = next(iter(self._to_prepare))
+        self._job = self._job or self._prepare(link)
         if next(self._job, StopIteration):
             self._job = None
-            del self._to_arm[link]
+            del self._to_prepare[link]
 
-    def _arm(self, link: LinkId) -> Iterator[None]:
+    def _prepare(self, link: LinkId) -> Iterator[None]:
         spans = self._state.preview(link)
         if spans is None or self._state.links.state[link] == "down":
             return
-        failover = Failover({span: {} for span in spans})
+        failover = Prepared({span: {} for span in spans})
         failover.depends_on = {hop for span in spans for hop in span.spare}
         selection = self._state.selection.after_switching(spans)
         wanted: dict[str, dict[int, Rules]] = {}
@@ -92,7 +93,7 @@ class Armoury:
             held, slot = self._rules.at(inlet, selection), self._rules.slot(inlet)
             if held != self._switches[node].table.get(slot, {}):
                 wanted.setdefault(node, {})[slot] = failover.rules[span][inlet] = held
-            if not isinstance(way, int):
+            if not isinstance(way, Trunk):
                 failover.depends_on.add(way)
         for node, rules in wanted.items():
             switch = self._switches[node]
@@ -101,4 +102,4 @@ class Armoury:
                 yield
         # The longest write takes its switch longest, so it goes first.
         failover.writes.sort(key=lambda pair: -len(pair[1].data))
-        self.armed[link] = failover
+        self.by_link[link] = failover

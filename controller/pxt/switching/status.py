@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Container, Iterable, Mapping
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Protocol
 
 from pxt.model import Route
-from pxt.protection.circuits import Circuit, Need, Position, SpanState
+from pxt.protection.circuits import Circuit, Position, SpanState, Urgency
 from pxt.protection.fabric import Inlet, inlets_along
 from pxt.protection.state import Protection
 from pxt.switching.rules.channels import EndnodeRules
@@ -23,8 +23,14 @@ class Status(NamedTuple):
     reason: str | None = None
 
 
-class Inspector:
-    """Reads a circuit's status off the protection state and the switches."""
+class Report(Protocol):
+    """Takes an event for the log and the API. It must do no I/O."""
+
+    def __call__(self, kind: str, at: float, **details: Any) -> None: ...
+
+
+class Statuses:
+    """Reads each circuit's status off the protection state and the switches, and reports news."""
 
     def __init__(
         self,
@@ -32,14 +38,54 @@ class Inspector:
         rules: EndnodeRules,
         switches: Mapping[str, Switch],
         delayed: Container[Inlet],
+        report: Report,
     ) -> None:
         self._state = state
         self._rules = rules
         self._switches = switches
         self._delayed = delayed
+        self._report = report
+        self._reported: dict[str, Status] = {}
+        self._stale: dict[Circuit, None] = {}
+        self._all_stale = False
+        self._exposed: dict[Circuit, None] = {}
+
+    @property
+    def idle(self) -> bool:
+        return not self._stale and not self._all_stale
+
+    def recheck(self, circuits: Iterable[Circuit]) -> None:
+        self._stale.update(dict.fromkeys(circuits))
+
+    def recheck_all(self) -> None:
+        self._all_stale = True
+
+    def recheck_unprotected(self) -> None:
+        """A switch has confirmed something, which may be all that these were waiting for."""
+        self.recheck(self._exposed)
+        self._exposed.clear()
+
+    def work(self, now: float, most: int = 8) -> None:
+        """Look at a few circuits, and report those whose status has changed."""
+        if self._all_stale:
+            self.recheck(self._state.circuits.values())
+            self._all_stale = False
+        for _ in range(min(most, len(self._stale))):
+            circuit = self._stale.popitem()[0]
+            name = circuit.demand.id
+            if name not in self._state.circuits:
+                self._reported.pop(name, None)
+                self._exposed.pop(circuit, None)
+            elif circuit.live:
+                status = self.status(circuit)
+                if not status.protected:
+                    self._exposed[circuit] = None
+                if status.state != "unconfirmed" and status != self._reported.get(name):
+                    self._reported[name] = status
+                    self._report("demand", now, id=name, **status._asdict())
 
     def status(self, circuit: Circuit) -> Status:
-        inlets: list[Inlet] = [(node, circuit.vlan) for node in circuit.demand.ends]
+        inlets: list[Inlet] = [(node, circuit.client) for node in circuit.demand.ends]
         for node in circuit.demand.ends:
             port, ports = self._rules.wiring.client[node], self._switches[node].ports
             if ports is not None and not ports.get(port):
@@ -90,7 +136,7 @@ class Inspector:
             return "locked out of protection"
         if cut := self._cut(span.protection):
             return f"on the protection route, {cut}"
-        claim = Need.HARD, span.circuit.demand.priority
+        claim = Urgency.HARD, span.circuit.demand.priority
         for rival in self._state.rivals(span):
             if rival.position is Position.PROTECTION and rival.rank >= claim:
                 return f"demand {rival.circuit.demand.id} holds its protection channels"

@@ -33,13 +33,13 @@ class Takeover:
         self._unseen = set(switches)
         self._starting = True
         self._held: dict[Switch, int | None] = {}
-        self._witnesses: list[Switch] = []
+        self._with_rules: list[Switch] = []
         self.deadline = math.inf
 
     def note_read(self, switch: Switch, now: float) -> None:
         self._held[switch] = switch.reading
         if switch.node in self._unseen and switch.table:
-            self._witnesses.append(switch)
+            self._with_rules.append(switch)
             if self._starting:
                 self._starting, self.deadline = False, now + GRACE
         self._unseen.discard(switch.node)
@@ -49,8 +49,8 @@ class Takeover:
         if not self._held or (self._unseen and now < self.deadline < math.inf):
             return []
         switches = [s for s, xid in self._held.items() if s.reading == xid]
-        spans = [span for switch in self._witnesses for span in self._on_protection(switch)]
-        self._held, self._witnesses, self.deadline = {}, [], math.inf
+        spans = [span for switch in self._with_rules for span in self._on_protection(switch)]
+        self._held, self._with_rules, self.deadline = {}, [], math.inf
         self._state.adopt(spans, now)
         for switch in switches:
             switch.finish_reading()

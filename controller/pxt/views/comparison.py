@@ -34,10 +34,20 @@ def scheme_table(rows: Sequence[Row], *, with_cost: bool) -> Iterator[str]:
 
 def table1_lines(rows: Sequence[Row], total: Row | None) -> Iterator[str]:
     """Our figures, with the published ones in brackets."""
-    titles = {"working": "working", "dedicated": "1+1", "shared_path": "path", "pxt": "pxt"}
+    titles = {"working": "working", "dedicated": "1+1", "shared_path": "path"}
     own = ["optimized", "bound"] if "optimized" in rows[0] else ["bound"]
-    table = [["instance", *(text for title in titles.values() for text in (title, "")), *own]]
+    head = (text for title in titles.values() for text in (title, ""))
+    table = [["instance", *head, "pxt, section 4", "", "pxt, default", *own]]
     for row in [*rows, total] if total else rows:
         pairs = (text for k in titles for text in (f"{row[k]:,.0f}", f"({row['paper'][k]:,})"))
-        table.append([row["instance"], *pairs, *(figure(row[key]) for key in own)])
+        trails = f"{row['paper_algorithm']:,.0f}", f"({row['paper']['pxt']:,})"
+        table.append(
+            [
+                row["instance"],
+                *pairs,
+                *trails,
+                f"{row['pxt']:,.0f}",
+                *(figure(row[key]) for key in own),
+            ]
+        )
     return aligned(table)

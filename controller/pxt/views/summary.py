@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from pxt.model import Plan, Route, trails
+from pxt.model import Plan, Route, scheme_of, trails
 from pxt.model.trails import CrossConnects
 from pxt.model.words import counted, some
 from pxt.planning import Bound
@@ -16,8 +16,11 @@ _WIDTH = 70
 
 def describe_options(plan: Plan) -> str:
     options = plan.options
-    words: list[str] = [options.scheme]
-    if options.scheme != "reroute":
+    scheme = scheme_of(options)
+    words: list[str] = [scheme.name]
+    if scheme.grows_trails and options.algorithm == "paper":
+        words.append("the paper's algorithm")
+    if scheme.reserves:
         words.append("link-based" if options.scope == "link" else f"{options.disjoint}-disjoint")
     if options.revisit:
         words.append("protection may revisit nodes")
@@ -74,7 +77,7 @@ def summary(plan: Plan, lower_bound: Bound | None = None) -> Iterator[str]:
             for number, trail in enumerate(found, 1)
         ],
     )
-    if plan.options.scheme != "reroute":
+    if scheme_of(plan.options).reserves:
         exposed = ((d.bundle or d.id, d.cause or "") for d in plan.demands if not d.protected)
         yield from _section("Unprotected", _by_cause(exposed))
     yield from _section("Blocked", _by_cause((b.demand.id, b.cause) for b in plan.blocked))

@@ -3,7 +3,6 @@
 import functools
 import itertools
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Optional
 
 import typer
@@ -11,6 +10,7 @@ import typer
 from pxt.cli.options import Source, takes_network
 from pxt.cli.runner import JsonFlag, print_json
 from pxt.model import PxtError
+from pxt.model.schemes import ONLINE_SCHEMES
 from pxt_lab.cli import flags
 from pxt_lab.cli.inputs import plan_of, program, settings_from
 from pxt_lab.cli.outputs import check_outputs, show, write
@@ -115,7 +115,6 @@ def compare(
     from pxt_lab.cli.progress import run_drill
     from pxt_lab.drill import results, sweeps
     from pxt_lab.drill.rig import Rig
-    from pxt_lab.report import comparison
 
     plain = settings_from(
         flow_cache=flow_cache or None, probe_interval=probe_interval, time_every=time_every
@@ -124,14 +123,7 @@ def compare(
         plain, control_delay=control_delay, cross_connect_delay=cross_connect_delay
     )
     check_outputs([source.name], csv=csv, junit=junit, html=html)
-    plans = [
-        plan_of(
-            replace(
-                source, options=options, saved=source.saved if options == source.options else None
-            )
-        )
-        for options in (replace(source.options, scheme=scheme) for scheme in comparison.SCHEMES)
-    ]
+    plans = [plan_of(source.under(scheme)) for scheme in ONLINE_SCHEMES]
     groups = list(map(sweeps.cycle, sweeps.faults_of(plans[0], each))) * repeat
     outcomes: list[Outcome] = []
     try:

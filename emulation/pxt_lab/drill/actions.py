@@ -14,7 +14,7 @@ from pxt_lab.testbed.controller import Controller
 from pxt_lab.testbed.network import Testbed
 from pxt_lab.testbed.workspace import wait_for
 
-HANDS_OFF = 0.1
+QUIET_TIME = 0.1
 """Seconds after an action in which the testbed asks the controller nothing."""
 _BFD_RECOVERY = 2.5
 """Seconds. A BFD session that is down sends only once a second."""
@@ -30,11 +30,11 @@ class Actions:
     ) -> None:
         self._testbed, self._controller, self._settings = testbed, controller, settings
         self._pause = pause
-        self._complaints: list[str] = []
+        self._failures: list[str] = []
 
-    def take_complaints(self) -> list[str]:
-        complaints, self._complaints = self._complaints, []
-        return complaints
+    def take_failures(self) -> list[str]:
+        failures, self._failures = self._failures, []
+        return failures
 
     def last_event(self, step: Step) -> int:
         """The number of the controller's last event before the step."""
@@ -51,8 +51,8 @@ class Actions:
             self._pause(step.watch)
         else:
             delays = 2 * settings.control_delay + settings.hold_off + 4 * (settings.bfd or 0)
-            self._pause(HANDS_OFF + delays / 1000)
-        self._testbed.bury_dead()
+            self._pause(QUIET_TIME + delays / 1000)
+        self._testbed.stop_failed_switches()
         if step.watch is not None or step.wait is not None:
             return world.controller and self._is_settled(world)
         if (
@@ -66,10 +66,10 @@ class Actions:
             self._pause(settings.reroute_after + 0.2)
         patience = 20 + settings.wait_to_restore
         if not (settled := self.settle(world, patience)):
-            self._complaints.append(f"the controller had not settled after {patience:.0f} s")
+            self._failures.append(f"the controller had not settled after {patience:.0f} s")
         return settled
 
-    def await_armed(self) -> None:
+    def await_prepared(self) -> None:
         """Wait until the controller has its next failovers ready, as it would between faults."""
         wait_for(lambda: self._controller.api.get("health")["armed"], 30, pause=0.02)
 
@@ -128,7 +128,7 @@ class Actions:
             except Unreachable:
                 raise
             except PxtError as error:
-                self._complaints.append(f"the controller refused: {error}")
+                self._failures.append(f"the controller refused: {error}")
         else:
             testbed.inflict(world.damage)
 

@@ -14,7 +14,7 @@ from pxt_lab.testbed.network import Testbed
 from pxt_lab.testbed.priority import DEVICE, promoted
 
 
-class Theft:
+class StolenTime:
     """Watches how much of the time that this machine wanted to run a hypervisor gave to others."""
 
     def __init__(self) -> None:

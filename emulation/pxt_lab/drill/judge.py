@@ -17,7 +17,7 @@ from pxt.model import LinkId, Route, RoutedDemand
 from pxt.model.words import some
 from pxt_lab.drill.expectations import Expectations
 from pxt_lab.drill.results import Frames, Split, StepResult
-from pxt_lab.drill.snapshot import Snapshot, exposed_to, links_hit
+from pxt_lab.drill.snapshot import Snapshot, exposed_to, links_hit, nodes_that_may_change
 from pxt_lab.measure.outage import Reading
 from pxt_lab.measure.probes import Observation
 from pxt_lab.measure.tables import changed
@@ -78,7 +78,7 @@ class Verdict:
     def affected(self) -> list[RoutedDemand]:
         """The demands that were on a link that broke, or that lost frames or changed state."""
         before, after = self.before, self.after
-        exposed = {demand.id for demand in self._exposed if before.at_home(demand)}
+        exposed = {demand.id for demand in self._exposed if before.on_working(demand)}
         return [
             demand
             for demand in before.plan.demands
@@ -87,7 +87,7 @@ class Verdict:
             and (
                 demand.id in exposed
                 or before.state(demand) != after.state(demand)
-                or (not before.at_home(demand) and self._was_interrupted(demand))
+                or (not before.on_working(demand) and self._was_interrupted(demand))
             )
         ]
 
@@ -103,9 +103,13 @@ class Verdict:
     def switches_changed(self) -> list[str]:
         return changed(self.before.tables, self.after.tables)
 
+    @cached_property
+    def may_change(self) -> frozenset[str]:
+        return frozenset(nodes_that_may_change(self.step, self.before, self.after))
+
     def _reversions(self) -> dict[str, float]:
         timed = (demand for demand in self.timed if demand.id in self.outages)
-        back = (d for d in timed if self.after.at_home(d) and not self.before.at_home(d))
+        back = (d for d in timed if self.after.on_working(d) and not self.before.on_working(d))
         return {demand.id: self.outages[demand.id] for demand in back}
 
     def _reading(self, demand: RoutedDemand) -> Reading:
@@ -158,7 +162,7 @@ class Verdict:
         command = after.status[demand.id]["command"]
         if not after.world.frozen.isdisjoint(demand.working.nodes):
             return False
-        if after.plan.options.scheme == "reroute":
+        if not after.scheme.reserves:
             a, b = demand.ends
             return self._component.get(a, -1) == self._component.get(b, -2)
         for working, protection in demand.spans:
@@ -177,7 +181,7 @@ class Verdict:
             and not set(span.protection.hops).isdisjoint(protection.hops)
             and (not after.intact(span.working) or after.status[other.id]["command"] == "force")
             for other in after.plan.demands
-            if other.priority >= demand.priority and not after.at_home(other)
+            if other.priority >= demand.priority and not after.on_working(other)
             for span in other.spans
             if span.protection is not protection
             and (after.status[other.id]["state"] == "protection" or other.detours)
@@ -199,14 +203,16 @@ class Verdict:
             yield f"not restored: {some(names)}{self._likely_cause()}"
         if names := [demand.id for demand in self._bystanders() if self._reading(demand).lost]:
             yield f"not affected, yet lost frames: {some(names)}"
-        if names := [demand.id for demand in before.plan.demands if self._left_home_idly(demand)]:
+        if names := [
+            demand.id for demand in before.plan.demands if self._left_working_for_nothing(demand)
+        ]:
             yield f"left a working route that the fault did not touch: {some(names)}"
         undetectable = after.world.frozen or (after.world.damage.silenced and not self.settings.bfd)
         if after.settled and not undetectable:
             up = {name for name, status in after.status.items() if status["state"] != "down"}
             if wrong := (up ^ after.carrying) & set(after.status):
                 yield f"the controller's status is not what the frames show: {some(sorted(wrong))}"
-        if extra := sorted(set(self.switches_changed) - self._entitled()):
+        if extra := sorted(set(self.switches_changed) - self.may_change):
             yield f"not an endnode of an affected demand, yet changed its rules: {some(extra)}"
 
     def _bystanders(self) -> Iterator[RoutedDemand]:
@@ -215,7 +221,7 @@ class Verdict:
         touched = self.hit | (before.broken - after.broken)
         for demand in before.plan.demands:
             routes = [demand.working]
-            if not (before.at_home(demand) and after.at_home(demand)):
+            if not (before.on_working(demand) and after.on_working(demand)):
                 if not self._kept_protection(demand):
                     continue
                 routes += [span.protection for span in demand.spans if span.protection]
@@ -228,35 +234,19 @@ class Verdict:
         return (
             before.settled
             and before.state(demand) == after.state(demand) == "protection"
-            and after.plan.options.scheme != "reroute"  # whose routes the plan does not hold
+            and after.scheme.reserves  # or else the plan does not hold its routes
             and not before.intact(demand.working)
             and all(rival.priority <= demand.priority for rival in self._exposed)
         )
 
-    def _left_home_idly(self, demand: RoutedDemand) -> bool:
+    def _left_working_for_nothing(self, demand: RoutedDemand) -> bool:
         return (
             bool(self.step.fault)
-            and self.before.at_home(demand)
+            and self.before.on_working(demand)
             and self.hit.isdisjoint(demand.working.links)
             and not self.before.status[demand.id]["command"]
             and self.after.state(demand) in ("protection", "down")
         )
-
-    def _entitled(self) -> set[str]:
-        """The nodes that may change their rules in this step."""
-        before, after = self.before, self.after
-        free = before.plan.options.scheme in ("shared-path", "reroute")
-        if free or not self.step.fault or before.revision != after.revision:
-            return set(after.world.network.nodes)
-        affected = {demand.id for demand in self.affected}
-        return {
-            node
-            for demand in before.plan.demands
-            if demand.id in affected or not before.at_home(demand)
-            for span in demand.spans
-            if not (before.at_home(demand) and self.hit.isdisjoint(span.working.links))
-            for node in (span.working.nodes[0], span.working.nodes[-1])
-        }
 
     def _likely_cause(self) -> str:
         if self.settings.failover == "off":

@@ -12,9 +12,9 @@ from typing import Any
 from pxt.formats import plan_from_json, plan_to_json
 from pxt.formats.demands import not_a_node
 from pxt.model import Plan, PxtError, RoutedDemand
-from pxt.switching.engine import rules_for
+from pxt.model.options import check_failover
 from pxt_lab.drill.actions import Actions
-from pxt_lab.drill.environment import Theft, describe_environment
+from pxt_lab.drill.environment import StolenTime, describe_environment
 from pxt_lab.drill.judge import Verdict
 from pxt_lab.drill.results import Result, StepResult, Summary
 from pxt_lab.drill.snapshot import Snapshot, exposed_to, links_hit
@@ -45,10 +45,10 @@ class Rig:
     ) -> None:
         began = time.monotonic()
         self.settings = settings
-        rules_for(plan.options, settings.mode)
+        check_failover(plan.options, settings.mode)
         self._steps: list[StepResult] = []
         self._displaced_by: dict[str, StepResult] = {}
-        self._roll_calls: list[Observation] = []
+        self._spot_checks: list[Observation] = []
         self._hosts: Hosts | None = None
         with contextlib.ExitStack() as stack:
             self.testbed = stack.enter_context(
@@ -69,7 +69,7 @@ class Rig:
             self._first = self.now = self._start(plan)
             self._environment = describe_environment(self.testbed, ryu_manager)
             self._environment["startup_s"] = round(time.monotonic() - began, 1)
-            self._began, self._theft = time.time(), Theft()
+            self._began, self._stolen = time.time(), StolenTime()
             self._cleanup = stack.pop_all()
 
     def close(self) -> None:
@@ -86,7 +86,7 @@ class Rig:
         if not self._hosts:
             self._hosts = Hosts(self.testbed)
             self._hosts.connect(self.now.plan.demands)
-            self.probes.has_company = True
+            self.probes.hosts_are_sending = True
         return self._hosts.at[node]
 
     def result(self, *, complete: bool = True) -> Result:
@@ -132,10 +132,12 @@ class Rig:
 
     def _rounds(self, demands: list[RoutedDemand]) -> list[list[RoutedDemand]]:
         interval = self.settings.probe_interval
-        if len(self.probes.pacing.rounds(demands, interval)) > FEW_ROUNDS:
+        rounds = self.probes.pacing.rounds(demands, interval)
+        if len(rounds) > FEW_ROUNDS:
             # The machine may have been slow only when it was last measured.
             self.probes.calibrate(self.now.plan.demands)
-        return self.probes.pacing.rounds(demands, interval) or [demands]
+            rounds = self.probes.pacing.rounds(demands, interval)
+        return rounds or [demands]
 
     def _start(self, plan: Plan) -> Snapshot:
         self.controller.start()
@@ -148,7 +150,7 @@ class Rig:
         now = self._look(Snapshot(world, plan, -1, {}, True, {}, frozenset()), world, True)
         if silent := [demand.id for demand in now.plan.demands if demand.id not in now.carrying]:
             raise TestbedError(f"demand {silent[0]} carries no traffic before any fault")
-        self._actions.await_armed()
+        self._actions.await_prepared()
         self.probes.calibrate(now.plan.demands)
         return now
 
@@ -172,7 +174,7 @@ class Rig:
             return moving
         # Nothing should happen to any demand, so time as many as fit, the displaced ones first.
         return self.probes.pacing.sample(
-            sorted(demands, key=before.at_home), self.settings.probe_interval
+            sorted(demands, key=before.on_working), self.settings.probe_interval
         )
 
     def _measure(self, step: Step, timed: Sequence[RoutedDemand] | None = None) -> StepResult:
@@ -182,7 +184,7 @@ class Rig:
         if step.fault:
             self._actions.await_bfd()
         if step.fault and self.now.settled and self.now.world.controller:
-            self._actions.await_armed()
+            self._actions.await_prepared()
         before = self.now
         timed = self._concerned(step, world) if timed is None else timed
         # Starting a controller takes processor time too.
@@ -202,14 +204,15 @@ class Rig:
             self.controller.promote()
         carrying = frozenset(name for name, r in seen.readings.items() if r.carried_after)
         self.now = self._look(before, world, settled, carrying)
-        while self._roll_calls:
-            other = self._roll_calls.pop()
+        while self._spot_checks:
+            other = self._spot_checks.pop()
             seen.misdelivered += other.misdelivered
             seen.looping |= other.looping
         events = self.controller.api.events(seq) if world.controller else []
         verdict = Verdict(step, self.settings, before, self.now, seen, list(timed), events)
         result = verdict.result(len(self._steps) + 1, seen.began - self._began)
-        result.failures += self._actions.take_complaints()
+        self.now = replace(self.now, unfinished=frozenset() if settled else verdict.may_change)
+        result.failures += self._actions.take_failures()
         if self._capture:
             self._capture.save()
         return result
@@ -229,18 +232,19 @@ class Rig:
                     self._hosts.connect(plan.demands)
         probed = {demand.id for demand in last.plan.demands if carrying is not None}
         if new := [demand for demand in plan.demands if demand.id not in probed]:
-            self._roll_calls.append(self.probes.observe(new, (), lambda: None))
-            readings = self._roll_calls[-1].readings
+            self._spot_checks.append(self.probes.observe(new, (), lambda: None))
+            readings = self._spot_checks[-1].readings
             carrying = frozenset(carrying or ()) | {
                 k for k, r in readings.items() if r.carried_after
             }
         tables = read_tables(self.testbed.switches)
-        return Snapshot(world, plan, revision, status, settled, tables, carrying or frozenset())
+        carrying = carrying or frozenset()
+        return Snapshot(world, plan, revision, status, settled, tables, carrying, last.unfinished)
 
     def _record(self, result: StepResult) -> StepResult:
         result.step = len(self._steps) + 1
         self._steps.append(result)
-        self._environment["stolen_cpu_percent"] = self._theft.percent()
+        self._environment["stolen_cpu_percent"] = self._stolen.percent()
         for name, ms in result.reversion_ms.items():
             if fault := self._displaced_by.pop(name, None):
                 fault.reversion_ms[name] = ms

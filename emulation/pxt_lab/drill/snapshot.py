@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from pxt.model import LinkId, Plan, Route, RoutedDemand, link_id
+from pxt.model import LinkId, Plan, Route, RoutedDemand, Scheme, link_id, scheme_of, trails
 from pxt_lab.measure.tables import Tables
 from pxt_lab.scenario.steps import Step
 from pxt_lab.scenario.world import World
@@ -24,16 +24,22 @@ class Snapshot:
     """Whether that word is current and final."""
     tables: Tables
     carrying: frozenset[str]
+    unfinished: frozenset[str] = frozenset()
+    """The nodes whose rules may yet change for earlier steps, as the controller has not settled."""
 
     @cached_property
     def broken(self) -> set[LinkId]:
         network, frozen = self.world.network, self.world.frozen
         return self.world.damage._replace(dead=self.world.damage.dead | frozen).broken(network)
 
+    @cached_property
+    def scheme(self) -> Scheme:
+        return scheme_of(self.plan.options)
+
     def intact(self, route: Route | None) -> bool:
         return route is not None and self.broken.isdisjoint(route.links)
 
-    def at_home(self, demand: RoutedDemand) -> bool:
+    def on_working(self, demand: RoutedDemand) -> bool:
         """Whether the demand is known to be on its working route."""
         return self.state(demand) == "working" and self.intact(demand.working)
 
@@ -49,12 +55,42 @@ def exposed_to(links: set[LinkId], before: Snapshot) -> list[RoutedDemand]:
     """The demands with traffic that breaking these links may hit."""
 
     def links_in_use(demand: RoutedDemand) -> Iterable[LinkId]:
-        if before.at_home(demand):
+        if before.on_working(demand):
             return demand.working.links
-        if before.plan.options.scheme == "reroute":
+        if not before.scheme.reserves:
             return links
         spare = (span.protection.links for span in demand.spans if span.protection)
         return demand.working.links + sum(spare, ())
 
     carrying = (demand for demand in before.plan.demands if demand.id in before.carrying)
     return [demand for demand in carrying if not links.isdisjoint(links_in_use(demand))]
+
+
+def nodes_that_may_change(step: Step, before: Snapshot, after: Snapshot) -> Iterator[str]:
+    """The nodes that have a reason to change their rules in a step."""
+    network = after.world.network
+    if not before.scheme.preconnects:
+        yield from network.nodes
+    yield from before.unfinished
+
+    # A switch that starts empty is filled again. Under BFD its neighbours see its links fail.
+    hit = links_hit(step, before, after)
+    yield from before.world.damage.dead - after.world.damage.dead
+    if step.reboot:
+        yield step.reboot
+        hit |= {link_id(step.reboot, other) for other in network.neighbors[step.reboot]}
+
+    # A fault, a repair or a command moves a demand at its two ends and nowhere else.
+    for demand in before.plan.demands:
+        commanded = any(s.status.get(demand.id, {}).get("command") for s in (before, after))
+        for working, _ in demand.spans:
+            if commanded or not before.on_working(demand) or not hit.isdisjoint(working.links):
+                yield from (working.nodes[0], working.nodes[-1])
+
+    # Routes that come or go change rules all along them, and may close or open a trail.
+    if replanned := set(before.plan.demands) ^ set(after.plan.demands):
+        routes = [route for demand in replanned for span in demand.spans for route in span if route]
+        hops = {hop for route in routes for hop in route.hops}
+        closed = (t.route for s in (before, after) for t in trails(s.plan) if t.closed)
+        for route in *routes, *(route for route in closed if not hops.isdisjoint(route.hops)):
+            yield from route.nodes

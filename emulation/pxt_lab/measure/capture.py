@@ -13,7 +13,7 @@ from collections.abc import Iterator
 
 from pxt_lab.measure.receiver import SOL_PACKET, listen
 from pxt_lab.testbed.network import MANAGEMENT_PORT, Testbed
-from pxt_lab.testbed.nodes import Box
+from pxt_lab.testbed.nodes import PrivateHost
 from pxt_lab.testbed.workspace import TestbedError
 
 _RECEIVE_BUFFER, _TIMESTAMP_NS, _STATISTICS, _AUXILIARY = 33, 35, 6, 8
@@ -33,7 +33,7 @@ def _interface(name: str) -> bytes:
     return _block(1, struct.pack("H2xI", 1, 0) + options)
 
 
-def _arrivals(testbed: Testbed) -> Iterator[tuple[Box, str, str]]:
+def _arrivals(testbed: Testbed) -> Iterator[tuple[PrivateHost, str, str]]:
     """Each interface of the testbed, with a name for what arrives on it."""
     for node, switch in testbed.switches.items():
         for link in testbed.wiring.links[node].values():
@@ -51,20 +51,20 @@ class Capture:
     def __init__(self, testbed: Testbed, path: str | os.PathLike[str]) -> None:
         self._file = open(path, "wb")  # noqa: SIM115 (closed by close)
         self._file.write(_block(0x0A0D0D0A, struct.pack("=IHHq", 0x1A2B3C4D, 1, 0, -1)))
-        self._sockets: dict[Box, socket.socket] = {}
-        self._numbers: dict[str, dict[Box, int]] = {}
-        for number, (box, interface, name) in enumerate(_arrivals(testbed)):
+        self._sockets: dict[PrivateHost, socket.socket] = {}
+        self._numbers: dict[str, dict[PrivateHost, int]] = {}
+        for number, (host, interface, name) in enumerate(_arrivals(testbed)):
             self._file.write(_interface(name))
-            self._numbers.setdefault(interface, {})[box] = number
-            if box not in self._sockets:
-                channel = self._sockets[box] = listen(box.space)
+            self._numbers.setdefault(interface, {})[host] = number
+            if host not in self._sockets:
+                channel = self._sockets[host] = listen(host.space)
                 channel.setsockopt(socket.SOL_SOCKET, _RECEIVE_BUFFER, 1 << 28)
                 channel.setsockopt(socket.SOL_SOCKET, _TIMESTAMP_NS, 1)
                 channel.setsockopt(SOL_PACKET, _AUXILIARY, 1)
 
     def save(self) -> None:
         """Write what has arrived since the last call, in order of time."""
-        frames = [frame for box in self._sockets for frame in self._waiting(box)]
+        frames = [frame for host in self._sockets for frame in self._waiting(host)]
         for when, number, frame in sorted(frames):
             head = struct.pack("5I", number, when >> 32, when & 0xFFFFFFFF, len(frame), len(frame))
             self._file.write(_block(6, head + frame))
@@ -76,8 +76,8 @@ class Capture:
                 stack.enter_context(channel)
             self.save()
 
-    def _waiting(self, box: Box) -> Iterator[tuple[int, int, bytes]]:
-        channel = self._sockets[box]
+    def _waiting(self, host: PrivateHost) -> Iterator[tuple[int, int, bytes]]:
+        channel = self._sockets[host]
         count, dropped = struct.unpack("II", channel.getsockopt(SOL_PACKET, _STATISTICS, 8))
         if dropped:
             raise TestbedError(f"{self._file.name}: the capture lost {dropped} frames")
@@ -88,5 +88,5 @@ class Capture:
             status, tag, kind = struct.unpack("I12xHH", details[SOL_PACKET])
             if status & _HAS_VLAN:  # the kernel keeps the outer tag apart from the frame
                 frame = frame[:12] + struct.pack("!HH", kind, tag) + frame[12:]
-            if box in self._numbers.get(interface, ()):
-                yield seconds * 10**9 + nanoseconds, self._numbers[interface][box], frame
+            if host in self._numbers.get(interface, ()):
+                yield seconds * 10**9 + nanoseconds, self._numbers[interface][host], frame

@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import os
-import pickle
 import random
-import subprocess
-import sys
 import time
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
@@ -19,9 +16,8 @@ from pxt.model import RoutedDemand
 from pxt_lab.measure.outage import Reading, read_stream
 from pxt_lab.measure.pacing import COARSEST, Pacing, wakeups
 from pxt_lab.measure.receiver import Receiver
-from pxt_lab.measure.sender import ETHER_TYPE, FRAME, Schedule
+from pxt_lab.measure.sender import ETHER_TYPE, FRAME, Schedule, send_probes
 from pxt_lab.testbed.network import Testbed
-from pxt_lab.testbed.workspace import TestbedError
 
 LEAD_IN = 0.1
 """Seconds of probing before an action, from which the noise floor comes."""
@@ -53,23 +49,15 @@ class Probes:
         self.pacing = Pacing(0.05, self._cores)
         self._port = {node: port.link.index + 1 for node, port in testbed.client_ports.items()}
         self._receiver = Receiver(testbed.clients.space)
-        self._sender = testbed.workspace.spawn(
-            "sender",
-            [sys.executable, "-m", "pxt_lab.measure.sender"],
-            inside=testbed.clients.pid,
-            environment={"OPENBLAS_NUM_THREADS": "1"},
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-        )
-        self.has_company = False
+        self._sender = testbed.workspace.worker("sender", send_probes, inside=testbed.clients.pid)
+        self.hosts_are_sending = False
         """Whether hosts are sending too, so that the links cannot be expected to fall quiet."""
         self._run = 0
         self._arrived: list[NDArray[np.void]] = []
 
     def close(self) -> None:
         self._receiver.close()
-        self._sender.kill()
-        self._sender.communicate()
+        self._sender.close()
 
     def calibrate(self, demands: Sequence[RoutedDemand]) -> None:
         """Measure what a probe costs the switches on this machine, and pace by that."""
@@ -141,7 +129,7 @@ class Probes:
         part of each second, which is just when this one gets to look. So each switch must also
         have been seen asleep, with nothing left to forward.
         """
-        if self.has_company:
+        if self.hosts_are_sending:
             self.pause(0.2)
             return True
         switches = list(self._testbed.switches.values())
@@ -184,14 +172,8 @@ class Probes:
         return frames
 
     def _ask(self, order: Schedule | None) -> Any:
-        assert self._sender.stdin and self._sender.stdout
-        try:
-            pickle.dump(order, self._sender.stdin)
-            self._sender.stdin.flush()
-            return pickle.load(self._sender.stdout)
-        except (EOFError, BrokenPipeError):
-            cause = self._testbed.workspace.last_words("sender")
-            raise TestbedError(f"the probe sender exited: {cause}") from None
+        self._sender.send(order)
+        return self._sender.receive()
 
 
 def _read(arrived: NDArray[np.void], counts: list[int], began: int) -> list[Reading]:

@@ -9,16 +9,16 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import os
-import pickle
-import select
+import queue
 import socket
-import sys
+import threading
 import time
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pxt.workers import Parent
 from pxt_lab.testbed.priority import PROBE, promote
 
 ETHER_TYPE = 0x88B5
@@ -30,7 +30,8 @@ PAYLOAD = [*_ORDER, ("port", "u4"), ("vlan", "u2"), ("sent", "i8")]
 _HEADER = [("addresses", "S12"), ("tpid", ">u2"), ("tag", ">u2"), ("type", ">u2")]
 FRAME = np.dtype([*_HEADER, *PAYLOAD, ("padding", f"V{FRAME_SIZE - 44}")])
 
-_ROLL_CALL_BURST, _ROLL_CALL_PAUSE = 32, 0.003
+_GROUP, _GROUP_PAUSE = 32, 0.003
+_SO_SNDBUFFORCE = 32
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -83,19 +84,23 @@ class _Batch:
             position += done
         self._seq[start:stop] += 1
 
-    def roll_call(self) -> None:
+    def send_one_each(self) -> None:
         """One frame on every stream, slowly enough for switches that have to look each one up."""
-        for start in range(0, len(self.frames), _ROLL_CALL_BURST):
-            self.send(start, min(start + _ROLL_CALL_BURST, len(self.frames)))
-            time.sleep(_ROLL_CALL_PAUSE)
+        for start in range(0, len(self.frames), _GROUP):
+            self.send(start, min(start + _GROUP, len(self.frames)))
+            time.sleep(_GROUP_PAUSE)
 
 
-def _run(batch: _Batch, schedule: Schedule, orders: IO[bytes]) -> None:
+def _run(batch: _Batch, schedule: Schedule, parent: Parent) -> None:
+    """Send until the parent says stop, and from the schedule's limit on only wait for that."""
     timed, count = schedule.timed, len(schedule.frames)
     position, credit = timed, 0.0
     due = time.monotonic()
     end = due + schedule.limit
-    while due < end and not select.select([orders], [], [], max(0, due - time.monotonic()))[0]:
+    while True:
+        with contextlib.suppress(queue.Empty):
+            parent.receive(max(0, due - time.monotonic()) if due < end else None)
+            return
         batch.send(0, timed)
         credit += schedule.others
         if credit >= 1 and count > timed:
@@ -106,27 +111,16 @@ def _run(batch: _Batch, schedule: Schedule, orders: IO[bytes]) -> None:
         due = max(due + schedule.interval, time.monotonic())
 
 
-def main() -> None:
-    promote(0, PROBE)
+def send_probes(parent: Parent) -> None:
+    for thread in threading.enumerate():  # the one that hears "stop" too, or a loop would starve it
+        promote(thread.native_id or 0, PROBE)
     channel = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
-    channel.setsockopt(socket.SOL_SOCKET, 32, 1 << 26)  # SO_SNDBUFFORCE
-    orders, answers = sys.stdin.buffer, sys.stdout.buffer
-
-    def answer(message: object) -> None:
-        pickle.dump(message, answers)
-        answers.flush()
-
-    with contextlib.suppress(EOFError):
-        while True:
-            schedule = pickle.load(orders)
-            batch = _Batch(channel, schedule)
-            batch.roll_call()
-            answer(None)
-            _run(batch, schedule, orders)
-            batch.roll_call()
-            pickle.load(orders)
-            answer(batch.frames["seq"].tolist())
-
-
-if __name__ == "__main__":
-    main()
+    channel.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, 1 << 26)
+    while True:
+        schedule = parent.receive()
+        batch = _Batch(channel, schedule)
+        batch.send_one_each()
+        parent.send(None)
+        _run(batch, schedule, parent)
+        batch.send_one_each()
+        parent.send(batch.frames["seq"].tolist())

@@ -6,13 +6,12 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from pxt.formats import plan_from_json
-from pxt.model import LinkId, Plan, Scheme, link_id
+from pxt.model import LinkId, Plan, link_id, scheme_of
 from pxt.protection.reroute import Rerouter
 from pxt_lab.drill.results import Result, Spread
 from pxt_lab.report.text import verdict, warnings
 from pxt_lab.scenario.damage import Damage
 
-SCHEMES: tuple[Scheme, ...] = "pxt", "shared-path", "dedicated", "reroute"
 COLUMNS = (
     *("scheme", "modelled delay", "spare channels", "median ms", "p99 ms", "max ms", "samples"),
     *("probe ms", "noise ms", "switches", "rules", "passed"),
@@ -54,7 +53,7 @@ def spare_for_rerouting(plan: Plan, faults: Sequence[set[LinkId]]) -> int:
 
 def _spare(result: Result) -> str:
     plan = plan_from_json(result.plan)
-    if plan.options.scheme != "reroute":
+    if scheme_of(plan.options).reserves:
         return str(plan.bandwidth.protection)
     faults = []
     for fault in result.faults:

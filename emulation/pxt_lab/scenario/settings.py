@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Optional
 from pydantic import Field
 
 from pxt.formats.parsing.fields import Flag, Number, Schema, Whole
+from pxt.model.options import FailoverMode
 
 DEFAULT_BFD = 50
 
@@ -30,7 +31,7 @@ class Settings(Schema):
     time_every: Annotated[Whole, Field(ge=1, le=1000)] = 1
 
     @property
-    def mode(self) -> Literal["controller", "switch"]:
+    def mode(self) -> FailoverMode:
         """The controller's own setting. It has no "off": that is an endless hold-off."""
         return "switch" if self.failover == "switch" else "controller"
 

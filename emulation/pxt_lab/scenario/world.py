@@ -16,13 +16,13 @@ from pxt_lab.scenario.steps import COMMANDS, Step
 _NEED_CONTROLLER = "add", "release", "reoptimize", *COMMANDS
 
 
-class _Senseless(Exception):
+class _Impossible(Exception):
     pass
 
 
 def _require(condition: object, cause: str) -> None:
     if not condition:
-        raise _Senseless(cause)
+        raise _Impossible(cause)
 
 
 def demand_names(plan: Plan) -> dict[str, str]:
@@ -56,7 +56,7 @@ class World:
             for node in step.expect.switches or ():
                 place = "expect", "switches"
                 world._node(node)
-        except _Senseless as error:
+        except _Impossible as error:
             raise (source or Document({})).error(place, str(error)) from None
         return world
 
@@ -127,7 +127,7 @@ class World:
                 entry, self.network, map(" {}".format, itertools.count()).__next__
             )
         except PxtError as error:
-            raise _Senseless(str(error)) from None
+            raise _Impossible(str(error)) from None
         added = {}
         for demand in demands if step.add.id else ():
             _require(not self.lanes(demand.id), f'there is already a demand "{demand.id}"')
@@ -160,5 +160,5 @@ class World:
     def _demand(self, name: str) -> Collection[str]:
         if not (lanes := self.lanes(name)):
             hint = suggestion(name, self.demands)
-            raise _Senseless(f'there is no demand "{name}" at this point.{hint}')
+            raise _Impossible(f'there is no demand "{name}" at this point.{hint}')
         return lanes

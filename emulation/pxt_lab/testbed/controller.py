@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import socket
-import sys
 from typing import Any, NamedTuple, Protocol
 
 from pxt.formats import plan_from_json, plan_to_json
@@ -12,10 +11,12 @@ from pxt.model import Plan, PxtError
 from pxt.model.wiring import Wiring
 from pxt.service.http.client import Client, Unreachable
 from pxt.service.settings import Address
+from pxt.workers import python_command
 from pxt_lab.scenario.settings import Settings
 from pxt_lab.testbed.namespace import Namespace
 from pxt_lab.testbed.network import OPENFLOW, Testbed
 from pxt_lab.testbed.priority import BEHIND, DEVICE, promote
+from pxt_lab.testbed.relay import forward
 from pxt_lab.testbed.workspace import Process, TestbedError, wait_for
 
 _API = Address("127.0.0.1", 8080)
@@ -34,16 +35,10 @@ def relay(
 ) -> Process:
     """Pass connections on to an address in a namespace, or on the host, after a delay."""
     with listener:
-        command = [
-            sys.executable,
-            "-m",
-            "pxt_lab.testbed.relay",
-            listener.fileno(),
-            *to.resolved(),
-            ms,
-        ]
-        pid = inside.pid if inside else None
-        return testbed.workspace.spawn("relay", command, inside=pid, pass_fds=[listener.fileno()])
+        descriptor, pid = listener.fileno(), inside.pid if inside else None
+        return testbed.workspace.worker(
+            "relay", forward, descriptor, *to.resolved(), ms, inside=pid, pass_fds=[descriptor]
+        ).process
 
 
 def relay_switches(
@@ -130,7 +125,9 @@ class Spawned:
     def running(self) -> bool:
         """Whether it was started and not killed. Raises TestbedError if it has died by itself."""
         if self.process and self.process.poll() is not None:
-            raise TestbedError(f"the controller exited: {self._workspace.last_words('controller')}")
+            raise TestbedError(
+                f"the controller exited: {self._workspace.last_log_line('controller')}"
+            )
         return self.process is not None
 
     def start(self) -> None:
@@ -143,7 +140,7 @@ class Spawned:
             values = {**self.options, "network": self._plan_file, "revertive": self._revertive}
             environment = {f"PXT_{name.upper()}": str(value) for name, value in values.items()}
         else:
-            command = [sys.executable, "-m", "pxt.cli", "serve", str(self._plan_file)]
+            command = [*python_command("pxt.cli", "main"), "serve", str(self._plan_file)]
             values = {**self.options, "openflow": self.openflow}
             command += [f"--{name.replace('_', '-')}={value}" for name, value in values.items()]
             command += [] if self._revertive else ["--non-revertive"]

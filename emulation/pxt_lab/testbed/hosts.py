@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from pxt.model import RoutedDemand
 from pxt_lab.testbed.network import Testbed
-from pxt_lab.testbed.nodes import BRIDGE, Box, PrivateSwitch
+from pxt_lab.testbed.nodes import BRIDGE, PrivateHost, PrivateSwitch
 
 _SUBNET = ipaddress.ip_network("10.0.0.0/16")
 
@@ -22,10 +22,10 @@ class Hosts:
     def __init__(self, testbed: Testbed) -> None:
         self._testbed = testbed
         self._access: PrivateSwitch = testbed.clients
-        self.at: dict[str, Box] = {}
+        self.at: dict[str, PrivateHost] = {}
         self._ports: dict[str, tuple[int, int]] = {}
         for number, (node, trunk) in enumerate(testbed.client_ports.items(), start=1):
-            host = self.at[node] = testbed.add_box(f"h{number}")
+            host = self.at[node] = testbed.add_host(f"h{number}")
             cable = testbed.net.addLink(host, self._access)
             host.setIP(str(_SUBNET[number]), _SUBNET.prefixlen)
             host.run("ip", "link", "set", cable.intf1, "mtu", 1500)

@@ -13,7 +13,7 @@ from mininet.net import Mininet
 from pxt.model import LinkId, Network, link_id
 from pxt.model.wiring import Wiring
 from pxt_lab.scenario.damage import Damage
-from pxt_lab.testbed.nodes import Box, Cable, PrivateSwitch
+from pxt_lab.testbed.nodes import Cable, PrivateHost, PrivateSwitch
 from pxt_lab.testbed.prerequisites import check_machine
 from pxt_lab.testbed.priority import FAULT, promoted
 from pxt_lab.testbed.workspace import TestbedError, Workspace, uninterrupted
@@ -48,7 +48,7 @@ class Testbed:
                 self.workspace = Workspace()
                 self._cleanup.callback(self.workspace.close)
             Mininet.inited = True  # or it would change the host's sysctls
-            self.net = Mininet(host=Box, switch=PrivateSwitch, link=Cable, controller=None)
+            self.net = Mininet(host=PrivateHost, switch=PrivateSwitch, link=Cable, controller=None)
             self._cleanup.callback(self._stop_nodes)
             self._build(bfd, flow_cache)
         except BaseException:
@@ -59,9 +59,9 @@ class Testbed:
         with uninterrupted():
             self._cleanup.close()
 
-    def add_box(self, name: str) -> Box:
-        box: Box = self.net.addHost(name, workspace=self.workspace, ip=None)
-        return box
+    def add_host(self, name: str) -> PrivateHost:
+        host: PrivateHost = self.net.addHost(name, workspace=self.workspace, ip=None)
+        return host
 
     def power_on(self) -> None:
         for switch in self.switches.values():
@@ -81,13 +81,15 @@ class Testbed:
             self._set_ends(self._disabled(damage) - self._disabled(old), up=False)
             for source, target in sorted(damage.silenced ^ old.silenced):
                 interface = self.interface(source, link_id(source, target))
-                self.switches[source].space.choke(interface, (source, target) in damage.silenced)
+                self.switches[source].space.drop_output(
+                    interface, (source, target) in damage.silenced
+                )
         for node in sorted(old.dead - damage.dead):
             self.switches[node].boot()
             self.switches[node].await_boot()
         self._set_ends(self._disabled(old) - self._disabled(damage), up=True)
 
-    def bury_dead(self) -> None:
+    def stop_failed_switches(self) -> None:
         """End the failed nodes' switches, which were only stopped: exiting takes processor time."""
         for node in self.damage.dead:
             self.switches[node].power_off()
@@ -101,7 +103,7 @@ class Testbed:
                 raise TestbedError(f"frames from {source} to {target} are not being dropped")
         for node, switch in self.switches.items():
             if switch.daemon and switch.daemon.poll() is not None:
-                cause = self.workspace.last_words(switch.name)
+                cause = self.workspace.last_log_line(switch.name)
                 raise TestbedError(f"the switch of {node} has exited: {cause}")
 
     def confirm_carrier(self, links: Iterable[LinkId]) -> None:
@@ -129,7 +131,7 @@ class Testbed:
 
     def _build(self, bfd: int | None, flow_cache: bool) -> None:
         net, wiring = self.net, self.wiring
-        self.control = net.addController("control", Box, workspace=self.workspace)
+        self.control = net.addController("control", PrivateHost, workspace=self.workspace)
         self.clients = net.addSwitch("clients", workspace=self.workspace, dpid="0" * 15 + "1")
         self.control.run("ip", "address", "add", f"{OPENFLOW[0]}/32", "dev", "lo")
         # Interface names end at 15 characters, so none is made from a node's name.

@@ -23,7 +23,7 @@ LINK_MTU = 1600
 """Room for a full frame and two VLAN tags."""
 
 
-class Box(Host):  # type: ignore[misc]
+class PrivateHost(Host):  # type: ignore[misc]
     """A namespace with a shell."""
 
     def __init__(self, name: str, workspace: Workspace, **params: Any) -> None:
@@ -43,7 +43,7 @@ class Box(Host):  # type: ignore[misc]
         super().terminate()
 
 
-class PrivateSwitch(Box, Switch):  # type: ignore[misc]
+class PrivateSwitch(PrivateHost, Switch):  # type: ignore[misc]
     """One bridge on the userspace datapath, with an Open vSwitch all to itself.
 
     A daemon shared by all bridges makes every switch wait for every other.
@@ -75,7 +75,7 @@ class PrivateSwitch(Box, Switch):  # type: ignore[misc]
         self._spawn("ovsdb-server", self.folder / "conf.db", f"--remote=p{self._database}")
         if not wait_for((self.folder / "db.sock").exists, 30):
             raise TestbedError(
-                f"ovsdb-server did not start: {self.workspace.last_words(self.name)}"
+                f"ovsdb-server did not start: {self.workspace.last_log_line(self.name)}"
             )
 
     def configure(
@@ -127,7 +127,7 @@ class PrivateSwitch(Box, Switch):  # type: ignore[misc]
         wait_for(lambda: self.socket.exists() or daemon.poll() is not None, 60)
         if not self.socket.exists():
             raise TestbedError(
-                f"ovs-vswitchd did not start: {self.workspace.last_words(self.name)}"
+                f"ovs-vswitchd did not start: {self.workspace.last_log_line(self.name)}"
             )
 
     def slowest_bfd(self) -> int:
@@ -174,7 +174,14 @@ class Cable(Link):  # type: ignore[misc]
     _indexes = itertools.count(1000, 2)
 
     def makeIntfPair(
-        self, name1: str, name2: str, mac1: str, mac2: str, node1: Box, node2: Box, **_: Any
+        self,
+        name1: str,
+        name2: str,
+        mac1: str,
+        mac2: str,
+        node1: PrivateHost,
+        node2: PrivateHost,
+        **_: Any,
     ) -> None:
         index = self.index = next(self._indexes)
         end = "name {} index {} address {} mtu {}".format

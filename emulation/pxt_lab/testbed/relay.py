@@ -1,7 +1,4 @@
-"""Forwards TCP connections from one network namespace to another, after a set delay.
-
-Run as ``python -m pxt_lab.testbed.relay FD HOST PORT MS``, where FD is a listening socket.
-"""
+"""Forwards TCP connections from one network namespace to another, after a set delay."""
 
 from __future__ import annotations
 
@@ -9,8 +6,9 @@ import asyncio
 import contextlib
 import selectors
 import socket
-import sys
 from collections import deque
+
+from pxt.workers import Parent
 
 
 async def _pump(source: asyncio.StreamReader, sink: asyncio.StreamWriter, delay: float) -> None:
@@ -38,13 +36,8 @@ async def _serve(listener: socket.socket, host: str, port: int, delay: float) ->
     await (await asyncio.start_server(join, sock=listener)).serve_forever()
 
 
-def main() -> None:
-    descriptor, host, port, delay_ms = sys.argv[1:]
-    listener = socket.socket(fileno=int(descriptor))
+def forward(_: Parent, descriptor: int, host: str, port: int, delay_ms: float) -> None:
+    """Serve the listening socket that has this descriptor."""
     # select() wakes to the microsecond; epoll would round every delay up to a millisecond.
     loop = asyncio.SelectorEventLoop(selectors.SelectSelector())
-    loop.run_until_complete(_serve(listener, host, int(port), float(delay_ms) / 1000))
-
-
-if __name__ == "__main__":
-    main()
+    loop.run_until_complete(_serve(socket.socket(fileno=descriptor), host, port, delay_ms / 1000))

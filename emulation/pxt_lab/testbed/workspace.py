@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import fcntl
+import functools
 import os
 import shutil
 import signal
@@ -15,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from pxt.model import PxtError
+from pxt.workers import Worker
 
 _BASE, _PREFIX = Path("/run"), "pxt-lab-"
 _MARK = "PXT_LAB_RUN"
@@ -90,6 +92,7 @@ class Workspace:
         inherited = {k: v for k, v in os.environ.items() if not k.startswith(("OVS_", "PXT_"))}
         self.environment = {**inherited, _MARK: str(self.folder)}
         self._children: list[Process] = []
+        self._workers: list[Worker] = []
 
     def spawn(
         self,
@@ -113,6 +116,17 @@ class Workspace:
         self._children.append(process)
         return process
 
+    def worker(
+        self, name: str, work: Callable[..., object], *arguments: object, **settings: Any
+    ) -> Worker:
+        """Start a worker as one of this run's processes. ``settings`` are as for ``spawn``."""
+        start = functools.partial(
+            self.spawn, name, environment={"OPENBLAS_NUM_THREADS": "1"}, **settings
+        )
+        worker = Worker(f"the testbed's {name}", work, *arguments, start=start)
+        self._workers.append(worker)
+        return worker
+
     def run(self, *command: object, inside: int | None = None, text: str = "") -> str:
         """Run a short command with ``text`` as its input, and return its output."""
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
@@ -125,7 +139,7 @@ class Workspace:
     def log(self, name: str) -> Path:
         return self.folder / f"{name}.log"
 
-    def last_words(self, name: str) -> str:
+    def last_log_line(self, name: str) -> str:
         lines = self.log(name).read_text(errors="replace").strip().splitlines()
         return lines[-1] if lines else "it gave no reason"
 
@@ -140,6 +154,8 @@ class Workspace:
 
     def close(self) -> None:
         with uninterrupted():
+            for worker in self._workers:
+                worker.close()
             for child in self._children:
                 child.kill()
             _clear(self.folder)

@@ -13,7 +13,7 @@ from commands import ROOT, answers, run
 from pxt.service.http.client import Client
 from pxt.service.settings import Address
 from pxt_lab.measure.receiver import listen
-from pxt_lab.testbed.nodes import Box, Cable, PrivateSwitch
+from pxt_lab.testbed.nodes import Cable, PrivateHost, PrivateSwitch
 from pxt_lab.testbed.workspace import Workspace, wait_for
 
 pytestmark = pytest.mark.lab
@@ -29,7 +29,9 @@ class Site:
     def __init__(self, workspace, etc):
         self.workspace, self.etc = workspace, etc
         Mininet.inited = True
-        self.net = net = Mininet(host=Box, switch=PrivateSwitch, link=Cable, controller=None)
+        self.net = net = Mininet(
+            host=PrivateHost, switch=PrivateSwitch, link=Cable, controller=None
+        )
         self.host, self.clients = (net.addHost(name, workspace=workspace) for name in ("ctl", "cl"))
         self.switches = {n: net.addSwitch(n, workspace=workspace, dpid="1") for n in "ABC"}
         for number, (name, switch) in enumerate(self.switches.items(), start=1):
@@ -56,7 +58,7 @@ class Site:
         self.workspace.spawn("controller", command, inside=self.host.pid)
         token = (self.etc / "token").read_text().strip()
         api = Client(Address("127.0.0.1", 8080), token, self.host.space.connect)
-        assert wait_for(lambda: answers(api), 60), self.workspace.last_words("controller")
+        assert wait_for(lambda: answers(api), 60), self.workspace.last_log_line("controller")
         return api
 
     def carries(self):
@@ -91,10 +93,10 @@ def test_the_page_gives_a_protected_network_over_tls(tmp_path):
             return wait_for(lambda: text in "\n".join(api.get("status")["problems"]), 30, pause=0.1)
 
         assert reaches("working", True), api.get("status")
-        assert site.carries()
+        assert wait_for(site.carries, 5)  # the flow cache follows the rules a little later
         site.switches["A"].space.set_up("eth1", False)
         assert reaches("protection", False)
-        assert site.carries()
+        assert wait_for(site.carries, 5)
         site.switches["A"].space.set_up("eth1", True)
 
         # Then the mistakes that the controller is to report.

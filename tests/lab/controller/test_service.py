@@ -145,8 +145,8 @@ def test_a_demand_added_during_a_cut_gets_its_protection_later(rig):
 def test_a_frozen_switch_holds_up_nobody_else(rig):
     lab = rig("nobel-us")
     # Small buffers, so that the connection to the frozen switch really does block.
-    for box in lab.testbed.control, lab.testbed.switches["Seattle"]:
-        with box.space.entered():
+    for host in lab.testbed.control, lab.testbed.switches["Seattle"]:
+        with host.space.entered():
             for name in "tcp_wmem", "tcp_rmem":
                 Path("/proc/sys/net/ipv4", name).write_text("4096 4096 4096")
     do(lab, controller="restart")

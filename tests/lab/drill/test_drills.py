@@ -103,7 +103,7 @@ def test_shipped_scenario(pxt_lab, name):
     "options",
     [
         {},
-        {"disjoint": "link"},
+        {"disjoint": "link", "algorithm": "paper"},
         {"scope": "link"},
         {"scheme": "p-cycle", "risks": False},
     ],

@@ -9,7 +9,7 @@ from pxt_lab.drill.snapshot import Snapshot
 from pxt_lab.measure.outage import Reading
 from pxt_lab.measure.probes import Observation
 from pxt_lab.scenario.settings import Settings
-from pxt_lab.scenario.steps import Step
+from pxt_lab.scenario.steps import COMMANDS, Step
 from pxt_lab.scenario.world import World, demand_names
 
 WHOLE = Reading(100, 0, 0, 0, True, True, stall=1)
@@ -22,18 +22,29 @@ def judge():
     """Judges one step after another on figure-2, given each demand's new state and reading."""
     plan = pxt.plan(pxt.load_network("figure-2"))
 
-    def snapshot(world, states):
-        status = {name: {"state": state, "command": None} for name, state in states.items()}
+    commands = {}
+
+    def snapshot(world, states, tables):
+        status = {
+            name: {"state": state, "command": commands.get(name)} for name, state in states.items()
+        }
         carrying = frozenset(name for name, state in states.items() if state != "down")
-        return Snapshot(world, plan, 1, status, True, {}, carrying)
+        return Snapshot(world, plan, 1, status, True, tables, carrying)
 
     history = [
-        snapshot(World(plan.network, demand_names(plan)), {"d1": "working", "d2": "working"})
+        snapshot(
+            World(plan.network, demand_names(plan)),
+            {"d1": "working", "d2": "working"},
+            dict.fromkeys("ABCDE", 0),
+        )
     ]
 
-    def verdict(step, d1, d2=("working", WHOLE), timed=("d1",)):
+    def verdict(step, d1, d2=("working", WHOLE), timed=("d1",), changed=""):
         step, before = Step.model_validate(step), history[-1]
-        history.append(snapshot(before.world.after(step), {"d1": d1[0], "d2": d2[0]}))
+        if step.action in COMMANDS:
+            commands[step.target] = None if step.clear else step.action
+        tables = {node: table + (node in changed) for node, table in before.tables.items()}
+        history.append(snapshot(before.world.after(step), {"d1": d1[0], "d2": d2[0]}, tables))
         seen = Observation(0, 1, {"d1": d1[1], "d2": d2[1]}, 0, False)
         demands = [demand for demand in plan.demands if demand.id in timed]
         return Verdict(step, Settings(), before, history[-1], seen, demands, []).result(1, 0)
@@ -77,3 +88,22 @@ def test_the_total_of_a_flap_is_not_pooled_with_single_outages(judge):
     cut = judge({"cut": ["A", "B"]}, ("protection", HIT))
     assert (flap.flaps, flap.outage_ms, cut.flaps) == (4, {"d1": 5}, None)
     assert Summary.of([flap, cut]).outage_ms.samples == 1
+
+
+@pytest.mark.parametrize("other", "CE")
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [({"cut": ["A", "B"]}, "protection"), ({"repair": "all"}, "working")],
+        [({"force": "d1"}, "protection"), ({"clear": "d1"}, "working")],
+        [({"manual": "d1"}, "protection"), ({"lockout": "d1"}, "working")],
+        [({"controller": "restart"}, "working"), ({"wait": 1}, "working")],
+    ],
+    ids=str,
+)
+def test_only_endnodes_may_switch_in_any_kind_of_step(judge, steps, other):
+    for step, state in steps:
+        ends = "AB" * (steps[0][1] == "protection")
+        assert judge(step, (state, WHOLE), changed=ends + other).failures == [
+            f"not an endnode of an affected demand, yet changed its rules: {other}"
+        ]

@@ -86,3 +86,11 @@ def test_a_fault_that_did_not_happen_is_noticed(lab, monkeypatch, action):
         monkeypatch.setattr(lab.testbed.switches[node].space, "set_up", lambda *_: None)
     with pytest.raises(TestbedError, match="link A-B still has carrier"):
         lab.carry_out(Step.model_validate({action: ["A", "B"], "watch": 0}))
+
+
+def test_a_transit_node_that_changes_in_a_command_or_a_repair_is_noticed(lab):
+    lab.carry_out(Step(cut=[("C", "D")]))
+    for number, step in enumerate([{"repair": "all"}, {"force": "d1"}]):
+        lab.testbed.switches["E"].dpctl("add-flow", f"priority={number},arp,actions=drop")
+        (failure,) = lab.carry_out(Step.model_validate(step)).failures
+        assert failure.endswith("yet changed its rules: E")

@@ -12,6 +12,8 @@ from pxt.model import PxtError
 from pxt_lab.drill.results import load_results
 from pxt_lab.report import export, html
 
+pytestmark = pytest.mark.slow
+
 STORED = ROOT / "tests/stored"
 NASTY = "=1+1</script><img src=x onerror=alert(1)>&\"'"
 

@@ -1,4 +1,8 @@
-"""GML, including the Topology Zoo's repeated labels and edges, which NetworkX refuses."""
+"""GML, including the Topology Zoo's repeated labels and edges.
+
+NetworkX's reader refuses those, and knows no line numbers. A Lark grammar for the syntax alone
+took two to five times as long as this parser, on files of the Zoo and of SNDlib.
+"""
 
 from __future__ import annotations
 

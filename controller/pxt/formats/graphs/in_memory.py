@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 from pxt.formats.demands import DemandEntry, expand_entries
 from pxt.formats.graphs.draft import EDGE_KEYS, NODE_KEYS, Draft
 from pxt.formats.parsing.document import Document
 from pxt.formats.parsing.text import Notify, log_note
-from pxt.model import Network
+from pxt.model import Demand, Network
 
 if TYPE_CHECKING:
     import networkx
@@ -24,7 +24,7 @@ def from_networkx(
 
     A node's name is ``str(node)``. The node attributes ``lon``, ``lat``, ``dpid`` and
     ``client_port`` are read, and the edge attributes ``channels``, ``cost``, ``km`` and ``risks``.
-    Each demand is a pair of nodes, or a dict like an entry of the network file.
+    Each demand is a ``Demand``, a pair of nodes, or a dict as in the network file.
 
     Raises:
         PxtError: The graph has no edges, or an attribute or a demand is not valid.
@@ -49,7 +49,8 @@ def from_networkx(
 
     entries = []
     for index, entry in enumerate(demands):
-        fields = entry if isinstance(entry, Mapping) else {"ends": entry}
+        given = asdict(entry) if isinstance(entry, Demand) else entry
+        fields = given if isinstance(given, Mapping) else {"ends": given}
         data = {key: named(v) if key == "ends" else _plain(v) for key, v in fields.items()}
         document = Document(data, f"demands[{index}]")
         entries.append((document.validate(DemandEntry), document))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -18,7 +19,7 @@ KeyPath = Sequence[Union[str, int]]
 Locate = Callable[[KeyPath], Optional[int]]
 
 _TOO_DEEP = f"nested more than {MAX_DEPTH} levels deep"
-_JSON_TOKEN = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"|[\[\]{}]|[^\s\[\]{},:"]+')
+_JSON_GAP = re.compile(r"[\s,:]*")
 
 
 class Unquoted(str):
@@ -43,65 +44,62 @@ def parse(text: str, file: str) -> tuple[Any, Locate]:
     return reader.read(), reader.line
 
 
-def _parse_json(text: str, file: str) -> Any:
-    def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        found = dict(pairs)
-        if len(found) < len(pairs):
-            raise _json_fault(text, file)
-        return found
+def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """An ``object_pairs_hook``. By itself, ``json`` keeps the last of a repeated key."""
+    if len(found := dict(pairs)) < len(pairs):
+        raise ValueError("a key is repeated")
+    return found
 
+
+_decode = json.JSONDecoder(object_pairs_hook=without_repeats).raw_decode
+
+
+def _parse_json(text: str, file: str) -> Any:
     try:
-        return json.loads(text, object_pairs_hook=mapping)
+        return json.loads(text, object_pairs_hook=without_repeats)
     except json.JSONDecodeError:
         raise
     except (RecursionError, ValueError):
         raise _json_fault(text, file) from None
 
 
-def _json_places(text: str) -> Iterator[tuple[tuple[str | int, ...], int]]:
-    """Every value's key path and offset. Slow, so it runs only to place an error."""
-    path: list[Any] = []  # None stands for a key that is yet to be read
-    for token in _JSON_TOKEN.finditer(text):
-        word = token[0]
-        if word in ("]", "}"):
-            path.pop()
-        elif path and path[-1] is None:
-            path[-1] = json.loads(word)
-            yield tuple(path), token.start()
-            continue
-        else:
-            if path and isinstance(path[-1], int):
-                path[-1] += 1
-                yield tuple(path), token.start()
-            if word in ("[", "{"):
-                path.append(-1 if word == "[" else None)
-                continue
-        if path and isinstance(path[-1], str):
-            path[-1] = None
+def _skip_gap(text: str, offset: int) -> int:
+    gap = _JSON_GAP.match(text, offset)
+    return gap.end() if gap else offset
+
+
+def _json_members(text: str, start: int) -> Iterator[tuple[str | int, int, int]]:
+    """The key or index of each member of the value at ``start``, its offset, and its value's."""
+    at, index = _skip_gap(text, start + 1), 0
+    while text[start] in "[{" and text[at] not in "]}":
+        key, end = _decode(text, at) if text[start] == "{" else (index, at)
+        yield key, at, (value := _skip_gap(text, end))
+        at, index = _skip_gap(text, _decode(text, value)[1]), index + 1
 
 
 def _json_fault(text: str, file: str) -> PxtError:
-    keys: list[set[str | int]] = []
-    for path, offset in _json_places(text):
-        if len(path) > MAX_DEPTH:
-            return error_at(file, line_of(text, offset), _TOO_DEEP)
-        keys = [*keys, set()][: len(path)]
-        if path[-1] in keys[-1]:
-            return error_at(file, line_of(text, offset), f"key {quoted(path[-1])} is repeated")
-        keys[-1].add(path[-1])
-        if re.match(r"[^\n]*?\d{100}", text[offset : offset + 200]):
-            return error_at(file, line_of(text, offset), "a number is too long")
-    return error_at(file, None, "a number is too long")
+    """Go down into the member that does not decode, until the cause is in view."""
+    value = _skip_gap(text, 0)
+    for _ in range(MAX_DEPTH):
+        if text[value] not in "[{":
+            return error_at(file, line_of(text, value), "a number is too long")
+        keys = set()
+        with contextlib.suppress(RecursionError, ValueError):
+            for key, at, value in _json_members(text, value):  # noqa: B007, B020
+                if key in keys:
+                    return error_at(file, line_of(text, at), f"key {quoted(key)} is repeated")
+                keys.add(key)
+    return error_at(file, line_of(text, value), _TOO_DEEP)
 
 
 def _json_line(text: str, wanted: KeyPath) -> int:
-    best = depth = 0
-    for path, offset in _json_places(text):
-        if len(path) <= depth:
+    at, value = 0, _skip_gap(text, 0)
+    for step in wanted:
+        places = (place for key, *place in _json_members(text, value) if key == step)
+        if not (place := next(places, None)):
             break
-        if path == tuple(wanted[: len(path)]):
-            best, depth = offset, len(path)
-    return line_of(text, best)
+        at, value = place
+    return line_of(text, at)
 
 
 class _YamlReader:

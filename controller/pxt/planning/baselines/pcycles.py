@@ -12,9 +12,10 @@ from random import Random
 from typing import NamedTuple
 
 from pxt.model import LinkId, Plan, Route
+from pxt.model.schemes import P_CYCLE
 from pxt.planning.causes import single_point_of_failure
-from pxt.planning.dijkstra import Step, admissible_paths, unwind
 from pxt.planning.graph import Graph, Path
+from pxt.planning.shortest_paths import Move, admissible_paths, unwind
 from pxt.planning.working import as_networkx
 
 CANDIDATES = 3000
@@ -51,7 +52,7 @@ class _Cycle(NamedTuple):
 
 def protect_with_cycles(bare: Plan, seconds: float = SECONDS) -> PCycles:
     """Protect each working hop of a plan that has no protection. HiGHS gets ``seconds``."""
-    options = replace(bare.options, scheme="p-cycle", scope="link")
+    options = replace(bare.options, scheme=P_CYCLE.name, scope="link")
     graph = Graph(bare.network, options)
     taken: dict[LinkId, set[int]] = defaultdict(set)
     for demand in bare.demands:
@@ -122,18 +123,19 @@ def _grown_cycles(graph: Graph) -> Iterator[Path]:
     random = Random(0)
 
     def detour(a: int, b: int, taken: Path) -> Path:
-        fears = graph.need((a, b)).fears
+        conflicts = graph.request((a, b)).conflicts
 
-        def steps(node: int) -> list[Step]:
+        def moves(node: int) -> list[Move]:
             return [
                 (head, cost * random.uniform(1, 1.2), 0, link)
-                for head, cost, _, link in graph.steps[node]
-                if not graph.hazard[link] & fears and (head == b or head not in taken)
+                for head, cost, _, link in graph.moves[node]
+                if not graph.link_dependencies[link] & conflicts
+                and (head == b or head not in taken)
             ]
 
-        for node, _, trace in admissible_paths(steps, a, [0] * graph.size):
+        for node, _, trace in admissible_paths(moves, a, [0] * graph.size):
             if node == b:
-                return tuple(step[0] for step in unwind(trace)[:-1])
+                return tuple(move[0] for move in unwind(trace)[:-1])
         return ()
 
     small = [(a, *inner, b) for a, b in graph.ends if (inner := detour(a, b, (a, b)))]
@@ -158,20 +160,23 @@ def _describe(graph: Graph, nodes: Path, load: list[int]) -> _Cycle:
     served = 0
     # Links that fail together would compete for the copy's channels: the busier one gets them.
     for link in sorted(near, key=lambda link: (-load[link], link)):
-        need = graph.need(graph.ends[link])
-        if load[link] and not served & need.fears:
+        request = graph.request(graph.ends[link])
+        if load[link] and not served & request.conflicts:
             first, last = sorted(place[end] for end in graph.ends[link])
             arcs = [
                 arc
                 for arc in (nodes[first : last + 1], nodes[last:] + nodes[: first + 1])
                 if len(arc) > 2
                 and not (
-                    graph.risks and any(graph.hazard[n] & need.fears for n in graph.links(arc))
+                    graph.risks
+                    and any(
+                        graph.link_dependencies[n] & request.conflicts for n in graph.links(arc)
+                    )
                 )
             ]
             if arcs:
                 cycle.detours[link] = arcs
-                served |= need.marks
+                served |= request.dependencies
     return cycle
 
 

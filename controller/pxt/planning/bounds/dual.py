@@ -1,9 +1,9 @@
 """A lower bound for networks whose linear program is too large to solve: its Lagrangian dual.
 
-Split each link's cost into tolls, one for each failure. A protection route pays, on each link, the
-tolls of the failures that would use it. No plan can collect more in tolls than its channels cost,
+Split each link's cost into prices, one for each failure. A protection route pays, on each link, the
+prices of the failures that would use it. No plan can collect more in prices than its channels cost,
 so the sum of the cheapest routes is a lower bound, however the costs were split. The split is
-improved by raising each link's tolls for the failures that load it most.
+improved by raising each link's prices for the failures that load it most.
 """
 
 from __future__ import annotations
@@ -24,15 +24,20 @@ ROUNDS, WORK = 600, 120_000_000
 """The most rounds, and the most rounds times working paths times links."""
 
 
-def toll_bound(problem: Problem, failures: Sequence[Sequence[int]]) -> float:
+def dual_bound(problem: Problem, failures: Sequence[Sequence[int]]) -> float:
     """``failures`` numbers the failures that hit each of the problem's working paths, in order."""
     graph = problem.graph
     paths = [path for paths in problem.workings for path in paths]
     hit = np.zeros((len(paths), 1 + max(map(max, failures))))
     for row, numbers in zip(hit, failures):
         row[list(numbers)] = 1
-    fears = [graph.need(path).fears for path in paths]
-    barred = np.array([[bool(hazard & mask) for mask in fears] for hazard in graph.hazard])
+    conflicts = [graph.request(path).conflicts for path in paths]
+    barred = np.array(
+        [
+            [bool(link_dependencies & mask) for mask in conflicts]
+            for link_dependencies in graph.link_dependencies
+        ]
+    )
     sources, targets = np.array([(path[0], path[-1]) for path in paths]).T
     kinds = np.repeat(np.arange(len(problem.counts)), [len(paths) for paths in problem.workings])
     firsts = np.searchsorted(kinds, np.arange(len(problem.counts)))
@@ -41,16 +46,16 @@ def toll_bound(problem: Problem, failures: Sequence[Sequence[int]]) -> float:
     trifle = 1e-9 * float(cost.max())
 
     load = np.zeros((len(cost), hit.shape[1]))
-    mean_tolls = np.zeros(load.shape)
+    mean_prices = np.zeros(load.shape)
     best = 0.0
     for done in range(min(ROUNDS, WORK // barred.size)):
         peak = load.max(axis=1, keepdims=True)
         weight = np.exp((load - peak) * sqrt(done) / (peak.mean() + 1e-9))
-        tolls = cost * weight / weight.sum(axis=1, keepdims=True)
-        mean_tolls += (tolls - mean_tolls) * 3 / (done + 3)
-        if done % 20 == 19:  # the tolls swing about the best ones, so their mean is often better
-            tolls = mean_tolls
-        lengths = np.where(barred, np.inf, tolls @ hit.T + trifle)
+        prices = cost * weight / weight.sum(axis=1, keepdims=True)
+        mean_prices += (prices - mean_prices) * 3 / (done + 3)
+        if done % 20 == 19:  # the prices swing about the best ones, so their mean is often better
+            prices = mean_prices
+        lengths = np.where(barred, np.inf, prices @ hit.T + trifle)
         distance = _distances(graph, lengths, sources)
         paid = distance[targets, np.arange(len(paths))]
         chosen = np.lexsort((paid, kinds))[firsts]

@@ -7,8 +7,8 @@ from math import ceil
 from typing import NamedTuple
 
 from pxt.model import Plan
+from pxt.model.plan import spare_cost
 from pxt.planning.graph import Graph, Path
-from pxt.planning.offline.in_service import spare_cost
 from pxt.planning.offline.problem import Problem
 
 SOLVED, APPROACHED = 20_000, 3_000_000
@@ -52,9 +52,9 @@ def lower_bound(plan: Plan, *, protection_only: bool = False, seconds: float = 6
         return Bound(0, 0)
     value = _solve(problem, seconds) if size <= SOLVED else None
     if value is None:
-        from pxt.planning.bounds.dual import toll_bound
+        from pxt.planning.bounds.dual import dual_bound
 
-        value = toll_bound(problem, [_failures(graph, path) for path in paths])
+        value = dual_bound(problem, [_failures(graph, path) for path in paths])
     value *= 1 - 1e-6  # more than the solver's tolerance, so that it stays a bound
     whole = all(cost == int(cost) for cost in graph.cost)
     return Bound(ceil(value) if whole else value, spare_cost(plan))
@@ -72,12 +72,14 @@ def _solve(problem: Problem, seconds: float) -> float | None:
     for paths, count in zip(problem.workings, problem.counts):
         demand = program.add_row(count, count)
         for path in paths:
-            fears = graph.need(path).fears
+            conflicts = graph.request(path).conflicts
             balance = [program.add_row(0, 0) for _ in range(graph.size)]
             program.add_column(0, {demand: 1, balance[path[0]]: -1, balance[path[-1]]: 1})
             failures = _failures(graph, path)
             for link, ends in enumerate(graph.ends):
-                for tail, head in () if graph.hazard[link] & fears else (ends, ends[::-1]):
+                for tail, head in (
+                    () if graph.link_dependencies[link] & conflicts else (ends, ends[::-1])
+                ):
                     if head != path[0] and tail != path[-1]:
                         flow = program.add_column(0, {balance[tail]: 1, balance[head]: -1})
                         for failure in failures:

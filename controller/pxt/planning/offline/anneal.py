@@ -8,10 +8,10 @@ from math import log
 from random import Random
 from typing import NamedTuple
 
-from pxt.planning.graph import Need, Path
-from pxt.planning.offline.problem import Cover, Layout, Problem
+from pxt.planning.graph import Path, Request
+from pxt.planning.offline.problem import Assignment, Layout, Problem
 from pxt.planning.online.search import find_protection
-from pxt.planning.spare import JOINING, Port, Spare, SpareChannel
+from pxt.planning.spare import JOINING, ChannelEnd, Spare, SpareChannel
 
 HOT, COLD = 0.7, 0.12
 """First and last temperature, in mean link costs."""
@@ -28,14 +28,14 @@ def temperature(done: float) -> float:
 class Working(NamedTuple):
     path: Path
     links: list[int]
-    need: Need
+    request: Request
 
 
 class Laid(NamedTuple):
     kind: int
     working: Working
     nodes: Path
-    ports: list[Port]
+    ends: list[ChannelEnd]
 
 
 class Annealer:
@@ -50,7 +50,7 @@ class Annealer:
         self._slack = 0.1 * self._unit + 2 * JOINING * self._spare.sharing_cost
         self._workings = [
             {
-                path: Working(path, graph.links(path), graph.need(path, problem.avoid))
+                path: Working(path, graph.links(path), graph.request(path, problem.avoid))
                 for path in paths
             }
             for paths in problem.workings
@@ -58,24 +58,24 @@ class Annealer:
         self._users: dict[SpareChannel, list[int]] = defaultdict(list)
         self._hops = 0
         self._laid: list[Laid] = []
-        known: dict[int, Port] = {}
-        for cover in layout:
-            ports = [
-                port and (port if port.node == node else port.far)
-                for port, node in zip(map(known.get, cover.channels), cover.nodes)
+        known: dict[int, ChannelEnd] = {}
+        for assignment in layout:
+            ends = [
+                end and (end if end.node == node else end.far)
+                for end, node in zip(map(known.get, assignment.channels), assignment.nodes)
             ]
-            working = self._workings[cover.kind][cover.working]
-            self._laid.append(Laid(cover.kind, working, cover.nodes, []))
-            self._lay(len(self._laid) - 1, working, cover.nodes, ports)
-            known.update(zip(cover.channels, self._laid[-1].ports))
+            working = self._workings[assignment.kind][assignment.working]
+            self._laid.append(Laid(assignment.kind, working, assignment.nodes, []))
+            self._lay(len(self._laid) - 1, working, assignment.nodes, ends)
+            known.update(zip(assignment.channels, self._laid[-1].ends))
         self.best, self.best_cost = layout, self._spare.cost
 
     def layout(self) -> Layout:
         """The present state."""
         labels = {channel: label for label, channel in enumerate(self._users)}
         return tuple(
-            Cover(kind, working.path, nodes, tuple(labels[port.channel] for port in ports))
-            for kind, working, nodes, ports in self._laid
+            Assignment(kind, working.path, nodes, tuple(labels[end.channel] for end in ends))
+            for kind, working, nodes, ends in self._laid
         )
 
     def step(self, temperature: float) -> None:
@@ -100,7 +100,7 @@ class Annealer:
         for span in spans[:done]:
             self._lift(span)
         for span, old in zip(spans, before):
-            self._lay(span, old.working, old.nodes, old.ports)
+            self._lay(span, old.working, old.nodes, old.ends)
         return False
 
     def _energy(self) -> float:
@@ -115,14 +115,12 @@ class Annealer:
         span = random.randrange(len(self._laid))
         if random.random() < 0.3:
             return [span]
-        ports = self._laid[span].ports
-        lightest = min((self._users[port.channel] for port in ports), key=len)
+        ends = self._laid[span].ends
+        lightest = min((self._users[end.channel] for end in ends), key=len)
         spans = lightest.copy()
         while random.random() < 0.5:
             node = random.choice(self._laid[span].nodes)
-            near = [p for p in self._spare.ports[node] if not p.peer] or list(
-                self._spare.ports[node]
-            )
+            near = [p for p in self._spare.ends[node] if not p.peer] or list(self._spare.ends[node])
             spans += [s for s in self._users[random.choice(near).channel] if s not in spans]
         random.shuffle(spans)
         return spans
@@ -135,30 +133,32 @@ class Annealer:
         best = None
         for working in workings:
             if all(free[link] for link in working.links) and (
-                found := find_protection(self._spare, working.need, limit)
+                found := find_protection(self._spare, working.request, limit)
             ):
                 best, limit = (working, found), found.cost
-                if all(found.ports):
+                if all(found.ends):
                     break
         if best:
-            self._lay(span, best[0], best[1].nodes, best[1].ports)
+            self._lay(span, best[0], best[1].nodes, best[1].ends)
         return best is not None
 
-    def _lay(self, span: int, working: Working, nodes: Path, ports: Sequence[Port | None]) -> None:
-        route = self._spare.add(working.need.marks, nodes, ports)
+    def _lay(
+        self, span: int, working: Working, nodes: Path, ends: Sequence[ChannelEnd | None]
+    ) -> None:
+        route = self._spare.add(working.request.dependencies, nodes, ends)
         self._laid[span] = Laid(self._laid[span].kind, working, nodes, route)
         self._hops += len(route)
-        for port in route:
-            self._users[port.channel].append(span)
+        for end in route:
+            self._users[end.channel].append(span)
         for link in working.links:
             self._spare.free[link] -= 1
 
     def _lift(self, span: int) -> None:
         _, working, _, route = self._laid[span]
         self._hops -= len(route)
-        for port in route:
-            self._users[port.channel].remove(span)
-        for channel in self._spare.remove(working.need.marks, route):
+        for end in route:
+            self._users[end.channel].remove(span)
+        for channel in self._spare.remove(working.request.dependencies, route):
             del self._users[channel]
         for link in working.links:
             self._spare.free[link] += 1

@@ -63,7 +63,7 @@ class Pool:
     def add(self, layout: Layout) -> None:
         """Take in each trail of a layout."""
         for trail in split(layout):
-            covers = Counter(cover.kind for cover in trail)
+            covers = Counter(assignment.kind for assignment in trail)
             self._insert(Column(trail, walk_of(trail), self._problem.cost(trail), covers))
 
     def _insert(self, column: Column) -> None:
@@ -137,10 +137,10 @@ class Pool:
 
 
 def _only(trail: Layout, wanted: list[int]) -> Layout:
-    """The covers of a trail that are still wanted. Counts them off ``wanted``."""
+    """The assignments of a trail that are still wanted. Counts them off ``wanted``."""
     kept = []
-    for cover in trail:
-        if wanted[cover.kind]:
-            wanted[cover.kind] -= 1
-            kept.append(cover)
+    for assignment in trail:
+        if wanted[assignment.kind]:
+            wanted[assignment.kind] -= 1
+            kept.append(assignment)
     return tuple(kept)

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Collection
 from random import Random
 
-from pxt.model import Channel, LinkId, Plan, trails
+from pxt.model import Channel, LinkId, Plan, scheme_of, trails
 from pxt.planning.causes import NoRoom
 from pxt.planning.offline.anneal import Annealer, temperature
 from pxt.planning.offline.problem import Problem
@@ -15,14 +14,7 @@ SWEEPS = 20
 """Moves for each span in the first cooling. The time left is unknown, so each is twice the last."""
 
 
-def spare_cost(plan: Plan) -> float:
-    """The cost of a plan's protection channels: their number, if every link costs 1."""
-    spare = {hop for route in plan.protection_routes() for hop in route.hops}
-    counts = Counter(link for link, _ in spare)
-    return sum(link.cost * counts[link.id] for link in plan.network.links)
-
-
-def respare(
+def cheaper_protection(
     plan: Plan,
     *,
     pinned: Collection[str] = frozenset(),
@@ -39,7 +31,7 @@ def respare(
     Raises:
         NoRoom: a link cannot hold the old and the new channels together.
     """
-    if plan.options.scheme != "pxt":
+    if not scheme_of(plan.options).grows_trails:
         return plan
     held = {
         hop
@@ -67,7 +59,7 @@ def respare(
         room = plan.network.links_by_id[link].channels
         if number > room:
             raise NoRoom(
-                f"link {'-'.join(link)} has {room} channels, and would need {number} to hold "
+                f"link {'-'.join(link)} has {room} channels, and would request {number} to hold "
                 "the old and the new protection together"
             )
     return result

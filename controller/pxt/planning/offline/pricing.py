@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pxt.planning.graph import Path
-from pxt.planning.offline.problem import Cover, Layout, Problem
+from pxt.planning.offline.problem import Assignment, Layout, Problem
 from pxt.planning.offline.walks import Mutator, Walk
 
 LONGEST = 62
@@ -21,13 +21,13 @@ PATIENCE = 25
 """Swaps without a better packing before the tabu search stops."""
 
 TABU = 5
-"""Swaps for which an evicted seat may not return."""
+"""Swaps for which an evicted candidate may not return."""
 
 TEMPERATURE = 0.15
 """How much worse a walk may be and still be followed, in mean link costs."""
 
 
-class Seat(NamedTuple):
+class Candidate(NamedTuple):
     """A stretch of a walk that could protect a working path. ``hops`` has a bit per position."""
 
     working: int
@@ -38,18 +38,18 @@ class Seat(NamedTuple):
 
 class Packed(NamedTuple):
     walk: Walk
-    seats: list[Seat]
+    candidates: list[Candidate]
     profit: float
 
 
 class _Stretch:
     """A simple path, the working paths it can protect, and its extensions by one node."""
 
-    __slots__ = ("hazard", "longer", "nodes", "protects")
+    __slots__ = ("link_dependencies", "longer", "nodes", "protects")
 
-    def __init__(self, nodes: Path, hazard: int, protects: list[int]) -> None:
+    def __init__(self, nodes: Path, link_dependencies: int, protects: list[int]) -> None:
         self.nodes = nodes
-        self.hazard = hazard
+        self.link_dependencies = link_dependencies
         self.protects = protects
         self.longer: dict[int, _Stretch | None] = {}
 
@@ -65,9 +65,9 @@ class Pricer:
         self._paths = [path for paths in problem.workings for path in paths]
         self._kinds = [kind for kind, paths in enumerate(problem.workings) for _ in paths]
         self._number = {key: n for n, key in enumerate(zip(self._kinds, self._paths))}
-        self._needs = [graph.need(path, problem.avoid) for path in self._paths]
+        self._requests = [graph.request(path, problem.avoid) for path in self._paths]
         self._clash = np.array(
-            [[bool(a.marks & b.fears) for a in self._needs] for b in self._needs]
+            [[bool(a.dependencies & b.conflicts) for a in self._requests] for b in self._requests]
         )
         self._between: dict[tuple[int, int], list[int]] = defaultdict(list)
         for n, path in enumerate(self._paths):
@@ -90,52 +90,64 @@ class Pricer:
         """Search near a trail. Returns nothing unless the best one found makes a profit."""
         if len(walk.nodes) > LONGEST:
             return ()
-        seats = [Seat(self._number[c.kind, c.working], c.nodes, 0, 0) for c in trail]
-        best = now = self._pack(walk, seats)
+        candidates = [Candidate(self._number[c.kind, c.working], c.nodes, 0, 0) for c in trail]
+        best = now = self._pack(walk, candidates)
         slack = TEMPERATURE * self._graph.mean_cost
         for _ in range(steps):
             walk = self._mutator.mutate(now.walk, self._random.choice(mates))
             if 2 <= len(walk.nodes) <= LONGEST and walk != now.walk:
-                new = self._pack(walk, now.seats)
+                new = self._pack(walk, now.candidates)
                 if new.profit > now.profit + slack * log(1 - self._random.random()):
                     now = new
                     best = new if new.profit > best.profit else best
         if best.profit < 1e-4 * self._graph.mean_cost:
             return ()
-        return tuple(self._cover(seat, len(best.walk.nodes)) for seat in best.seats)
+        return tuple(
+            self._assignment(candidate, len(best.walk.nodes)) for candidate in best.candidates
+        )
 
-    def _cover(self, seat: Seat, positions: int) -> Cover:
-        working = self._paths[seat.working]
-        channels = tuple((seat.start + hop) % positions for hop in range(len(seat.route) - 1))
-        way = 1 if seat.route[0] == working[0] else -1
-        return Cover(self._kinds[seat.working], working, seat.route[::way], channels[::way])
+    def _assignment(self, candidate: Candidate, positions: int) -> Assignment:
+        working = self._paths[candidate.working]
+        channels = tuple(
+            (candidate.start + hop) % positions for hop in range(len(candidate.route) - 1)
+        )
+        way = 1 if candidate.route[0] == working[0] else -1
+        return Assignment(
+            self._kinds[candidate.working], working, candidate.route[::way], channels[::way]
+        )
 
-    def _pack(self, walk: Walk, hint: list[Seat]) -> Packed:
-        """Fill a walk, starting from those seats of ``hint`` that it still has."""
-        seats = self._seats(walk)
-        if not seats:
+    def _pack(self, walk: Walk, hint: list[Candidate]) -> Packed:
+        """Fill a walk, starting from those candidates of ``hint`` that it still has."""
+        candidates = self._candidates(walk)
+        if not candidates:
             return Packed(walk, [], -inf)
-        known = {(seat.working, seat.route[::way]) for seat in hint for way in (1, -1)}
-        chosen = self._choose(seats, [n for n, seat in enumerate(seats) if seat[:2] in known])
-        taken = [Seat(*seats[n]) for n in chosen]
+        known = {
+            (candidate.working, candidate.route[::way]) for candidate in hint for way in (1, -1)
+        }
+        chosen = self._choose(
+            candidates, [n for n, candidate in enumerate(candidates) if candidate[:2] in known]
+        )
+        taken = [Candidate(*candidates[n]) for n in chosen]
         used = 0
-        for seat in taken:
-            used |= seat.hops
+        for candidate in taken:
+            used |= candidate.hops
         links = self._graph.links(walk.nodes + walk.nodes[: walk.closed])
-        profit = sum(self._prices[seat.working] for seat in taken)
+        profit = sum(self._prices[candidate.working] for candidate in taken)
         profit -= sum(self._graph.cost[link] for at, link in enumerate(links) if used >> at & 1)
         if walk.closed:
             return Packed(walk, taken, profit)
         first = (used & -used).bit_length() - 1
-        taken = [Seat(n, route, start - first, hops >> first) for n, route, start, hops in taken]
+        taken = [
+            Candidate(n, route, start - first, hops >> first) for n, route, start, hops in taken
+        ]
         return Packed(Walk(walk.nodes[first : used.bit_length() + 1], False), taken, profit)
 
-    def _seats(self, walk: Walk) -> list[tuple[int, Path, int, int]]:
-        """Every paying seat on a walk, as plain tuples: this is the hot loop."""
+    def _candidates(self, walk: Walk) -> list[tuple[int, Path, int, int]]:
+        """Every paying candidate on a walk, as plain tuples: this is the hot loop."""
         count = len(walk.nodes) - (not walk.closed)
         line = walk.nodes * (1 + walk.closed)
         prices = self._prices
-        seats = []
+        candidates = []
         for start in range(count):
             stretch, hops = self._roots[line[start]], 0
             for at in range(start, len(line) - 1):
@@ -148,29 +160,36 @@ class Pricer:
                 hops |= 1 << at % count
                 for working in stretch.protects:
                     if prices[working] > 1e-9:
-                        seats.append((working, stretch.nodes, start, hops))
-        return seats
+                        candidates.append((working, stretch.nodes, start, hops))
+        return candidates
 
     def _extend(self, stretch: _Stretch, node: int) -> None:
         self._stretches += 1
         stretch.longer[node] = None
         if node not in stretch.nodes:
             graph = self._graph
-            hazard = stretch.hazard | graph.hazard[graph.link_to[stretch.nodes[-1]][node]]
+            link_dependencies = (
+                stretch.link_dependencies
+                | graph.link_dependencies[graph.link_to[stretch.nodes[-1]][node]]
+            )
             ends = stretch.nodes[0], node
-            protects = [n for n in self._between[ends] if not self._needs[n].fears & hazard]
-            stretch.longer[node] = _Stretch((*stretch.nodes, node), hazard, protects)
+            protects = [
+                n
+                for n in self._between[ends]
+                if not self._requests[n].conflicts & link_dependencies
+            ]
+            stretch.longer[node] = _Stretch((*stretch.nodes, node), link_dependencies, protects)
 
-    def _choose(self, seats: list[tuple[int, Path, int, int]], first: list[int]) -> list[int]:
-        """A heavy set of seats in which overlapping ones never clash (condition c): tabu search."""
-        workings = np.array([seat[0] for seat in seats])
-        hops = np.array([seat[3] for seat in seats], dtype=np.int64)
+    def _choose(self, candidates: list[tuple[int, Path, int, int]], first: list[int]) -> list[int]:
+        """Tabu search for valuable candidates that never clash where they overlap (condition c)."""
+        workings = np.array([candidate[0] for candidate in candidates])
+        hops = np.array([candidate[3] for candidate in candidates], dtype=np.int64)
         clash = self._clash[workings][:, workings] & ((hops[:, None] & hops) != 0)
-        price = [self._prices[seat[0]] for seat in seats]
-        kind = [self._kinds[seat[0]] for seat in seats]
-        # gain[n] is what taking seat n adds, less what it evicts. Taken and tabu seats are barred.
+        price = [self._prices[candidate[0]] for candidate in candidates]
+        kind = [self._kinds[candidate[0]] for candidate in candidates]
+        # gain[n] is what taking candidate n adds, less what it evicts. Taken and tabu are barred.
         barred = 1000 * max(price)
-        gain = price + self._noise.random(len(seats)) * (1e-9 * barred)
+        gain = price + self._noise.random(len(candidates)) * (1e-9 * barred)
         left = list(self._wanted)
         chosen: list[int] = []
         returning: dict[int, list[int]] = defaultdict(list)
@@ -179,33 +198,35 @@ class Pricer:
         step, stop = 0, PATIENCE
         while step < stop:
             if first:
-                seat = first.pop()
-                if gain[seat] < price[seat] or not left[kind[seat]]:
+                candidate = first.pop()
+                if gain[candidate] < price[candidate] or not left[kind[candidate]]:
                     continue
                 evicted = []
             else:
                 step += 1
                 for other in returning.pop(step, ()):
                     gain[other] += barred
-                seat = int(gain.argmax())
-                if gain[seat] < -barred / 2:
+                candidate = int(gain.argmax())
+                if gain[candidate] < -barred / 2:
                     break
-                row = clash[seat]
+                row = clash[candidate]
                 evicted = [other for other in chosen if row[other]]
-            gain[seat] -= barred
-            if not left[kind[seat]] and all(kind[other] != kind[seat] for other in evicted):
-                returning[step + 3 * TABU].append(seat)
+            gain[candidate] -= barred
+            if not left[kind[candidate]] and all(
+                kind[other] != kind[candidate] for other in evicted
+            ):
+                returning[step + 3 * TABU].append(candidate)
                 continue
             for other in evicted:
                 chosen.remove(other)
                 gain += clash[other] * price[other]
                 value -= price[other]
                 left[kind[other]] += 1
-                returning[step + TABU + seat % 3].append(other)
-            chosen.append(seat)
-            gain -= clash[seat] * price[seat]
-            value += price[seat]
-            left[kind[seat]] -= 1
+                returning[step + TABU + candidate % 3].append(other)
+            chosen.append(candidate)
+            gain -= clash[candidate] * price[candidate]
+            value += price[candidate]
+            left[kind[candidate]] -= 1
             if value > best_value + 1e-12:
                 best, best_value, stop = list(chosen), value, step + PATIENCE
         return best

@@ -16,8 +16,8 @@ WORKING_PATHS = 24
 """Equally short working paths that one demand may move between."""
 
 
-class Cover(NamedTuple):
-    """One protected span. ``channels`` are labels: covers with a common label share a channel."""
+class Assignment(NamedTuple):
+    """The routes of one span. ``channels`` are labels: a common label is a shared channel."""
 
     kind: int
     working: Path
@@ -25,7 +25,7 @@ class Cover(NamedTuple):
     channels: tuple[int, ...]
 
 
-Layout = tuple[Cover, ...]
+Layout = tuple[Assignment, ...]
 """Protection for some spans: a whole solution, or the part of one that lies on one trail."""
 
 
@@ -61,7 +61,7 @@ class Problem:
         kinds: dict[tuple[Path, ...], int] = {}
         labels: dict[Channel, int] = {}
         staying: set[Channel] = set()
-        covers = []
+        assignments = []
         for index, demand in enumerate(plan.demands):
             # A demand's channels keep one working path, and so do the hops of a link-based one.
             movable = not (protection_only or demand.bundle or demand.detours)
@@ -88,8 +88,8 @@ class Problem:
                 self._slots[kind].append((index, position))
                 channels = tuple(labels.setdefault(hop, len(labels)) for hop in protection.hops)
                 nodes = graph.path(protection.nodes)
-                covers.append(Cover(kind, working, nodes[::way], channels[::way]))
-        self.start: Layout = tuple(covers)
+                assignments.append(Assignment(kind, working, nodes[::way], channels[::way]))
+        self.start: Layout = tuple(assignments)
         self.counts = [len(slots) for slots in self._slots]
         held = Counter(link for link, _ in staying)
         self.room = [graph.capacity[n] - held[link] for n, link in enumerate(graph.link_ids)]
@@ -97,8 +97,8 @@ class Problem:
     def spare_links(self, layout: Layout) -> dict[int, int]:
         """The link that each channel label lies on."""
         found: dict[int, int] = {}
-        for cover in layout:
-            found.update(zip(cover.channels, self.graph.links(cover.nodes)))
+        for assignment in layout:
+            found.update(zip(assignment.channels, self.graph.links(assignment.nodes)))
         return found
 
     def cost(self, layout: Layout) -> float:
@@ -107,8 +107,8 @@ class Problem:
     def usage(self, layout: Layout) -> Counter[int]:
         """Channels taken on each link, working and spare."""
         used = Counter(self.spare_links(layout).values())
-        for cover in layout:
-            used.update(self.graph.links(cover.working))
+        for assignment in layout:
+            used.update(self.graph.links(assignment.working))
         return used
 
     def to_plan(self, layout: Layout, reserved: Iterable[Channel] = ()) -> Plan:
@@ -122,10 +122,10 @@ class Problem:
         taken = set(reserved)
         for index, demand in enumerate(demands):
             for position, (route, protection) in enumerate(demand.spans):
-                cover = placed.get((index, position))
-                if cover is None:
+                assignment = placed.get((index, position))
+                if assignment is None:
                     taken.update(route.hops, protection.hops if protection else ())
-                elif cover.working == graph.path(route.nodes):
+                elif assignment.working == graph.path(route.nodes):
                     taken.update(route.hops)
         last: dict[LinkId, int] = defaultdict(int)
 
@@ -140,11 +140,11 @@ class Problem:
             return Route(tuple(graph.names[node] for node in nodes), tuple(channels))
 
         numbers = {label: take(link) for label, link in self.spare_links(layout).items()}
-        for (index, position), cover in placed.items():
+        for (index, position), assignment in placed.items():
             route = spans[index][position].working
-            if cover.working != graph.path(route.nodes):
-                route = named(cover.working, map(take, graph.links(cover.working)))
-            protection = named(cover.nodes, (numbers[label] for label in cover.channels))
+            if assignment.working != graph.path(route.nodes):
+                route = named(assignment.working, map(take, graph.links(assignment.working)))
+            protection = named(assignment.nodes, (numbers[label] for label in assignment.channels))
             spans[index][position] = Span(route, protection)
         routed = (
             replace(demand, detours=tuple(span.protection for span in new))
@@ -154,45 +154,47 @@ class Problem:
         )
         return replace(self.plan, demands=tuple(routed))
 
-    def _assign(self, layout: Layout) -> Iterator[tuple[tuple[int, int], Cover]]:
-        """Give each span a cover, running its way; one on its present working path if possible."""
-        offered: list[dict[Path, list[Cover]]] = [defaultdict(list) for _ in self._slots]
-        for cover in reversed(layout):
-            offered[cover.kind][cover.working].append(cover)
-        for slots, covers in zip(self._slots, offered):
+    def _assign(self, layout: Layout) -> Iterator[tuple[tuple[int, int], Assignment]]:
+        """Give each span an assignment, running its way, on its present working path if it can."""
+        offered: list[dict[Path, list[Assignment]]] = [defaultdict(list) for _ in self._slots]
+        for assignment in reversed(layout):
+            offered[assignment.kind][assignment.working].append(assignment)
+        for slots, assignments in zip(self._slots, offered):
             moving = []
             for slot in slots:
                 path = self.graph.path(self.plan.demands[slot[0]].spans[slot[1]].working.nodes)
-                if same := covers.get(min(path, path[::-1])):
+                if same := assignments.get(min(path, path[::-1])):
                     yield slot, _facing(same.pop(), path[0])
                 else:
                     moving.append((slot, path[0]))
-            rest = [cover for group in covers.values() for cover in group]
-            for (slot, source), cover in zip(moving, rest):
-                yield slot, _facing(cover, source)
+            rest = [assignment for group in assignments.values() for assignment in group]
+            for (slot, source), assignment in zip(moving, rest):
+                yield slot, _facing(assignment, source)
 
 
-def _facing(cover: Cover, source: int) -> Cover:
-    if cover.working[0] == source:
-        return cover
-    return Cover(cover.kind, cover.working[::-1], cover.nodes[::-1], cover.channels[::-1])
+def _facing(assignment: Assignment, source: int) -> Assignment:
+    if assignment.working[0] == source:
+        return assignment
+    return Assignment(
+        assignment.kind, assignment.working[::-1], assignment.nodes[::-1], assignment.channels[::-1]
+    )
 
 
 def split(layout: Layout) -> list[Layout]:
-    """A layout's trails, each with the covers that lie on it. They can be mixed freely."""
-    users: dict[int, list[Cover]] = defaultdict(list)
-    for cover in layout:
-        for label in cover.channels:
-            users[label].append(cover)
+    """A layout's trails, each with the assignments that lie on it. They can be mixed freely."""
+    users: dict[int, list[Assignment]] = defaultdict(list)
+    for assignment in layout:
+        for label in assignment.channels:
+            users[label].append(assignment)
     trails = []
     while users:
-        found: dict[Cover, None] = {}
+        found: dict[Assignment, None] = {}
         stack = [next(iter(users))]
         while stack:
-            for cover in users.pop(stack.pop(), ()):
-                if cover not in found:
-                    found[cover] = None
-                    stack += cover.channels
+            for assignment in users.pop(stack.pop(), ()):
+                if assignment not in found:
+                    found[assignment] = None
+                    stack += assignment.channels
         trails.append(tuple(found))
     return trails
 
@@ -201,9 +203,11 @@ def join(layouts: Iterable[Layout]) -> Layout:
     """Lay layouts side by side, each on channels of its own."""
     labels: dict[tuple[int, int], int] = {}
     return tuple(
-        cover._replace(
-            channels=tuple(labels.setdefault((n, label), len(labels)) for label in cover.channels)
+        assignment._replace(
+            channels=tuple(
+                labels.setdefault((n, label), len(labels)) for label in assignment.channels
+            )
         )
         for n, layout in enumerate(layouts)
-        for cover in layout
+        for assignment in layout
     )

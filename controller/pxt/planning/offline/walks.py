@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from random import Random
 from typing import NamedTuple
 
-from pxt.planning.dijkstra import distances
 from pxt.planning.graph import Graph, Path
 from pxt.planning.offline.problem import Layout
+from pxt.planning.shortest_paths import distances
 
 MOVES = ("detour", "detour", "skip", "reverse", "cross", "cross", "extend", "close")
 """Drawn at random. Those listed twice improve a trail most often."""
@@ -22,16 +22,18 @@ class Walk(NamedTuple):
 
 
 def walk_of(trail: Layout) -> Walk:
-    """The walk that one trail's covers add up to."""
+    """The walk that one trail's assignments add up to."""
     ends: dict[int, tuple[int, int]] = {}
     peers: dict[tuple[int, int], int] = {}
-    for cover in trail:
-        ends.update(zip(cover.channels, zip(cover.nodes, cover.nodes[1:])))
-        for node, one, other in zip(cover.nodes[1:], cover.channels, cover.channels[1:]):
+    for assignment in trail:
+        ends.update(zip(assignment.channels, zip(assignment.nodes, assignment.nodes[1:])))
+        for node, one, other in zip(
+            assignment.nodes[1:], assignment.channels, assignment.channels[1:]
+        ):
             peers[node, one], peers[node, other] = other, one
-    ports = [(node, label) for label, pair in ends.items() for node in pair]
-    loose = [port for port in ports if port not in peers]
-    node, label = (loose or ports)[0]
+    places = [(node, label) for label, pair in ends.items() for node in pair]
+    loose = [place for place in places if place not in peers]
+    node, label = (loose or places)[0]
     nodes = [node]
     for _ in ends:
         a, b = ends[label]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Set
 from dataclasses import replace
 
 from pxt.model import (
@@ -16,17 +16,26 @@ from pxt.model import (
     Route,
     RoutedDemand,
 )
+from pxt.model.checker import check_plan
 from pxt.model.errors import suggestion
 from pxt.planning.causes import NoRoom
-from pxt.planning.graph import Graph, Path
+from pxt.planning.dijkstra import BudgetExceeded
+from pxt.planning.graph import Graph
+from pxt.planning.online.channels import Channels
+from pxt.planning.online.paper import PaperRouter
 from pxt.planning.online.router import NO_SPARE, Router
-from pxt.planning.spare import Port, Proposal, Spare
+from pxt.planning.spare import Proposal
 
 DEFAULTS = Options()
 
+GAVE_UP = (
+    "the search for a protection route ran out of its budget of partial paths; "
+    "the default algorithm has no such limit"
+)
+
 
 class Planner:
-    """Routes demands one at a time (section 4 of the paper), around those it already holds.
+    """Routes demands one at a time around those it already holds.
 
     ``routed`` restores an earlier state: those demands keep their routes and channels exactly.
     The network's own list of demands is not read.
@@ -38,13 +47,13 @@ class Planner:
         self.network = network
         self.options = options
         self._graph = Graph(network, options)
-        self._spare = Spare(self._graph)
-        self._load = [0] * len(network.links)  # working channels on each link
-        self._taken = [1] * len(network.links)  # a bit for each channel number; there is no 0
-        self._ports: dict[tuple[int, int], Port] = {}  # by link and channel number
-        self._router = Router(self._graph, self._spare, self._load)
+        self._channels = Channels(self._graph)
+        as_published = options.algorithm == "paper" and self._graph.scheme.grows_trails
+        router = PaperRouter if as_published else Router
+        self._router = router(self._graph, self._channels.spare, self._channels.load)
         self._demands: dict[str, RoutedDemand] = {}
-        self._bundles: dict[str, list[str]] = {}
+        self._bundles: dict[str, dict[str, None]] = {}
+        self._vlans: dict[int, str] = {}
         self.adopt(routed)
 
     def plan(self) -> Plan:
@@ -60,13 +69,13 @@ class Planner:
 
         Raises:
             NoRoom: it does not fit with its protection. Nothing has changed.
-            PxtError: its id is in use, or its ends are not two nodes of the network.
+            PxtError: its id or VLAN is in use, or its ends are not two nodes of the network.
         """
         ids = self._new_ids(demand)
         barred = self._graph.link_set(avoid)
         source, target = self._graph.path(demand.ends)
         choice = self._router.choose(source, target, len(ids), barred, insist=True)
-        workings = [self._lay_working(choice.working) for _ in ids]
+        workings = [self._channels.new_working(choice.working) for _ in ids]
         lanes = []
         for lane, (name, working) in enumerate(zip(ids, workings)):
             bare = RoutedDemand(
@@ -95,8 +104,9 @@ class Planner:
         for lane in lanes:
             self._vacate(lane)
             del self._demands[lane.id]
+            self._vlans.pop(lane.vlan or 0, None)
             if lane.bundle is not None:
-                self._bundles[lane.bundle].remove(lane.id)
+                del self._bundles[lane.bundle][lane.id]
                 if not self._bundles[lane.bundle]:
                     del self._bundles[lane.bundle]
         return lanes
@@ -105,34 +115,25 @@ class Planner:
         """Take on demands with exactly these routes and channels, all or none.
 
         Raises:
-            PxtError: an id is in use, or a route does not fit beside those already held.
+            PxtError: beside those already held, they would not make a valid plan.
         """
         lanes = list(routed)
-        seen: set[str] = set()
-        for lane in lanes:
-            if lane.id in self._demands or lane.id in self._bundles or lane.id in seen:
-                raise PxtError(f'There is already a demand "{lane.id}".')
-            seen.add(lane.id)
-        self._occupy_all(lanes)
-        for lane in lanes:
-            self._record(lane)
+        self._require_valid(lanes, self._demands.values())
+        self._occupy(lanes)
 
     def replace(self, routed: Iterable[RoutedDemand]) -> None:
         """Swap in other versions of demands already held, all or none.
 
         Raises:
-            PxtError: an id is unknown, or a route does not fit beside those that stay.
+            PxtError: an id is unknown, or beside those that stay they would not make a valid plan.
         """
         new = {lane.id: lane for lane in routed}
         old = [self._held(name) for name in new]
+        self._require_valid(new.values(), (d for d in self._demands.values() if d.id not in new))
         for lane in old:
             self._vacate(lane)
-        try:
-            self._occupy_all(new.values())
-        except PxtError:
-            self._occupy_all(old)
-            raise
-        self._demands.update(new)
+            self._vlans.pop(lane.vlan or 0, None)
+        self._occupy(new.values())
 
     def replan(self, id: str, *, avoid: Iterable[LinkId], keep_working: bool) -> RoutedDemand:
         """Give one channel of a demand new routes that can be installed beside its old ones.
@@ -148,7 +149,7 @@ class Planner:
         if not keep_working:
             source, target = self._graph.path(old.ends)
             choice = self._router.choose(source, target, 1, barred, insist=False)
-            working, proposal = self._lay_working(choice.working), choice.protection
+            working, proposal = self._channels.new_working(choice.working), choice.protection
         bare = replace(old, working=working, protection=None, detours=(), cause=None)
         self._demands[id] = self._protect(bare, barred, proposal)
         self._vacate(old, working=not keep_working)
@@ -157,7 +158,7 @@ class Planner:
     def protect(self, id: str, *, avoid: Iterable[LinkId] = frozenset()) -> RoutedDemand:
         """Give one channel of a demand what protection it lacks and can have. Its routes stay."""
         old = self._held(id)
-        if not old.protected and self.options.scheme != "p-cycle":
+        if not old.protected and not self._graph.scheme.whole_cycles:
             new = self._protect(old, self._graph.link_set(avoid), None)
             if new.spans != old.spans:
                 self._demands[id] = new
@@ -170,12 +171,14 @@ class Planner:
 
     def _record(self, lane: RoutedDemand) -> None:
         self._demands[lane.id] = lane
+        if lane.vlan is not None:
+            self._vlans[lane.vlan] = lane.id
         if lane.bundle is not None:
-            self._bundles.setdefault(lane.bundle, []).append(lane.id)
+            self._bundles.setdefault(lane.bundle, {})[lane.id] = None
 
     def _new_ids(self, demand: Demand) -> list[str]:
         """Check a demand, and name its channels."""
-        if self.options.scheme == "p-cycle":
+        if self._graph.scheme.whole_cycles:
             raise PxtError("p-cycles are planned for all demands at once. Use the pxt scheme.")
         for end in demand.ends:
             if end not in self.network.nodes:
@@ -191,119 +194,64 @@ class Planner:
         for name in demand.id, *ids:
             if name in self._demands or name in self._bundles:
                 raise PxtError(f'There is already a demand "{name}".')
+        for vlan in () if demand.vlan is None else range(demand.vlan, demand.vlan + len(ids)):
+            if not 1 <= vlan <= MAX_CHANNELS:
+                raise PxtError(f'Demand "{demand.id}" needs VLAN {vlan}. Use 1 to {MAX_CHANNELS}.')
+            if vlan in self._vlans:
+                raise PxtError(f'VLAN {vlan} belongs to demand "{self._vlans[vlan]}"')
         return ids
-
-    def _take_lowest(self, link: int) -> int:
-        taken = self._taken[link]
-        self._taken[link] = taken | (taken + 1)
-        return (~taken & (taken + 1)).bit_length() - 1
-
-    def _route(self, nodes: Path, channels: Iterable[int]) -> Route:
-        return Route(tuple(self._graph.names[node] for node in nodes), tuple(channels))
-
-    def _lay_working(self, path: Path) -> Route:
-        links = self._graph.links(path)
-        for link in links:
-            self._spare.take(link, 1)
-            self._load[link] += 1
-        return self._route(path, map(self._take_lowest, links))
 
     def _protect(
         self, bare: RoutedDemand, avoid: frozenset[int], ready: Proposal | None
     ) -> RoutedDemand:
         """Protect each span that is not. ``ready`` saves searching again for a route just found."""
-        if self.options.scheme == "reroute":
+        if not self._graph.scheme.reserves:
             return bare
-        routes: list[Route | None] = []
-        cause = None
-        for i, span in enumerate(self._graph.spans(self._graph.path(bare.working.nodes))):
-            if bare.detours and bare.detours[i]:
-                routes.append(bare.detours[i])
+        spans = self._graph.spans(self._graph.path(bare.working.nodes))
+        routes: list[Route | None] = list(bare.detours or [None] * len(spans))
+        causes = []
+        for i, span in enumerate(spans):
+            if routes[i]:
                 continue
-            found = ready or self._router.protect(span, avoid)
-            if found is None:
-                if cause != NO_SPARE:
-                    cause = self._router.cause(span, avoid)
-                routes.append(None)
-                continue
-            ports = self._spare.add(self._graph.need(span).marks, found.nodes, found.ports)
-            for port in ports:
-                if not port.channel.number:
-                    port.channel.number = self._take_lowest(port.channel.link)
-                    self._ports[port.channel.link, port.channel.number] = port
-            routes.append(self._route(found.nodes, (port.channel.number for port in ports)))
+            try:
+                if found := ready or self._router.protect(span, avoid):
+                    routes[i] = self._channels.new_protection(span, found)
+                else:
+                    causes.append(self._router.cause(span, avoid))
+            except BudgetExceeded:
+                causes.append(GAVE_UP)
+        cause = NO_SPARE if NO_SPARE in causes else causes[-1] if causes else None
         if self.options.scope == "link":
             return replace(bare, detours=tuple(routes), cause=cause)
         return replace(bare, protection=routes[0], cause=cause)
 
-    def _hops(self, route: Route) -> list[tuple[int, int]]:
-        return list(zip(self._graph.links(self._graph.path(route.nodes)), route.channels))
-
-    def _ports_of(self, route: Route) -> list[Port | None]:
-        """The port that each hop of a protection route leaves by, where its channel is spare."""
-        found = map(self._ports.get, self._hops(route))
-        return [
-            port and (port if port.node == node else port.far)
-            for port, node in zip(found, self._graph.path(route.nodes))
-        ]
-
-    def _marks(self, working: Route) -> int:
-        return self._graph.need(self._graph.path(working.nodes)).marks
-
     def _vacate(self, lane: RoutedDemand, *, working: bool = True) -> None:
         for span in lane.spans:
             if span.protection:
-                ports = [port for port in self._ports_of(span.protection) if port]
-                for channel in self._spare.remove(self._marks(span.working), ports):
-                    self._taken[channel.link] ^= 1 << channel.number
-                    del self._ports[channel.link, channel.number]
-        for link, number in self._hops(lane.working) if working else ():
-            self._taken[link] ^= 1 << number
-            self._spare.take(link, -1)
-            self._load[link] -= 1
+                self._channels.free_protection(span.working, span.protection)
+        if working:
+            self._channels.hold_working(lane.working, -1)
 
-    def _occupy_all(self, lanes: Iterable[RoutedDemand]) -> None:
-        done: list[RoutedDemand] = []
+    def _occupy(self, lanes: Iterable[RoutedDemand]) -> None:
         for lane in lanes:
-            if problem := self._misfit(lane):
-                for other in done:
-                    self._vacate(other)
-                raise PxtError(f'Demand "{lane.id}" cannot keep its routes: {problem}.')
-            self._occupy(lane)
-            done.append(lane)
+            self._channels.hold_working(lane.working)
+            for working, protection in lane.spans:
+                if protection:
+                    self._channels.hold_protection(working, protection)
+            self._record(lane)
 
-    def _misfit(self, lane: RoutedDemand) -> str | None:
-        """What stops a demand from having exactly its routes beside those held, if anything."""
-        for route in lane.working, *(span.protection for span in lane.spans if span.protection):
-            for (a, b), number in route.hops:
-                link = self._graph.link_number.get((a, b))
-                if link is None or not 1 <= number <= self._graph.capacity[link]:
-                    return f"the network has no channel {number} on {a}-{b}"
-                shared = route is not lane.working and (link, number) in self._ports
-                if self._taken[link] >> number & 1 and not shared:
-                    return f"channel {number} on {a}-{b} is in use"
-        for working, protection in lane.spans:
-            ports = self._ports_of(protection) if protection else []
-            fears = self._graph.need(self._graph.path(working.nodes)).fears
-            if any(port and port.marks & fears for port in ports):
-                return "one failure would leave it without its protection channels"
-            for before, after in zip(ports, ports[1:]):
-                arrival = before and before.far
-                for one, other in (arrival, after), (after, arrival):
-                    if one and one.peer and one.peer is not other:
-                        return f"it would make a branch point at {self._graph.names[one.node]}"
-        return None
+    def _require_valid(self, new: Collection[RoutedDemand], held: Iterable[RoutedDemand]) -> None:
+        """Have the checker judge demands, beside those held that have anything in common."""
+        claimed = {claim for lane in new for claim in _claims(lane)}
+        near = (lane for lane in held if not claimed.isdisjoint(_claims(lane)))
+        # A demand may lack protection without saying why, as under the scheme that it came from.
+        lanes = tuple(replace(lane, cause=lane.cause or "unknown") for lane in (*near, *new))
+        if new and (violations := check_plan(Plan(self.network, lanes, options=self.options))):
+            raise PxtError(f"These routes cannot be kept: {violations[0]}.")
 
-    def _occupy(self, lane: RoutedDemand) -> None:
-        for link, number in self._hops(lane.working):
-            self._taken[link] |= 1 << number
-            self._spare.take(link, 1)
-            self._load[link] += 1
-        for working, protection in lane.spans:
-            if protection:
-                nodes = self._graph.path(protection.nodes)
-                ports = self._spare.add(self._marks(working), nodes, self._ports_of(protection))
-                for port, number in zip(ports, protection.channels):
-                    port.channel.number = number
-                    self._taken[port.channel.link] |= 1 << number
-                    self._ports[port.channel.link, number] = port
+
+def _claims(lane: RoutedDemand) -> Set[object]:
+    """The names, VLAN and channels that a demand takes."""
+    routes = lane.working, lane.protection, *lane.detours
+    hops = (hop for route in routes if route for hop in route.hops)
+    return {lane.id, lane.bundle, lane.vlan, *hops} - {None}

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from math import inf
 from typing import NamedTuple, Optional
 
 from pxt.planning.causes import NoRoom, no_working_route, reachable, single_point_of_failure
+from pxt.planning.dijkstra import BudgetExceeded
 from pxt.planning.graph import Graph, Path
-from pxt.planning.online.rings import off_ring
 from pxt.planning.online.search import find_protection
-from pxt.planning.spare import Port, Proposal, Spare
+from pxt.planning.spare import ChannelEnd, Proposal, Spare
 from pxt.planning.working import ShortestPaths, longer_paths
 
 SHORTEST_PATHS = 32
@@ -20,9 +19,6 @@ SHORTEST_PATHS = 32
 
 EFFORT = 300
 """Working paths compared, times links. Large networks compare few, as each search costs more."""
-
-LOCAL, EVIDENCE = 0.75, 3
-"""Trails follow a ring while spans between neighbours are this part of all, and this many."""
 
 NO_SPARE = "no room for a protection route: the links that avoid the working route are full"
 
@@ -41,12 +37,12 @@ class Router:
     def __init__(self, graph: Graph, spare: Spare, load: Sequence[int]) -> None:
         self._graph = graph
         self._spare = spare
-        self._load = load
         self._paths = ShortestPaths(graph)
-        self._trails = graph.options.scheme == "pxt"
-        self._compared = max(1, EFFORT // max(1, len(graph.ends)))
-        if not self._trails:
-            self._compared = SHORTEST_PATHS
+        # The protected baselines keep one pair of paths for each pair of nodes, whatever the load.
+        self._load = load if graph.scheme.grows_trails or not graph.scheme.reserves else ()
+        self._compared = SHORTEST_PATHS
+        if graph.scheme.grows_trails:
+            self._compared = max(1, EFFORT // max(1, len(graph.ends)))
 
     def choose(
         self, source: int, target: int, width: int, avoid: frozenset[int], *, insist: bool
@@ -60,53 +56,42 @@ class Router:
         closed = avoid
         if min(free, default=0) < width:
             closed = avoid.union(link for link, left in enumerate(free) if left < width)
-        # The baselines keep one pair of paths for each pair of nodes, whatever the load.
-        load = self._load if graph.options.scheme in ("pxt", "reroute") else ()
-        paths = self._paths.between(source, target, closed, load)
-        first = list(islice(paths, min(SHORTEST_PATHS, 4 * self._compared)))
-        if not first:
+        compared, others = self.working_paths(source, target, closed)
+        if not compared:
             raise NoRoom(no_working_route(graph, source, target, closed, avoid))
-        if load:
-            first.sort(key=lambda path: sum(load[link] ** 2 for link in graph.links(path)))
-        bare = Choice(first[0], inf, None)
-        if graph.options.scheme == "reroute":
+        bare = Choice(compared[0], inf, None)
+        if not graph.scheme.reserves:
             return bare
 
-        best = self._best(first[: self._compared], width, avoid)
-        if best:
+        if best := self._best(compared, width, avoid):
             return best
-        if graph.options.scope == "path" and single_point_of_failure(graph, first[0], avoid):
+        if graph.options.scope == "path" and single_point_of_failure(graph, bare.working, avoid):
             return bare
-        others = chain(
-            first[self._compared :],
-            islice(paths, SHORTEST_PATHS - len(first)),
-            longer_paths(graph, source, target, closed),
-        )
-        for path in others:
+        # A shortest path can cut off every partner although a disjoint pair exists.
+        for path in chain(others, longer_paths(graph, source, target, closed)):
             if best := self._best([path], width, avoid):
                 return best
         if insist and (
-            any(self._has_partner(span, avoid) for span in graph.spans(first[0]))
+            any(self._has_partner(span, avoid) for span in graph.spans(bare.working))
             or self._protectable(source, target, avoid)
         ):
             raise NoRoom(NO_SPARE)
         return bare
 
+    def working_paths(
+        self, source: int, target: int, closed: frozenset[int]
+    ) -> tuple[list[Path], Iterator[Path]]:
+        """The shortest paths to compare, and those to try if none of them can be protected."""
+        load, compared = self._load, self._compared
+        paths = islice(self._paths.between(source, target, closed, load), SHORTEST_PATHS)
+        first = list(islice(paths, 4 * compared))
+        if load:
+            first.sort(key=lambda path: sum(load[link] ** 2 for link in self._graph.links(path)))
+        return first[:compared], chain(first[compared:], paths)
+
     def protect(self, span: Path, avoid: frozenset[int], limit: float = inf) -> Proposal | None:
         """A protection route for one span, if there is one that costs less than ``limit``."""
-        graph, spare = self._graph, self._spare
-        # A ring pays only if more traffic between neighbours follows, so wait for evidence.
-        local = len(span) == 2 and spare.local_routes >= max(LOCAL * spare.routes, EVIDENCE)
-        if not (self._trails and local and self._off_ring):
-            return find_protection(spare, graph.need(span, avoid), limit)
-        found = find_protection(spare, graph.need(span, avoid))
-        if found and not all(found.ports):
-            found = find_protection(spare, graph.need(span, avoid | self._off_ring)) or found
-        return found if found and found.cost < limit else None
-
-    @cached_property
-    def _off_ring(self) -> frozenset[int] | None:
-        return off_ring(self._graph)
+        return find_protection(self._spare, self._graph.request(span, avoid), limit)
 
     def cause(self, span: Path, avoid: frozenset[int]) -> str:
         """Why a span was left without protection."""
@@ -119,8 +104,12 @@ class Router:
     def _has_partner(self, span: Path, avoid: frozenset[int]) -> bool:
         """Whether a protection route would exist if every channel were free."""
         graph = self._graph
-        fears = graph.need(span, avoid).fears
-        barred = {link for link, hazard in enumerate(graph.hazard) if hazard & fears}
+        conflicts = graph.request(span, avoid).conflicts
+        barred = {
+            link
+            for link, link_dependencies in enumerate(graph.link_dependencies)
+            if link_dependencies & conflicts
+        }
         return span[-1] in reachable(graph, span[0], barred)
 
     def _protectable(self, source: int, target: int, avoid: frozenset[int]) -> bool:
@@ -134,7 +123,10 @@ class Router:
     def _best(self, paths: Iterable[Path], width: int, avoid: frozenset[int]) -> Choice | None:
         best = None
         for path in paths:
-            best = self._price(path, width, avoid, best.cost - 1e-9 if best else inf) or best
+            try:
+                best = self._price(path, width, avoid, best.cost - 1e-9 if best else inf) or best
+            except BudgetExceeded:  # which the planner will meet too, and give as the cause
+                return Choice(path, inf, None)
         return best
 
     def _price(self, path: Path, width: int, avoid: frozenset[int], limit: float) -> Choice | None:
@@ -148,21 +140,21 @@ class Router:
         links = graph.links(path)
         for link in links:
             spare.free[link] -= width
-        laid: list[tuple[int, list[Port]]] = []
+        laid: list[tuple[int, list[ChannelEnd]]] = []
         cost = 0.0
-        for span in spans:
-            need = graph.need(span, avoid)
-            found = self.protect(span, avoid, limit - cost)
-            if found:
-                laid.append((need.marks, spare.add(need.marks, found.nodes, found.ports)))
-                cost += found.cost
-            elif graph.options.scope == "path" or self._has_partner(span, avoid):
-                cost = inf
-                break
-            else:
-                cost += 2 * len(spans) * sum(graph.cost)  # dearer than any detours could be
-        for marks, route in reversed(laid):
-            spare.remove(marks, route)
-        for link in links:
-            spare.free[link] += width
+        try:
+            for span in spans:
+                if found := self.protect(span, avoid, limit - cost):
+                    dependencies = graph.request(span).dependencies
+                    laid.append((dependencies, spare.add(dependencies, found.nodes, found.ends)))
+                    cost += found.cost
+                elif graph.options.scope == "path" or self._has_partner(span, avoid):
+                    return None
+                else:
+                    cost += 2 * len(spans) * sum(graph.cost)  # dearer than any detours could be
+        finally:
+            for dependencies, route in reversed(laid):
+                spare.remove(dependencies, route)
+            for link in links:
+                spare.free[link] += width
         return Choice(path, cost, None) if cost < limit else None

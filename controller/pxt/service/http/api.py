@@ -18,20 +18,22 @@ from werkzeug.exceptions import HTTPException, RequestEntityTooLarge, Unsupporte
 
 from pxt.formats import Document
 from pxt.formats.parsing.fields import Number, Schema
+from pxt.formats.parsing.syntax import without_repeats
 from pxt.model import Network, PxtError
 from pxt.service.errors import Conflict, NotFound, Unavailable
+from pxt.service.event_log import EventLog
 from pxt.service.http.guard import admit
 from pxt.service.http.metrics import Metrics
-from pxt.service.journal import Journal
-from pxt.service.ledger import Ledger
 from pxt.service.provisioning import Provisioner
 from pxt.service.reports import Reports
+from pxt.service.stored_plan import StoredPlan
 from pxt.views import status_page
+from pxt.workers import WorkerDied
 
 MAX_BODY = 16 * 1024
 MAX_DEPTH = 16
 """Far more than any request needs, and far less than would exhaust the stack of what reads it."""
-_CODES = {NotFound: 404, Conflict: 409, Unavailable: 503}
+_CODES = {NotFound: 404, Conflict: 409, Unavailable: 503, WorkerDied: 503}
 
 
 class CommandBody(Schema):
@@ -49,12 +51,6 @@ def describe_api(network: Network) -> dict[str, Any]:
     description["info"]["version"] = metadata.version("pxt-sdn")
     description["components"]["schemas"]["Node"]["enum"] = list(network.nodes)
     return description
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(dict(pairs)) < len(pairs):
-        raise ValueError("a key is repeated")
-    return dict(pairs)
 
 
 def _is_deeper(value: object, levels: int) -> bool:
@@ -81,7 +77,7 @@ def _body() -> object:
     if too_long or len(data := _read()) > MAX_BODY:
         raise RequestEntityTooLarge(f"a request may have at most {MAX_BODY} bytes")
     try:
-        body = json.loads(data, object_pairs_hook=_without_repeats)
+        body = json.loads(data, object_pairs_hook=without_repeats)
     except (ValueError, RecursionError) as error:
         raise PxtError(f"the body is not valid JSON: {error}") from None
     if _is_deeper(body, MAX_DEPTH):
@@ -99,10 +95,10 @@ def _repeated(parameter: str) -> bool:
     return len(request.args.getlist(parameter)) > 1
 
 
-def _stream(journal: Journal, seq: int) -> Iterator[str]:
+def _stream(event_log: EventLog, seq: int) -> Iterator[str]:
     quiet = 0
     while True:
-        if events := journal.after(seq, 50):
+        if events := event_log.after(seq, 50):
             seq, quiet = events[-1]["seq"], 0
             yield "".join(f"id: {e['seq']}\ndata: {json.dumps(e)}\n\n" for e in events)
         elif (quiet := quiet + 1) % 100 == 1:
@@ -113,6 +109,8 @@ def _stream(journal: Journal, seq: int) -> Iterator[str]:
 def _handle_errors(api: Flask) -> None:
     @api.errorhandler(PxtError)
     def refused(error: PxtError) -> ResponseReturnValue:
+        if isinstance(error, WorkerDied) and error.__cause__:
+            api.logger.error("%s", error.__cause__)
         return {"error": str(error)}, _CODES.get(type(error), 400)
 
     @api.errorhandler(HTTPException)
@@ -125,7 +123,7 @@ def make_api(
     network: Network,
     provisioner: Provisioner,
     reports: Reports,
-    journal: Journal,
+    event_log: EventLog,
     metrics: Metrics,
     token: str | None,
 ) -> Flask:
@@ -149,11 +147,11 @@ def make_api(
 
     @api.get("/v1/plan")
     def plan() -> Response:
-        return ready(provisioner.read(Ledger.plan_json))
+        return ready(provisioner.read(StoredPlan.plan_json))
 
     @api.get("/v1/trails")
     def trails() -> Response:
-        return ready(provisioner.read(Ledger.trails_json))
+        return ready(provisioner.read(StoredPlan.trails_json))
 
     @api.get("/v1/status")
     def status() -> ResponseReturnValue:
@@ -193,15 +191,15 @@ def make_api(
 
     @api.get("/v1/events")
     def events() -> ResponseReturnValue:
-        found = journal.after(_position(request.args.get("after"), 0))
-        return {"events": found, "last": journal.last}
+        found = event_log.after(_position(request.args.get("after"), 0))
+        return {"events": found, "last": event_log.last}
 
     @api.get("/v1/events/stream")
     def stream() -> Response:
         given = request.headers.get("Last-Event-ID", request.args.get("after"))
         # A position past the end is from before a restart, and all since then is news.
-        seq = _position(given, journal.last)
-        feed = _stream(journal, 0 if seq > journal.last else seq)
+        seq = _position(given, event_log.last)
+        feed = _stream(event_log, 0 if seq > event_log.last else seq)
         return Response(feed, mimetype="text/event-stream", headers={"Cache-Control": "no-store"})
 
     @api.get("/metrics")

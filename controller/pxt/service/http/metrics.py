@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from pxt.service.journal import Event
+from pxt.service.event_log import Event
 from pxt.service.reports import Reports
 
 _STATES = {

@@ -12,7 +12,7 @@ Event = dict[str, Any]
 LENGTH = 10_000
 
 
-class Journal:
+class EventLog:
     """Numbers events from 1 and keeps the latest. Recording one does no I/O."""
 
     def __init__(self) -> None:

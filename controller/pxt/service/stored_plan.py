@@ -7,26 +7,27 @@ import json
 import sqlite3
 import time
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 from pxt import formats
+from pxt.formats.plan_file import options_to_json
 from pxt.model import LinkId, Plan, PxtError, RoutedDemand, trails
 from pxt.model.checker import check_plan
 from pxt.model.errors import suggestion
 from pxt.model.wiring import Wiring
 from pxt.planning import NoRoom, Planner
-from pxt.planning.offline.in_service import respare
+from pxt.planning.offline.in_service import cheaper_protection
 from pxt.protection.circuits import Command
 from pxt.service.errors import Conflict, NotFound
 from pxt.service.store.sqlite import Store
-from pxt.service.vlans import Leftover, with_vlans
+from pxt.service.vlans import Leftover, leftovers_of, with_vlans
 
 
 def _essentials(plan: Plan) -> dict[str, Any]:
     """What a state file and its network file must agree on, by name. Positions are not in it."""
     wiring = Wiring(plan.network)
-    facts: dict[str, Any] = {f"the {k} option": v for k, v in asdict(plan.options).items()}
+    facts: dict[str, Any] = {f"the {k} option": v for k, v in options_to_json(plan.options).items()}
     facts["the seed"] = plan.seed
     for node in plan.network.nodes:
         facts[f"node {node}"] = {"dpid": wiring.dpid[node], "client_port": wiring.client[node]}
@@ -46,7 +47,7 @@ def _essentials(plan: Plan) -> dict[str, Any]:
     return facts
 
 
-class Ledger:
+class StoredPlan:
     """Each method that changes the plan stores the change before it returns, or makes none."""
 
     def __init__(self, path: str, plan: Plan) -> None:
@@ -129,7 +130,7 @@ class Ledger:
         """Release a demand, or forget one that was blocked. Returns the ids that were carried."""
         blocked = [entry for entry in self._facts["blocked"] if entry["id"] != name]
         names = self._lanes(name) if len(blocked) == len(self._facts["blocked"]) else []
-        ends = {(node, d.vlan) for d in self._plan().demands if d.id in names for node in d.ends}
+        ends = leftovers_of(demand for demand in self._plan().demands if demand.id in names)
         leftovers = sorted(ends.union(self._facts["leftovers"]))
         self._write({**self._facts, "blocked": blocked, "leftovers": leftovers}, delete=names)
         for lane in names:
@@ -152,7 +153,7 @@ class Ledger:
         new = self._with_missing_protection(pinned, avoid)
         with _conflicts():
             try:
-                new = respare(
+                new = cheaper_protection(
                     new, pinned=pinned, avoid=avoid, out_of_time=lambda: time.monotonic() > end
                 )
             except NoRoom:

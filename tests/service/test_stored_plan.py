@@ -12,7 +12,7 @@ from pxt.model import MAX_CHANNELS, Link, Options, PxtError
 from pxt.model.checker import check_plan
 from pxt.planning import plan_network
 from pxt.service.errors import Conflict, NotFound, Unavailable
-from pxt.service.ledger import Ledger
+from pxt.service.stored_plan import StoredPlan
 from pxt.service.vlans import with_vlans
 
 
@@ -22,20 +22,20 @@ def path(tmp_path):
 
 
 def stored(path, plan=None):
-    ledger = Ledger(str(path), plan or figure_2())
-    found = json.loads(ledger.plan_json()), ledger.snapshot()[1]
-    ledger.close()
+    stored_plan = StoredPlan(str(path), plan or figure_2())
+    found = json.loads(stored_plan.plan_json()), stored_plan.snapshot()[1]
+    stored_plan.close()
     return found
 
 
 def test_changes_outlive_the_process_and_ids_are_never_reused(path):
-    ledger = Ledger(str(path), figure_2())
-    ledger.add({"id": "wide", "ends": ["A", "D"], "channels": 2, "vlan": 70}, ())
-    assert [d.id for d in ledger.add(["B", "C"], ())] == ["d3"]
-    ledger.release("d3")
-    ledger.command("wide", "lockout")
-    before = json.loads(ledger.plan_json())
-    ledger.close()
+    stored_plan = StoredPlan(str(path), figure_2())
+    stored_plan.add({"id": "wide", "ends": ["A", "D"], "channels": 2, "vlan": 70}, ())
+    assert [d.id for d in stored_plan.add(["B", "C"], ())] == ["d3"]
+    stored_plan.release("d3")
+    stored_plan.command("wide", "lockout")
+    before = json.loads(stored_plan.plan_json())
+    stored_plan.close()
     plan, demands = stored(path)
     assert plan == before
     assert check_plan(plan_from_json(plan)) == []
@@ -43,7 +43,7 @@ def test_changes_outlive_the_process_and_ids_are_never_reused(path):
         ("wide:1", 70, "lockout"),
         ("wide:2", 71, "lockout"),
     ]
-    (again,) = Ledger(str(path), figure_2()).add(["B", "C"], ())
+    (again,) = StoredPlan(str(path), figure_2()).add(["B", "C"], ())
     assert (again.id, again.vlan) == ("d4", 4)
 
 
@@ -58,25 +58,25 @@ def test_changes_outlive_the_process_and_ids_are_never_reused(path):
 )
 def test_a_refused_entry_changes_nothing(path, entry, error, cause):
     links = [{"ends": list(ends), "channels": 3} for ends in ("AB", "BC", "CA")]
-    ledger = Ledger(
+    stored_plan = StoredPlan(
         str(path), plan_network(network_from_json({"links": links, "demands": [["A", "B"]]}))
     )
-    before = ledger.plan_json(), path.read_bytes()
+    before = stored_plan.plan_json(), path.read_bytes()
     with pytest.raises(error, match=cause):
-        ledger.add(entry, ())
-    assert (ledger.plan_json(), path.read_bytes()) == before
+        stored_plan.add(entry, ())
+    assert (stored_plan.plan_json(), path.read_bytes()) == before
 
 
 def test_a_change_that_cannot_be_stored_is_not_made(path):
-    ledger = Ledger(str(path), figure_2())
-    before = ledger.plan_json()
-    ledger._store._db.execute("PRAGMA query_only = ON")
-    for change in lambda: ledger.add(["A", "D"], ()), lambda: ledger.release("d1"):
+    stored_plan = StoredPlan(str(path), figure_2())
+    before = stored_plan.plan_json()
+    stored_plan._store._db.execute("PRAGMA query_only = ON")
+    for change in lambda: stored_plan.add(["A", "D"], ()), lambda: stored_plan.release("d1"):
         with pytest.raises(Unavailable, match="cannot store"):
             change()
-    assert ledger.plan_json() == before
+    assert stored_plan.plan_json() == before
     with pytest.raises(NotFound, match='Did you mean "d1"'):
-        ledger.release("d11")
+        stored_plan.release("d11")
 
 
 def changed_network(**changes):
@@ -96,7 +96,7 @@ def test_state_for_another_network_is_refused_and_left_intact(path, plan, cause)
     stored(path)
     content = path.read_bytes()
     with pytest.raises(PxtError, match=cause):
-        Ledger(str(path), plan)
+        StoredPlan(str(path), plan)
     assert path.read_bytes() == content
 
 
@@ -117,14 +117,14 @@ def test_a_file_that_cannot_be_trusted_is_refused_and_left_intact(path, damage, 
     database.close()
     content = path.read_bytes()
     with pytest.raises(PxtError, match=cause):
-        Ledger(str(path), figure_2())
+        StoredPlan(str(path), figure_2())
     assert path.read_bytes() == content
 
 
 def test_a_file_that_is_no_database_is_left_intact(path):
     path.write_text("links: []\n" * 100)
     with pytest.raises(PxtError, match="cannot be used as a state file"):
-        Ledger(str(path), figure_2())
+        StoredPlan(str(path), figure_2())
     assert path.read_text() == "links: []\n" * 100
 
 

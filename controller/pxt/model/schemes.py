@@ -1,0 +1,44 @@
+"""The protection schemes. Code asks a scheme what it does, and never compares its name."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+SchemeName = Literal["pxt", "dedicated", "shared-path", "p-cycle", "reroute"]
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """What a scheme shares, who switches, and what it connects in advance. PXT is the default.
+
+    Attributes:
+        reserves: protection routes are planned before any failure.
+        shares: a protection channel may serve several demands.
+        preconnects: there are no branch points (condition d), so only ends have to switch.
+        sends_on_both: both routes always carry the traffic, and each end picks one by itself.
+        whole_cycles: each link is protected on cycles that are chosen for all demands at once.
+    """
+
+    name: SchemeName
+    reserves: bool = True
+    shares: bool = True
+    preconnects: bool = True
+    sends_on_both: bool = False
+    whole_cycles: bool = False
+
+    @property
+    def grows_trails(self) -> bool:
+        """Whether each new demand is protected along the trails of earlier ones."""
+        return self.shares and self.preconnects and not self.whole_cycles
+
+
+PXT = Scheme("pxt")
+DEDICATED = Scheme("dedicated", shares=False, sends_on_both=True)
+SHARED_PATH = Scheme("shared-path", preconnects=False)
+P_CYCLE = Scheme("p-cycle", whole_cycles=True)
+REROUTE = Scheme("reroute", reserves=False, shares=False, preconnects=False)
+
+SCHEMES = {scheme.name: scheme for scheme in (PXT, SHARED_PATH, DEDICATED, P_CYCLE, REROUTE)}
+ONLINE_SCHEMES = tuple(name for name, scheme in SCHEMES.items() if not scheme.whole_cycles)
+"""Those that take demands one at a time, in the order in which comparisons list them."""

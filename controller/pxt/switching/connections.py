@@ -1,0 +1,119 @@
+"""Switches come and go: each is read, filled with its rules, and checked every few seconds."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+
+from pxt.switching.cabling import Cabling
+from pxt.switching.failover import Failover
+from pxt.switching.status import Report
+from pxt.switching.switch import Connection, Switch
+from pxt.switching.takeover import Takeover
+from pxt.switching.writer import Writer
+
+
+class Connections:
+    def __init__(
+        self, writer: Writer, failover: Failover, cabling: Cabling, report: Report
+    ) -> None:
+        self._writer, self._failover, self._cabling = writer, failover, cabling
+        self._state, self._rules, self._switches = writer.state, writer.rules, writer.switches
+        self._clock, self._report = writer.clock, report
+        self.takeover = Takeover(self._state, self._rules, self._switches)
+
+    @contextlib.contextmanager
+    def in_step(self) -> Iterator[float]:
+        """Bring the state up to date and give the time. Afterwards, send what has changed."""
+        now = self._clock()
+        self._failover.catch_up()
+        yield now
+        self._settle(now)
+
+    def resume(self, now: float) -> None:
+        """Run the timers and send what has changed, unless a failover is to be left in peace."""
+        if (due := self._failover.due) is None or now >= due:
+            self._failover.catch_up()
+            self._settle(now)
+
+    def connect(self, switch: Switch, connection: Connection | None) -> None:
+        """Take a switch's new connection, or None for the loss of it."""
+        with self.in_step() as now:
+            old = switch.connection
+            switch.attach(connection, now)
+            self._switch_changed(switch, now)
+        self._report("switch", now, node=switch.node, connected=connection is not None)
+        if old:
+            old.close()
+
+    def barrier(self, switch: Switch, xid: int) -> None:
+        now = self._clock()
+        if xid == switch.reading:
+            self.takeover.note_read(switch, now)
+        elif write := switch.confirm(xid):
+            took = round((now - write.sent) * 1000, 3)
+            self._report("write", write.sent, node=switch.node, rules=len(write.slots), ms=took)
+            if switch.rejected and not switch.rejected.keys().isdisjoint(write.result):
+                self._failover.catch_up()
+                self._switch_changed(switch, now)
+        self._writer.statuses.recheck_unprotected()
+        self.resume(now)
+
+    def error(self, switch: Switch, xid: int, cause: str) -> None:
+        if switch.reject(xid, cause):
+            with self.in_step() as now:
+                self._switch_changed(switch, now)
+            self._report("rejected", now, node=switch.node, cause=cause)
+
+    def audit(self, now: float) -> None:
+        """Drop the switches that do not answer, and question those whose turn it is."""
+        for switch in self._switches.values():
+            if switch.is_silent(now):
+                self.connect(switch, None)
+            elif switch.audit(now):
+                self._cabling.announce(switch, self._rules.wiring.links[switch.node])
+
+    def flow_count(self, switch: Switch, xid: int, flows: int) -> None:
+        if switch.is_audit(xid):
+            self._cabling.note_audit(switch.node)
+        if switch.fails_audit(xid, flows):
+            with self.in_step() as now:
+                switch.read(now)
+                self._switch_changed(switch, now)
+
+    def frame(self, switch: Switch, port: int, frame: bytes) -> None:
+        if links := self._cabling.hear(switch.node, port, frame):
+            with self.in_step() as now:
+                self._failover.update_links(links, now)
+
+    def _settle(self, now: float) -> None:
+        read = self.takeover.release(now)
+        for switch in read:
+            self._switch_changed(switch, now)
+        for switch in read:
+            self._fill(switch, now)
+        self._writer.send_changes(now)
+        for switch in self._switches.values():
+            if (switch.retrying or not switch.filled) and switch.answered:
+                switch.finish_filling()
+                self._switch_changed(switch, now)
+                self._cabling.announce(switch, self._rules.wiring.links[switch.node])
+                self._writer.send_changes(now)
+        while True:
+            unconfirmed = {node for node, switch in self._switches.items() if not switch.answered}
+            self._state.advance(now, unconfirmed)
+            if not self._writer.send_changes(now):
+                return
+
+    def _fill(self, switch: Switch, now: float) -> None:
+        self._writer.send_all(switch)
+        if switch.filled and any(write.result.keys() - switch.rejected for write in switch.writes):
+            switch.filled = False  # a retry has found more amiss than the rejected rules
+            self._switch_changed(switch, now)
+
+    def _switch_changed(self, switch: Switch, now: float) -> None:
+        # Links first, so that a switch that is back is not taken to confirm an old fault.
+        self._failover.update_links(self._rules.wiring.links[switch.node].values(), now)
+        rejected = set(self._rules.inlets(switch.node, switch.rejected))
+        self._state.set_switch(switch.node, switch.filled, rejected, now)
+        self._writer.outdate_all()

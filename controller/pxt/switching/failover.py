@@ -1,0 +1,143 @@
+"""A port goes down. This file is all that happens until the switches have their new rules.
+
+1. If a failover is prepared for the link, its bytes are sent at once.
+2. If more links of the same node follow, their prepared rules are sent too.
+3. Only then does the state machine hear of the links. Whatever it decides otherwise, and any
+   failure that was not prepared, is sent as an ordinary difference.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from pxt.model import Channel, LinkId
+from pxt.model.clients import Trunk
+from pxt.protection.circuits import SpanState
+from pxt.protection.fabric import Inlet
+from pxt.switching.cabling import Cabling
+from pxt.switching.prepared import Prepared
+from pxt.switching.status import Report
+from pxt.switching.switch import Switch
+from pxt.switching.writer import QUIET_TIME, Writer
+
+NODE_WAIT = 0.01
+"""Seconds that a node with two links down is taken to be dying, before its others are trusted."""
+
+
+@dataclass
+class _SentEarly:
+    """What has been sent ahead of the state machine, which hears of it when it is ``due``."""
+
+    prepared: Mapping[LinkId, Prepared]
+    links: dict[LinkId, float]
+    spans: set[SpanState]
+    due: float
+    holders: dict[Channel, SpanState] = field(default_factory=dict)
+    unverified: list[Inlet] = field(default_factory=list)
+    """Inlets that got rules which were worked out for another failure than this one."""
+
+
+class Failover:
+    def __init__(self, writer: Writer, cabling: Cabling, report: Report) -> None:
+        self._writer, self._cabling, self._report = writer, cabling, report
+        self._state, self._prepared, self._clock = writer.state, writer.prepared, writer.clock
+        self._wiring = writer.rules.wiring
+        self._early: _SentEarly | None = None
+
+    @property
+    def due(self) -> float | None:
+        """When to call ``catch_up``, if the state machine is behind."""
+        return self._early.due if self._early else None
+
+    def port_changed(self, switch: Switch, port: int, up: bool | None) -> None:
+        """A switch reports a port as up, as down, or with None as gone."""
+        now = self._clock()
+        link = self._wiring.links[switch.node].get(port)
+        switch.note_port(port, up)
+        if link and not up:
+            self._writer.quiet_until = now + QUIET_TIME
+            if self._early and link in self._early.links:
+                return  # the link's other end says the same
+            if self._send_prepared(link, now) or self._send_for_same_node(link, now):
+                self._report("link", now, link=list(link), state="down")
+                return
+        # Nothing is sent until the next tick, so the links of a failed node make one write.
+        self.catch_up()
+        if link:
+            self.update_links([link, *self._cabling.unplug(switch.node, port)], now)
+        elif port == self._wiring.client[switch.node]:
+            self._writer.outdate_all()
+        if link and up:
+            self._cabling.announce(switch, [port])
+
+    def _send_prepared(self, link: LinkId, now: float) -> bool:
+        """Step 1: one write to each endnode, encoded ahead of time."""
+        prepared = self._prepared.by_link
+        if self._early or link not in prepared:
+            return False
+        for switch, write in prepared[link].writes:
+            switch.send(write, self._clock())
+        self._early = _SentEarly(prepared, {link: now}, set(prepared[link].rules), now + QUIET_TIME)
+        self._prepared.discard_all()
+        return True
+
+    def _send_for_same_node(self, link: LinkId, now: float) -> bool:
+        """Step 2: a failed node shows as several links, one after another."""
+        early = self._early
+        if not early or link not in early.prepared:
+            return False
+        down = {*early.links, link}
+        counts = Counter(node for ends in down for node in ends)
+        dying = {node for node, count in counts.items() if count > 1}
+        if dying.isdisjoint(link):
+            return False
+
+        early.holders = early.holders or {hop: span for span in early.spans for hop in span.spare}
+        prepared, spans = early.prepared[link].rules, []
+        for span in prepared:
+            assert span.protection
+            if len(span.circuit.spans) > 1:
+                return False  # its rules depend on those of the spans beside it
+            whole = dying.isdisjoint(span.protection.nodes) and down.isdisjoint(
+                span.protection.links
+            )
+            if whole and span not in early.spans:
+                if any(hop in early.holders for hop in span.spare):
+                    return False  # only the state machine can say who gets the channel
+                spans.append(span)
+
+        early.links[link] = now
+        early.spans.update(spans)
+        early.holders.update((hop, span) for span in spans for hop in span.spare)
+        dead = all(counts[node] == len(self._wiring.links[node]) for node in dying)
+        early.due = now + (QUIET_TIME if dead else NODE_WAIT)
+        # One span's break in a trail must not undo another's end on the same channel.
+        rules = {
+            inlet: held
+            for span in spans
+            for inlet, held in prepared[span].items()
+            if isinstance(inlet[1], Trunk) or early.holders.get(inlet[1], span) is span
+        }
+        early.unverified += rules
+        self._writer.send(rules, rules.__getitem__)
+        return True
+
+    def catch_up(self) -> None:
+        """Step 3: tell the state machine of the links, and send what it decides otherwise."""
+        if early := self._early:
+            self._early = None
+            for link, then in early.links.items():
+                self._state.set_link(link, "down", then)
+            exact = early.spans if len(early.links) == 1 else ()
+            self._writer.send_changes(then, sent=exact, also=early.unverified)
+
+    def update_links(self, links: Iterable[LinkId], now: float) -> None:
+        """The way of every other change of a link: straight to the state machine."""
+        for link in links:
+            before = self._state.links.state[link]
+            if (after := self._cabling.state(link, before)) != before:
+                self._prepared.discard_all()
+                self._state.set_link(link, after, now)
+                self._report("link", now, link=list(link), state=after)

@@ -1,0 +1,109 @@
+"""From the protection state to the wire.
+
+First install, a new demand, failover, reversion and reconnection are one operation: the state
+machine names the inlets that may have changed, and each switch gets the difference between their
+rules and what it holds.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Container, Iterable, Mapping
+from dataclasses import dataclass
+
+from pxt.protection.circuits import SpanState
+from pxt.protection.fabric import Inlet
+from pxt.protection.state import Protection
+from pxt.switching.prepared import PreparedFailovers
+from pxt.switching.rules.channels import FIXED_SLOT, EndnodeRules
+from pxt.switching.status import Statuses
+from pxt.switching.switch import Switch
+from pxt.switching.wire import Rules
+
+QUIET_TIME = 0.1
+"""Seconds after a switchover in which the controller leaves the processor to the switches."""
+
+
+class ModelledSignalling:
+    """Holds a protection switch back at each node, as ``--cross-connect-delay`` asks."""
+
+    def __init__(self, delay: float, *, in_turn: bool) -> None:
+        self.delay = delay
+        self._in_turn = in_turn
+        self.waiting: dict[Inlet, float] = {}
+
+    def hold(self, inlets: list[Inlet], now: float) -> list[Inlet]:
+        """Each node that must switch does so after the one before. Returns what need not wait."""
+        if not self.delay:
+            return inlets
+        turn = {node: i for i, node in enumerate(dict.fromkeys(node for node, _ in inlets))}
+        for inlet in inlets:
+            self.waiting[inlet] = now + self.delay * (1 + turn[inlet[0]] * self._in_turn)
+        return []
+
+    def release(self, now: float) -> list[Inlet]:
+        due = [inlet for inlet, time in self.waiting.items() if time <= now]
+        for inlet in due:
+            del self.waiting[inlet]
+        return due
+
+
+@dataclass
+class Writer:
+    """Sends differences, and tells the prepared failovers and the statuses what that outdates."""
+
+    state: Protection
+    rules: EndnodeRules
+    switches: Mapping[str, Switch]
+    signalling: ModelledSignalling
+    prepared: PreparedFailovers
+    statuses: Statuses
+    clock: Callable[[], float]
+    quiet_until: float = 0.0
+
+    def send_changes(
+        self, now: float, sent: Container[SpanState] = (), also: Iterable[Inlet] = ()
+    ) -> bool:
+        """Send what the state machine has changed. Returns whether it had moved anything.
+
+        The switches of spans that are ``sent`` have their rules already.
+        """
+        changes = self.state.take_changes()
+        self.statuses.recheck(changes.circuits)
+        inlets = [*changes.inlets, *also]
+        for span in changes.activated:
+            if span not in sent:
+                inlets += self.signalling.hold(self.state.fabric.switched_by(span), now)
+        inlets += self.signalling.release(now)
+        if changes.moved:
+            self.quiet_until = max(self.quiet_until, now + QUIET_TIME)
+            self.outdate_all()
+        elif inlets:
+            self.prepared.discard(inlets)
+        selection = self.state.selection
+        due = (inlet for inlet in inlets if inlet not in self.signalling.waiting)
+        self.send(due, lambda inlet: self.rules.at(inlet, selection))
+        return changes.moved
+
+    def send(self, inlets: Iterable[Inlet], rules_at: Callable[[Inlet], Rules]) -> None:
+        """One write for each switch, sent as soon as it is worked out."""
+        by_node: dict[str, dict[Inlet, None]] = {}
+        for inlet in inlets:
+            by_node.setdefault(inlet[0], {})[inlet] = None
+        for node, touched in by_node.items():
+            if self.switches[node].ready:
+                self._write(self.switches[node], self.rules.slotted(touched, rules_at))
+
+    def send_all(self, switch: Switch) -> None:
+        """Send a switch all that it lacks, and remove what it has too much."""
+        selection = self.state.selection
+        wanted = self.rules.by_slot(self.state.fabric.inlets_at(switch.node, selection), selection)
+        wanted[FIXED_SLOT] = self.rules.fixed(switch.node)
+        self._write(switch, {**wanted, **{slot: {} for slot in switch.table if slot not in wanted}})
+
+    def outdate_all(self) -> None:
+        self.statuses.recheck_all()
+        self.prepared.discard_all()
+
+    def _write(self, switch: Switch, wanted: dict[int, Rules]) -> None:
+        if write := switch.prepare(wanted):
+            switch.send(write, self.clock())
