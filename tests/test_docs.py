@@ -10,7 +10,7 @@ import pxt.cli
 import pxt_lab.cli
 from commands import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 APPS = {"pxt": pxt.cli.app, "pxt-lab": pxt_lab.cli.app}
 
 
@@ -33,3 +33,14 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w-]", "", t.lower().replace(" ", "-")) for t in titles]
+
+
+def test_the_architecture_page_names_real_files_and_functions():
+    text, source = (ROOT / "docs/architecture.md").read_text(), ROOT / "controller/pxt"
+    for path in re.findall(r"`([\w/]+\.py)`", text):
+        assert (source / path).exists() or (ROOT / path).exists(), path
+    rows = re.findall(r"^\| \d.* \| `(.+\.py)` \| (.*) \|$", text, re.M)
+    assert len(rows) > 10
+    for path, names in rows:
+        for name in re.findall(r"(\w+)`", names):
+            assert re.search(rf"^ *(def |class )?{name}\b", (source / path).read_text(), re.M), name

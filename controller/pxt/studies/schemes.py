@@ -9,7 +9,7 @@ from pxt.model import Plan
 from pxt.model.checker import check_plan
 from pxt.model.errors import CheckFailed
 from pxt.model.plan import spare_cost
-from pxt.model.schemes import DEDICATED, P_CYCLE, SHARED_PATH
+from pxt.model.schemes import ONLINE_SCHEMES, P_CYCLE, SCHEMES
 from pxt.model.trails import CrossConnects
 from pxt.planning.batch import plan_cycles, plan_network
 
@@ -27,8 +27,9 @@ def baseline_rows(trails: Plan, cycle_seconds: float) -> list[dict[str, Any]]:
     """The same demands, in the same order and under the same options, without trails."""
     network, options, seed = trails.network, trails.options, trails.seed
     rows = [
-        row(scheme.name, plan_network(network, replace(options, scheme=scheme.name), seed=seed))
-        for scheme in (DEDICATED, SHARED_PATH)
+        row(name, plan_network(network, replace(options, scheme=name), seed=seed))
+        for name in sorted(ONLINE_SCHEMES)
+        if SCHEMES[name].reserves and name != options.scheme
     ]
     cycles = plan_cycles(network, options, seed=seed, seconds=cycle_seconds)
     whole = {"protection": cycles.channels, "cost": cycles.cost, "optimal": cycles.optimal}

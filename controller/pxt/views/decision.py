@@ -17,7 +17,8 @@ def decision_lines(decision: Decision) -> Iterator[str]:
     yield f"Working {'hop' if demand.detours else 'route'} (step a): {_drawn(working)}"
     yield f"Pieces of trails discarded: {len(discarded):,}"
     for piece, step, reason in discarded:
-        yield f"  step {step}  {_drawn(piece)}: {reason}"
+        yield f"  step {step}  {reason}"
+        yield f"          {_drawn(piece)}"
     yield f"Pieces of trails kept, as shortcuts that cost nothing: {len(kept):,}"
     for piece in kept:
         used = protection and set(piece.hops) <= set(protection.hops)
