@@ -14,6 +14,7 @@ from pxt.formats.parsing.fields import (
     MAX_ID,
     STRICT,
     Ends,
+    Flag,
     Id,
     Label,
     Priority,
@@ -47,6 +48,13 @@ class DemandEntry(EndsEntry):
     channels: Label = 1
     priority: Priority = 0
     vlan: Optional[Label] = None
+    hosts: Flag = False
+
+    @model_validator(mode="after")
+    def _hosts_take_one_channel(self) -> DemandEntry:
+        if self.hosts and (self.vlan or self.count * self.channels > 1):
+            raise ValueError("a demand for hosts has no vlan, count or channels")
+        return self
 
     def given_ids(self) -> list[str]:
         if self.id is None:
@@ -62,6 +70,7 @@ class _Claims:
         self._new_id = new_id
         self._ids: set[str] = set()
         self._vlans: dict[int, str] = {}
+        self._joined: dict[frozenset[str], str] = {}
 
     def expand(self, entry: DemandEntry, source: Document) -> Iterator[Demand]:
         for end in entry.ends:
@@ -79,7 +88,7 @@ class _Claims:
         for n in range(entry.count):
             name = given[n] if given else self._new_id()
             vlan = entry.vlan + n * entry.channels if entry.vlan else None
-            demand = Demand(name, entry.ends, entry.priority, entry.channels, vlan)
+            demand = Demand(name, entry.ends, entry.priority, entry.channels, vlan, entry.hosts)
             self._claim(demand, source)
             yield demand
 
@@ -95,6 +104,10 @@ class _Claims:
                 cause = f"VLAN {vlan} already belongs to demand {quoted(self._vlans[vlan])}"
                 raise source.error(("vlan",), cause)
             self._vlans[vlan] = demand.id
+        pair = frozenset(demand.ends)
+        if demand.hosts and self._joined.setdefault(pair, demand.id) != demand.id:
+            cause = f"demand {quoted(self._joined[pair])} already joins the hosts of these nodes"
+            raise source.error(("hosts",), cause)
 
 
 def not_a_node(role: str, name: str, nodes: Collection[str]) -> str:
@@ -150,6 +163,7 @@ def demand_details(demand: Demand) -> dict[str, Any]:
         "channels": demand.channels if demand.channels != 1 else None,
         "priority": demand.priority or None,
         "vlan": demand.vlan,
+        "hosts": demand.hosts or None,
     }
     return {key: value for key, value in details.items() if value is not None}
 

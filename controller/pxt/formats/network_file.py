@@ -5,18 +5,21 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import Annotated, Any, Optional
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field
 
 from pxt.formats.demands import DemandEntry, EndsEntry, demands_to_json, expand_entries
 from pxt.formats.parsing.document import Document
 from pxt.formats.parsing.fields import (
+    MAX_PORT,
     Dpid,
+    Flag,
     Label,
     Name,
     Number,
     PortNumber,
     PortNumbers,
     Schema,
+    Whole,
     at_most,
     clean_name,
 )
@@ -26,11 +29,16 @@ from pxt.model.errors import suggestion
 from pxt.model.words import counted, some
 
 
+def _in_order(ports: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(sorted(set(ports)))
+
+
 class NodeEntry(Schema):
     dpid: Optional[Dpid] = None
     lon: Optional[Annotated[Number, Field(ge=-180, le=180)]] = None
     lat: Optional[Annotated[Number, Field(ge=-90, le=90)]] = None
-    client_port: Optional[PortNumber] = None
+    client_port: Optional[Annotated[Whole, Field(ge=0, le=MAX_PORT)]] = None
+    host_ports: Annotated[tuple[PortNumber, ...], AfterValidator(_in_order)] = ()
 
 
 class LinkEntry(EndsEntry):
@@ -49,15 +57,9 @@ class LinkEntry(EndsEntry):
 class NetworkFile(Schema):
     name: Optional[Name] = None
     nodes: Optional[Annotated[dict[str, Optional[NodeEntry]], at_most(MAX_NODES)]] = None
-    links: Annotated[list[LinkEntry], at_most(MAX_LINKS)]
+    links: Optional[Annotated[list[LinkEntry], at_most(MAX_LINKS)]] = None
     demands: Optional[Annotated[list[DemandEntry], at_most(MAX_DEMANDS)]] = None
-
-    @field_validator("links")
-    @classmethod
-    def _not_empty(cls, links: list[LinkEntry]) -> list[LinkEntry]:
-        if not links:
-            raise ValueError("a network needs at least one link")
-        return links
+    discover: Flag = False
 
 
 def read_network(document: Document, name: str, notify: Notify = log_note) -> Network:
@@ -65,6 +67,13 @@ def read_network(document: Document, name: str, notify: Notify = log_note) -> Ne
     content = document.validate(NetworkFile)
     nodes = _nodes(content, document)
     links = _links(content, nodes, document)
+    if content.discover:
+        ends = (end for entry in content.demands or () for end in entry.ends)
+        nodes.update({end: Node(end) for end in ends if end not in nodes and not links})
+    elif not links and not any(node.host_ports for node in nodes.values()):
+        if content.links is None:
+            raise document.error((), '"links" is missing')
+        raise document.error(("links",), "links: a network needs at least one link")
     linked = dict.fromkeys(end for link in links for end in link.ends)
     alone = [node for node in nodes if node not in linked]
     nodes.update({end: Node(end) for end in linked if end not in nodes})
@@ -72,12 +81,12 @@ def read_network(document: Document, name: str, notify: Notify = log_note) -> Ne
         raise document.error(("links",), f"more than the limit of {MAX_NODES:,} nodes")
     entries = [(e, document.child("demands", i)) for i, e in enumerate(content.demands or ())]
     demands = expand_entries(entries, nodes)
-    if merged := len(content.links) - len(links):
+    if merged := len(content.links or ()) - len(links):
         notify(f"{document.file}: merged {counted(merged, 'parallel edge')}")
-    if alone:
+    if alone and links and not content.discover:
         names, advice = some(list(map(quoted, alone)), 1), suggestion(alone[0], linked)
         notify(f"{document.file}: no link reaches node {names}.{advice}")
-    return Network(content.name or name, nodes, links, demands)
+    return Network(content.name or name, nodes, links, demands, content.discover)
 
 
 def _nodes(content: NetworkFile, document: Document) -> dict[str, Node]:
@@ -102,7 +111,8 @@ def _nodes(content: NetworkFile, document: Document) -> dict[str, Node]:
 def _links(content: NetworkFile, nodes: dict[str, Node], document: Document) -> tuple[Link, ...]:
     links: dict[LinkId, Link] = {}
     ports = {(n.name, n.client_port): "its client port" for n in nodes.values() if n.client_port}
-    for index, entry in enumerate(content.links):
+    ports.update({(n.name, port): "a host port" for n in nodes.values() for port in n.host_ports})
+    for index, entry in enumerate(content.links or ()):
         link = entry.link()
         a, b = map(quoted, link.ends)
         if link.ends[0] == link.ends[1]:
@@ -136,6 +146,7 @@ def network_to_json(network: Network) -> dict[str, Any]:
             {"ends": list(link.ends), **_changes(link, Link(link.ends))} for link in network.links
         ],
         "demands": demands_to_json(network.demands),
+        **({"discover": True} if network.discover else {}),
     }
 
 

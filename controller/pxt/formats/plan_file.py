@@ -23,6 +23,7 @@ from pxt.formats.parsing.fields import (
 )
 from pxt.formats.parsing.text import MAX_DEMANDS, PathLike
 from pxt.model import Blocked, Demand, Options, Plan, Route, RoutedDemand
+from pxt.model.clients import MAX_IDENTITY
 from pxt.model.options import Algorithm, Disjoint, Scope
 from pxt.model.plan import Bandwidth
 from pxt.model.schemes import SchemeName
@@ -48,6 +49,8 @@ class _Routed(Schema):
     bundle: Optional[Name] = None
     vlan: Optional[Label] = None
     cause: Optional[StrictStr] = None
+    hosts: Flag = False
+    identity: Optional[Annotated[Whole, Field(ge=1, le=MAX_IDENTITY)]] = None
 
     def routed(self) -> RoutedDemand:
         return RoutedDemand(
@@ -60,6 +63,8 @@ class _Routed(Schema):
             self.bundle,
             self.vlan,
             self.cause,
+            self.hosts,
+            self.identity,
         )
 
 
@@ -69,10 +74,11 @@ class _Blocked(Schema):
     channels: Label = 1
     priority: Priority = 0
     vlan: Optional[Label] = None
+    hosts: Flag = False
     cause: StrictStr
 
     def blocked(self) -> Blocked:
-        demand = Demand(self.id, self.ends, self.priority, self.channels, self.vlan)
+        demand = Demand(self.id, self.ends, self.priority, self.channels, self.vlan, self.hosts)
         return Blocked(demand, self.cause)
 
 
@@ -114,6 +120,8 @@ def routed_to_json(demand: RoutedDemand) -> dict[str, Any]:
         "bundle": demand.bundle,
         "vlan": demand.vlan,
         "cause": demand.cause,
+        "hosts": demand.hosts,
+        "identity": demand.identity,
     }
     return {
         "id": demand.id,
@@ -189,7 +197,7 @@ def _offered(plan: Plan) -> tuple[Demand, ...]:
     for lane in plan.demands:
         bundles.setdefault(lane.bundle or lane.id, []).append(lane)
     carried = (
-        Demand(name, lanes[0].ends, lanes[0].priority, len(lanes), lanes[0].vlan)
+        Demand(name, lanes[0].ends, lanes[0].priority, len(lanes), lanes[0].vlan, lanes[0].hosts)
         for name, lanes in bundles.items()
     )
     return (*carried, *(blocked.demand for blocked in plan.blocked))

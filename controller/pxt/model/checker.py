@@ -129,6 +129,13 @@ class _Checker:
             yield f"demand {name}: the id is used more than once"
         for vlan in _repeated(demand.vlan for demand in carried if demand.vlan is not None):
             yield f"VLAN {vlan} is given to more than one demand"
+        for number in _repeated(d.identity for d in carried if d.identity is not None):
+            yield f"identity {number} is given to more than one demand"
+        for ends in _repeated(" and ".join(sorted(d.ends)) for d in carried if d.hosts):
+            yield f"more than one demand joins the hosts of {ends}"
+        for demand in carried:
+            if demand.vlan if demand.hosts else demand.identity:
+                yield f"demand {demand.id}: one for hosts has an identity, and any other a VLAN"
         for entry in blocked:
             if not entry.cause:
                 yield f"demand {entry.demand.id}: blocked without a cause"

@@ -2,13 +2,58 @@
 
 from __future__ import annotations
 
+import itertools
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import NamedTuple
 
+from pxt.model.network import Demand, Network, link_id
+from pxt.model.plan import RoutedDemand
 
-class Trunk(NamedTuple):
-    """The frames that have one VLAN's tag, on a node's client port."""
-
-    vlan: int
+MAX_IDENTITY = (1 << 20) - 1
+"""Demands for hosts are numbered from 1 to this."""
 
 
-Client = Trunk
+class Client(NamedTuple):
+    """The frames with VLAN ``number`` on a node's trunk port, or else the node's plain hosts.
+
+    For hosts, ``number`` is the identity of the demand.
+    """
+
+    number: int
+    hosts: bool = False
+
+
+def client_of(demand: RoutedDemand) -> Client:
+    number = demand.identity if demand.hosts else demand.vlan
+    if number is None:
+        raise ValueError(f"demand {demand.id} has not been given its number")
+    return Client(number, demand.hosts)
+
+
+@dataclass(frozen=True)
+class Host:
+    """A station that has been heard on a port. No two hosts have the same ``number``."""
+
+    address: bytes
+    node: str
+    port: int
+    number: int
+
+
+def host_demands(network: Network, existing: Iterable[Demand | RoutedDemand]) -> list[Demand]:
+    """The demands that are still needed to join every two nodes that have host ports."""
+    taken, joined = set(), set()
+    for demand in existing:
+        taken.add(demand.id)
+        if demand.hosts:
+            joined.add(link_id(*demand.ends))
+    found = []
+    for ends in itertools.combinations((n.name for n in network.nodes.values() if n.host_ports), 2):
+        if link_id(*ends) not in joined:
+            stem = "~".join(re.sub(r"^\W|[^\w.-]", "_", end)[:45] for end in ends)
+            names = itertools.chain([stem], (f"{stem}-{n}" for n in itertools.count(2)))
+            found.append(Demand(next(n for n in names if n not in taken), ends, hosts=True))
+            taken.add(found[-1].id)
+    return found

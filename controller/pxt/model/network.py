@@ -20,13 +20,17 @@ def link_id(a: str, b: str) -> LinkId:
 
 @dataclass(frozen=True)
 class Node:
-    """A switching site. ``dpid`` and ``client_port`` matter only to the controller."""
+    """A switching site. The datapath id and the ports matter only to the controller.
+
+    ``client_port`` is the VLAN trunk, or 0 for none. Plain hosts are learnt on ``host_ports``.
+    """
 
     name: str
     dpid: int | None = None
     lon: float | None = None
     lat: float | None = None
     client_port: int | None = None
+    host_ports: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,7 @@ class Demand:
 
     A higher ``priority`` wins a contested protection channel. ``vlan`` is the tag that the
     demand's frames carry at the client ports; the controller picks one if none is given.
+    With ``hosts`` it carries the plain hosts of its two ends, and no VLAN.
     """
 
     id: str
@@ -58,16 +63,21 @@ class Demand:
     priority: int = 0
     channels: int = 1
     vlan: int | None = None
+    hosts: bool = False
 
 
 @dataclass(frozen=True)
 class Network:
-    """Nodes by name, links, and demands in the order they arrive."""
+    """Nodes by name, links, and demands in the order they arrive.
+
+    With ``discover``, the controller learns whatever is left out here from the switches.
+    """
 
     name: str
     nodes: Mapping[str, Node]
     links: tuple[Link, ...]
     demands: tuple[Demand, ...] = ()
+    discover: bool = False
 
     @cached_property
     def links_by_id(self) -> Mapping[LinkId, Link]:

@@ -47,6 +47,8 @@ class RoutedDemand:
 
     Under link-based protection ``protection`` is None and ``detours`` holds one entry per working
     hop, running the same way as the hop. ``cause`` says why protection is missing, if any is.
+
+    A demand that carries ``hosts`` has no VLAN. The controller gives it an ``identity`` instead.
     """
 
     id: str
@@ -58,6 +60,8 @@ class RoutedDemand:
     bundle: str | None = None
     vlan: int | None = None
     cause: str | None = None
+    hosts: bool = False
+    identity: int | None = None
 
     @cached_property
     def spans(self) -> tuple[Span, ...]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from pxt.model import Channel, Route, RoutedDemand
-from pxt.model.clients import Trunk
+from pxt.model.clients import client_of
 
 Command = Literal["lockout", "force", "manual"]
 LinkState = Literal["up", "down", "unknown"]
@@ -55,10 +55,8 @@ class Circuit:
     """
 
     def __init__(self, demand: RoutedDemand, *, live: bool = True) -> None:
-        if demand.vlan is None:
-            raise ValueError(f"demand {demand.id} has no VLAN")
         self.demand = demand
-        self.client = Trunk(demand.vlan)
+        self.client = client_of(demand)
         self.live = live
         self.command: Command | None = None
         self.spans = [SpanState(self, i, *span) for i, span in enumerate(demand.spans)]

@@ -11,7 +11,7 @@ from eventlet import sleep
 from eventlet.semaphore import Semaphore
 
 from pxt.model import LinkId, RoutedDemand
-from pxt.model.clients import Trunk
+from pxt.model.clients import Client
 from pxt.protection.circuits import Circuit, Command, Position
 from pxt.protection.state import Protection
 from pxt.service.errors import Conflict
@@ -164,7 +164,7 @@ class Provisioner:
         sleep(0)  # there may be thousands, and a failure must not wait for them
         node, vlan = leftover
         return not self._engine.switches[node].may_hold(
-            self._engine.rules.slot((node, Trunk(vlan)))
+            self._engine.rules.slot((node, Client(vlan)))
         )
 
     def _is_idle(self, circuit: Circuit) -> bool:

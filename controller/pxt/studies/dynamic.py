@@ -45,7 +45,7 @@ def simulate(network: Network, options: Options, load: float, arrivals: int, see
         if counted == arrivals:
             break
         now += random.expovariate(load)
-        demand = replace(random.choice(kinds), id=str(number), vlan=None)
+        demand = replace(random.choice(kinds), id=str(number), vlan=None, hosts=False)
         leaves = now + random.expovariate(1)
         while departures and departures[0][0] <= now:
             planner.release(heappop(departures)[1])

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from pxt.model import Channel, LinkId
-from pxt.model.clients import Trunk
+from pxt.model.clients import Client
 from pxt.protection.circuits import SpanState
 from pxt.protection.fabric import Inlet
 from pxt.switching.cabling import Cabling
@@ -118,7 +118,7 @@ class Failover:
             inlet: held
             for span in spans
             for inlet, held in prepared[span].items()
-            if isinstance(inlet[1], Trunk) or early.holders.get(inlet[1], span) is span
+            if isinstance(inlet[1], Client) or early.holders.get(inlet[1], span) is span
         }
         early.unverified += rules
         self._writer.send(rules, rules.__getitem__)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from pxt.model import Channel, LinkId
-from pxt.model.clients import Trunk
+from pxt.model.clients import Client
 from pxt.protection.circuits import SpanState
 from pxt.protection.fabric import Inlet
 from pxt.protection.state import Protection
@@ -57,7 +57,7 @@ class PreparedFailovers:
 
     def discard(self, inlets: Iterable[Inlet]) -> None:
         """Drop the failovers that adding or removing a circuit on these inlets may outdate."""
-        channels = {way for _, way in inlets if not isinstance(way, Trunk)}
+        channels = {way for _, way in inlets if not isinstance(way, Client)}
         links = {link for link, _ in channels}
         for link, failover in list(self.by_link.items()):
             if link in links or not channels.isdisjoint(failover.depends_on):
@@ -93,7 +93,7 @@ class PreparedFailovers:
             held, slot = self._rules.at(inlet, selection), self._rules.slot(inlet)
             if held != self._switches[node].table.get(slot, {}):
                 wanted.setdefault(node, {})[slot] = failover.rules[span][inlet] = held
-            if not isinstance(way, Trunk):
+            if not isinstance(way, Client):
                 failover.depends_on.add(way)
         for node, rules in wanted.items():
             switch = self._switches[node]

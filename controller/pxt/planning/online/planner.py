@@ -53,7 +53,7 @@ class Planner:
         self._router = router(self._graph, self._channels.spare, self._channels.load)
         self._demands: dict[str, RoutedDemand] = {}
         self._bundles: dict[str, dict[str, None]] = {}
-        self._vlans: dict[int, str] = {}
+        self._clients: dict[object, str] = {}  # the demand of each VLAN and pair of host nodes
         self.adopt(routed)
 
     def plan(self) -> Plan:
@@ -85,6 +85,7 @@ class Planner:
                 priority=demand.priority,
                 bundle=demand.id if len(ids) > 1 else None,
                 vlan=None if demand.vlan is None else demand.vlan + lane,
+                hosts=demand.hosts,
             )
             lanes.append(self._protect(bare, barred, choice.protection))
             self._record(lanes[-1])
@@ -104,7 +105,7 @@ class Planner:
         for lane in lanes:
             self._vacate(lane)
             del self._demands[lane.id]
-            self._vlans.pop(lane.vlan or 0, None)
+            self._clients.pop(_client(lane), None)
             if lane.bundle is not None:
                 del self._bundles[lane.bundle][lane.id]
                 if not self._bundles[lane.bundle]:
@@ -132,7 +133,7 @@ class Planner:
         self._require_valid(new.values(), (d for d in self._demands.values() if d.id not in new))
         for lane in old:
             self._vacate(lane)
-            self._vlans.pop(lane.vlan or 0, None)
+            self._clients.pop(_client(lane), None)
         self._occupy(new.values())
 
     def replan(self, id: str, *, avoid: Iterable[LinkId], keep_working: bool) -> RoutedDemand:
@@ -171,8 +172,8 @@ class Planner:
 
     def _record(self, lane: RoutedDemand) -> None:
         self._demands[lane.id] = lane
-        if lane.vlan is not None:
-            self._vlans[lane.vlan] = lane.id
+        if client := _client(lane):
+            self._clients[client] = lane.id
         if lane.bundle is not None:
             self._bundles.setdefault(lane.bundle, {})[lane.id] = None
 
@@ -197,8 +198,12 @@ class Planner:
         for vlan in () if demand.vlan is None else range(demand.vlan, demand.vlan + len(ids)):
             if not 1 <= vlan <= MAX_CHANNELS:
                 raise PxtError(f'Demand "{demand.id}" needs VLAN {vlan}. Use 1 to {MAX_CHANNELS}.')
-            if vlan in self._vlans:
-                raise PxtError(f'VLAN {vlan} belongs to demand "{self._vlans[vlan]}"')
+            if vlan in self._clients:
+                raise PxtError(f'VLAN {vlan} belongs to demand "{self._clients[vlan]}"')
+        if demand.hosts and (demand.vlan is not None or len(ids) > 1):
+            raise PxtError(f'Demand "{demand.id}" is for hosts, so it has one channel and no VLAN.')
+        if demand.hosts and (other := self._clients.get(_client(demand))):
+            raise PxtError(f'Demand "{other}" already joins the hosts of these nodes.')
         return ids
 
     def _protect(
@@ -250,8 +255,12 @@ class Planner:
             raise PxtError(f"These routes cannot be kept: {violations[0]}.")
 
 
+def _client(demand: Demand | RoutedDemand) -> object:
+    return frozenset(demand.ends) if demand.hosts else demand.vlan
+
+
 def _claims(lane: RoutedDemand) -> Set[object]:
     """The names, VLAN and channels that a demand takes."""
     routes = lane.working, lane.protection, *lane.detours
     hops = (hop for route in routes if route for hop in route.hops)
-    return {lane.id, lane.bundle, lane.vlan, *hops} - {None}
+    return {lane.id, lane.bundle, _client(lane), lane.identity, *hops} - {None}

@@ -14,7 +14,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 
 from pxt.model import Channel
-from pxt.model.clients import Trunk
+from pxt.model.clients import Client
 from pxt.model.wiring import Wiring
 from pxt.protection.circuits import Selection
 from pxt.protection.fabric import End, Fabric, Inlet, ends_of
@@ -53,15 +53,15 @@ class EndnodeRules:
 
     def slot(self, inlet: Inlet) -> int:
         node, way = inlet
-        if isinstance(way, Trunk):
-            return self.wiring.client[node] << 12 | way.vlan
+        if isinstance(way, Client):
+            return self.wiring.client[node] << 12 | way.number
         return self.wiring.port[node, way[0]] << 12 | way[1]
 
     def inlets(self, node: str, slots: Iterable[int]) -> Iterator[Inlet]:
         """The inlets that have these slots at a node."""
         for port, number in (divmod(slot, 1 << 12) for slot in slots):
             if port == self.wiring.client[node]:
-                yield node, Trunk(number)
+                yield node, Client(number)
             elif link := self.wiring.links[node].get(port):
                 yield node, (link, number)
 
@@ -85,7 +85,7 @@ class EndnodeRules:
         node, way = inlet
         slot = self.slot(inlet)
         ends = self.fabric.ends_at(inlet)
-        if isinstance(way, Trunk):
+        if isinstance(way, Client):
             live = [end for end in ends if end.span.circuit.live]
             return self.from_client(slot, live[0], selection) if live else {}
         if onward := self.fabric.working_transit(inlet):
@@ -144,7 +144,7 @@ class EndnodeRules:
         else:
             actions = wire.set_field(wire.pcp(0)) + wire.output(self.wiring.client[end.node])
         tag = wire.metadata(wire.COOKIE | slot, wire.ALL_BITS ^ LAPPED_BIT)
-        identity = wire.vlan(end.span.circuit.client.vlan) + wire.pcp(end.side + 1)
+        identity = wire.vlan(end.span.circuit.client.number) + wire.pcp(end.side + 1)
         return {Key(IDENTITY, NORMAL, tag + identity): wire.apply(actions)}
 
     @staticmethod
