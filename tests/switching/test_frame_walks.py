@@ -7,6 +7,7 @@ import pytest
 from fakenet import FakeNet, figure_2, with_closed_trails
 from pxt.formats import load_network, network_from_json
 from pxt.model import Options, PxtError, trails
+from pxt.model.schemes import ONLINE_SCHEMES, SCHEMES
 from pxt.planning import plan_network
 from pxt.protection.circuits import Policy
 from pxt.protection.fabric import inlets_along
@@ -60,7 +61,7 @@ def test_each_cut_is_restored_by_one_prepared_write_to_each_endnode(options):
         assert net.tables() == idle
 
 
-@pytest.mark.parametrize("scheme", ["pxt", "shared-path", "dedicated", "reroute"])
+@pytest.mark.parametrize("scheme", ONLINE_SCHEMES)
 def test_each_node_failure_is_restored_for_all_but_its_own_demands(scheme):
     plan = grid(Options(scheme=scheme))
     net = FakeNet(plan, Policy(wait_to_restore=0))
@@ -76,7 +77,7 @@ def test_each_node_failure_is_restored_for_all_but_its_own_demands(scheme):
         net.connect(node)
         net.settle()
         assert net.tables() == idle
-    assert others_switched == (scheme in ("shared-path", "reroute"))
+    assert others_switched == (not SCHEMES[scheme].preconnects)
 
 
 def test_a_node_failure_is_restored_from_prepared_rules_alone():

@@ -22,7 +22,7 @@ def compare(
     ] = 10,
     json: JsonFlag = False,
 ) -> None:
-    """Show the bandwidth of trails beside 1+1, shared-path protection and p-cycles."""
+    """Show the bandwidth of trails beside that of the other schemes."""
     from pxt.studies.schemes import baseline_rows, row
     from pxt.views.comparison import figure, scheme_table
 

@@ -30,8 +30,13 @@ class Request(NamedTuple):
 class Graph:
     """Nodes and links by number, under the failures that ``options`` promise to survive.
 
-    A mask has five fields, from the low end: nodes touched, nodes passed through, links depended
-    on, links lain on, and risks.
+    A mask has five fields of bits. From the low end:
+
+    1. a node is anywhere on a working route, or at an end of a channel's own link
+    2. a node is inside a working route
+    3. a link is on a working route, or is a channel's own
+    4. a link is a channel's own; only links that are to be avoided conflict with this
+    5. a risk is on a working route, or on a channel's own link
     """
 
     def __init__(self, network: Network, options: Options) -> None:
@@ -60,14 +65,14 @@ class Graph:
             for risk in details.risks if options.risks else ():
                 self.risks.setdefault(risk, []).append(link)
         count = len(self.ends)
-        self._lies_on = 2 * self.size + count
+        self._inside, self._link, self._own_link = self.size, 2 * self.size, 2 * self.size + count
         self._risks_of = [0] * count
-        for bit, links in enumerate(self.risks.values(), self._lies_on + count):
+        for bit, links in enumerate(self.risks.values(), self._own_link + count):
             for link in links:
                 self._risks_of[link] |= 1 << bit
         self.link_dependencies = [
             self._risks_of[link]
-            | sum(1 << bit for bit in (a, b, 2 * self.size + link, self._lies_on + link))
+            | sum(1 << bit for bit in (a, b, self._link + link, self._own_link + link))
             for link, (a, b) in enumerate(self.ends)
         ]
 
@@ -92,20 +97,25 @@ class Graph:
         return list(zip(working, working[1:])) if self.options.scope == "link" else [working]
 
     def request(self, span: Path, avoid: Iterable[int] = ()) -> Request:
+        """Step g's prohibited channels, as a mask.
+
+        For the working route A-B-C, a channel conflicts if it touches B, if it protects a route
+        that touches B, or if it protects a route that has A or C inside it.
+        """
         dependencies = 0
         for link in self.links(span):
             dependencies |= self._risks_of[link]
             # Each link of a longer span has a node inside the span, which says the same in a
             # much shorter mask.
             if len(span) == 2 or not self.node_disjoint:
-                dependencies |= 1 << (2 * self.size + link)
+                dependencies |= 1 << (self._link + link)
         conflicts = dependencies
         if self.node_disjoint:
             # Two spans clash if a node inside one is anywhere on the other; a common end is fine.
             inside = sum(1 << node for node in span[1:-1])
             touched = inside | 1 << span[0] | 1 << span[-1]
-            dependencies |= touched | inside << self.size
-            conflicts |= inside | touched << self.size
+            dependencies |= touched | inside << self._inside
+            conflicts |= inside | touched << self._inside
         for link in avoid:
-            conflicts |= 1 << (self._lies_on + link)
+            conflicts |= 1 << (self._own_link + link)
         return Request(span[0], span[-1], dependencies, conflicts)

@@ -1,9 +1,12 @@
-"""A port goes down. This file is all that happens until the switches have their new rules.
+"""What the controller does when a port goes down.
 
 1. If a failover is prepared for the link, its bytes are sent at once.
 2. If more links of the same node follow, their prepared rules are sent too.
 3. Only then does the state machine hear of the links. Whatever it decides otherwise, and any
    failure that was not prepared, is sent as an ordinary difference.
+
+Step 3 is finished by ``Engine.tick``, which runs straight after each message from a switch and
+whenever a timer is due. It has ``Writer.send_changes`` send what the state machine has decided.
 """
 
 from __future__ import annotations
@@ -23,7 +26,7 @@ from pxt.switching.switch import Switch
 from pxt.switching.writer import QUIET_TIME, Writer
 
 NODE_WAIT = 0.01
-"""Seconds that a node with two links down is taken to be dying, before its others are trusted."""
+"""Seconds to wait for a node's remaining links to fail, once two have."""
 
 
 @dataclass
@@ -73,13 +76,13 @@ class Failover:
             self._cabling.announce(switch, [port])
 
     def _send_prepared(self, link: LinkId, now: float) -> bool:
-        """Step 1: one write to each endnode, encoded ahead of time."""
-        prepared = self._prepared.by_link
-        if self._early or link not in prepared:
+        """Step 1: one write to each switch that must change, encoded ahead of time."""
+        by_link = self._prepared.by_link
+        if self._early or link not in by_link:
             return False
-        for switch, write in prepared[link].writes:
+        for switch, write in by_link[link].writes:
             switch.send(write, self._clock())
-        self._early = _SentEarly(prepared, {link: now}, set(prepared[link].rules), now + QUIET_TIME)
+        self._early = _SentEarly(by_link, {link: now}, set(by_link[link].rules), now + QUIET_TIME)
         self._prepared.discard_all()
         return True
 
@@ -95,8 +98,8 @@ class Failover:
             return False
 
         early.holders = early.holders or {hop: span for span in early.spans for hop in span.spare}
-        prepared, spans = early.prepared[link].rules, []
-        for span in prepared:
+        rules_by_span, spans = early.prepared[link].rules, []
+        for span in rules_by_span:
             assert span.protection
             if len(span.circuit.spans) > 1:
                 return False  # its rules depend on those of the spans beside it
@@ -117,7 +120,7 @@ class Failover:
         rules = {
             inlet: held
             for span in spans
-            for inlet, held in prepared[span].items()
+            for inlet, held in rules_by_span[span].items()
             if isinstance(inlet[1], Client) or early.holders.get(inlet[1], span) is span
         }
         early.unverified += rules
@@ -131,7 +134,8 @@ class Failover:
             for link, then in early.links.items():
                 self._state.set_link(link, "down", then)
             exact = early.spans if len(early.links) == 1 else ()
-            self._writer.send_changes(then, sent=exact, also=early.unverified)
+            last_down = max(early.links.values())
+            self._writer.send_changes(last_down, sent=exact, also=early.unverified)
 
     def update_links(self, links: Iterable[LinkId], now: float) -> None:
         """The way of every other change of a link: straight to the state machine."""

@@ -1,4 +1,4 @@
-"""Prepared worked out ahead of time: for each link, the bytes to send if it fails next."""
+"""Failovers worked out ahead of time: for each link, the bytes to send if it fails next."""
 
 from __future__ import annotations
 

@@ -111,7 +111,7 @@ def compare(
     html: flags.HtmlFlag = None,
     json: JsonFlag = False,
 ) -> None:
-    """Fail each link under PXT, shared-path, 1+1 and rerouting: undelayed, then with any delays."""
+    """Fail each link under each scheme in turn: undelayed, then with any delays."""
     from pxt_lab.cli.progress import run_drill
     from pxt_lab.drill import results, sweeps
     from pxt_lab.drill.rig import Rig

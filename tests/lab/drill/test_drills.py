@@ -18,6 +18,7 @@ from commands import PXT_LAB, ROOT, lacking, run
 from fakenet import with_closed_trails
 from pxt.formats import network_from_json, plan_from_json
 from pxt.model.checker import check_plan
+from pxt.model.schemes import ONLINE_SCHEMES
 from pxt_lab.scenario.steps import load_scenario, shipped_scenarios
 
 pytestmark = pytest.mark.lab
@@ -131,7 +132,7 @@ def test_the_four_schemes_are_compared_on_the_same_faults(tmp_path):
     done = run(PXT_LAB, "compare", tmp_path / "net.json", "--each", "risk", "--json")
     runs = json.loads(done.stdout)["runs"]
     schemes = [result["plan"]["options"]["scheme"] for result in runs]
-    assert schemes == ["pxt", "shared-path", "dedicated", "reroute"]
+    assert schemes == list(ONLINE_SCHEMES)
     assert all(result["summary"]["outage_ms"]["samples"] >= 3 for result in runs)
     (tmp_path / "runs.json").write_text(done.stdout)
     assert re.search(r"reroute +none +\d+\*", run(PXT_LAB, "report", tmp_path / "runs.json").stdout)

@@ -36,11 +36,11 @@ class PaperRouter(Router):
     """The planner's two decisions, made as the paper makes them."""
 
     def working_paths(
-        self, source: int, target: int, closed: frozenset[int]
+        self, source: int, target: int, full: frozenset[int]
     ) -> tuple[list[Path], Iterator[Path]]:
         # Repair: a shortest path may have no disjoint partner. The router then tries the other
         # shortest paths, and last the shortest disjoint pair.
-        paths = step_a_shortest_paths(self._paths, source, target, closed)
+        paths = step_a_shortest_paths(self._paths, source, target, full)
         return list(islice(paths, 1)), islice(paths, SHORTEST_PATHS - 1)
 
     def protect(self, span: Path, avoid: frozenset[int], limit: float = inf) -> Proposal | None:
@@ -126,8 +126,11 @@ def step_g_drop_prohibited(pieces: list[Piece], request: Request, discard: Disca
 
     A channel is prohibited if it touches a node inside the working route (condition a), or if it
     protects a demand whose working route is not disjoint from this one (condition c).
-    ``Graph.request`` turns both into one bit mask. Repair: that mask also prohibits the working
-    route's own link, which has no node inside it if the route is one hop long.
+    ``Graph.request`` turns both into one bit mask, along with shared risks and links to avoid.
+    Under ``--disjoint link`` it leaves the nodes out.
+
+    Repair: the mask also prohibits the working route's own link, which
+    has no node inside it if the route is one hop long.
     """
 
     def is_allowed(piece: Piece) -> bool:
@@ -156,7 +159,10 @@ def auxiliary_graph(spare: Spare, request: Request, shortcuts: list[Piece]) -> l
 
 
 def rivals(graph_h: list[Edge]) -> dict[int, set[int]]:
-    """For each edge of H, those that would make a route pass one of its inner nodes again."""
+    """For each edge of H, those that would make a route pass one of its inner nodes again.
+
+    An edge's two ends need no rivals: a path that comes back to a node of H is dominated there.
+    """
     touching = defaultdict(set)
     for name, edge in enumerate(graph_h):
         for node in edge.nodes:

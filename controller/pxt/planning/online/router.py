@@ -79,11 +79,11 @@ class Router:
         return bare
 
     def working_paths(
-        self, source: int, target: int, closed: frozenset[int]
+        self, source: int, target: int, full: frozenset[int]
     ) -> tuple[list[Path], Iterator[Path]]:
         """The shortest paths to compare, and those to try if none of them can be protected."""
         load, compared = self._load, self._compared
-        paths = islice(self._paths.between(source, target, closed, load), SHORTEST_PATHS)
+        paths = islice(self._paths.between(source, target, full, load), SHORTEST_PATHS)
         first = list(islice(paths, 4 * compared))
         if load:
             first.sort(key=lambda path: sum(load[link] ** 2 for link in self._graph.links(path)))

@@ -61,9 +61,10 @@ function drawDistribution() {
   chart.append(
     svg("path", {class: "mark", d: `M${x(mark)} 20V270`}),
     svg("text", {class: "mark-label", x: x(mark), y: 13, "text-anchor": "middle"}, `${mark} ms mark`));
-  const colours = {"pxt": "#0666b8", "shared-path": "#c75300", "dedicated": "#17703c", "reroute": "#8a2bb5"};
+  const palette = ["#0666b8", "#c75300", "#17703c", "#8a2bb5", "#a3268f", "#1b2430"];
+  const schemes = [...new Set(curves.map((curve) => curve.scheme))];
   for (const {name, scheme, modelled, outages} of curves) {
-    const look = {class: `curve${modelled ? " modelled" : ""}`, stroke: colours[scheme] ?? "#1b2430"};
+    const look = {class: `curve${modelled ? " modelled" : ""}`, stroke: palette[schemes.indexOf(scheme) % palette.length]};
     const stairs = outages.map((time, i) => `H${x(time).toFixed(1)}V${y((100 * (i + 1)) / outages.length).toFixed(1)}`);
     if (stairs.length) chart.append(svg("path", {...look, d: `M${x(outages[0])} ${y(0)}${stairs.join("")}`}));
     document.getElementById("curves").append(html("span", {},
