@@ -35,7 +35,6 @@ def churn(api, cycles, keep=20):
 def outage(bench):
     testbed, api = bench.testbed, bench.controller.api
     ((link, _),) = Counter(x for d in bench.demands for x in d.working.links).most_common(1)
-    bench.probes.hosts_are_sending = True  # the same length of run, with or without the client
     found, added = {"idle": [], "busy": []}, 0
     for block in range(BLOCKS):
         for load, outages in found.items():

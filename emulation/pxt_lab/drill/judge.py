@@ -20,7 +20,7 @@ from pxt_lab.drill.results import Frames, Split, StepResult
 from pxt_lab.drill.snapshot import Snapshot, exposed_to, links_hit, nodes_that_may_change
 from pxt_lab.measure.outage import Reading
 from pxt_lab.measure.probes import Observation
-from pxt_lab.measure.tables import changed
+from pxt_lab.measure.tables import changed, without_hosts
 from pxt_lab.scenario.settings import Settings
 from pxt_lab.scenario.steps import Step
 
@@ -101,7 +101,10 @@ class Verdict:
 
     @cached_property
     def switches_changed(self) -> list[str]:
-        return changed(self.before.tables, self.after.tables)
+        before, after = self.before.tables, self.after.tables
+        if self.before.hosts != self.after.hosts:  # which concerns every switch that has hosts
+            before, after = without_hosts(before), without_hosts(after)
+        return changed(before, after)
 
     @cached_property
     def may_change(self) -> frozenset[str]:

@@ -21,7 +21,7 @@ from pxt_lab.drill.snapshot import Snapshot, exposed_to, links_hit
 from pxt_lab.measure.capture import Capture
 from pxt_lab.measure.pacing import FEW_ROUNDS, USUAL
 from pxt_lab.measure.probes import Observation, Probes
-from pxt_lab.measure.tables import read_tables
+from pxt_lab.measure.tables import read_tables, without_hosts
 from pxt_lab.scenario.settings import Settings
 from pxt_lab.scenario.steps import COMMANDS, Step
 from pxt_lab.scenario.world import World, demand_names
@@ -86,7 +86,6 @@ class Rig:
         if not self._hosts:
             self._hosts = Hosts(self.testbed)
             self._hosts.connect(self.now.plan.demands)
-            self.probes.hosts_are_sending = True
         return self._hosts.at[node]
 
     def result(self, *, complete: bool = True) -> Result:
@@ -221,10 +220,11 @@ class Rig:
         self, last: Snapshot, world: World, settled: bool, carrying: frozenset[str] | None = None
     ) -> Snapshot:
         """Take stock. Demands that ``carrying`` does not cover are sent a frame to find out."""
-        plan, revision, status = last.plan, last.revision, last.status
+        plan, revision, status, hosts = last.plan, last.revision, last.status, last.hosts
         if world.controller:
             report = self.controller.api.get("status")
             status = {demand["id"]: demand for demand in report["demands"]}
+            hosts = frozenset((h["address"], h["node"], h["port"]) for h in report.get("hosts", ()))
             if report["revision"] != revision:
                 plan, revision = plan_from_json(self.controller.api.get("plan")), report["revision"]
                 world = replace(world, demands=demand_names(plan))
@@ -239,7 +239,9 @@ class Rig:
             }
         tables = read_tables(self.testbed.switches)
         carrying = carrying or frozenset()
-        return Snapshot(world, plan, revision, status, settled, tables, carrying, last.unfinished)
+        return Snapshot(
+            world, plan, revision, status, settled, tables, carrying, last.unfinished, hosts
+        )
 
     def _record(self, result: StepResult) -> StepResult:
         result.step = len(self._steps) + 1
@@ -259,4 +261,5 @@ class Rig:
             return None
         if now.plan.demands != self._first.plan.demands:
             return None
-        return now.tables == self._first.tables
+        # A host that was forgotten and learnt again may have another number.
+        return without_hosts(now.tables) == without_hosts(self._first.tables)

@@ -26,6 +26,8 @@ class Snapshot:
     carrying: frozenset[str]
     unfinished: frozenset[str] = frozenset()
     """The nodes whose rules may yet change for earlier steps, as the controller has not settled."""
+    hosts: frozenset[tuple[str, str, int]] = frozenset()
+    """The address, node and port of each host that the controller has learnt."""
 
     @cached_property
     def broken(self) -> set[LinkId]:

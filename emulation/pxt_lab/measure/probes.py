@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from pxt.model import RoutedDemand
 from pxt_lab.measure.outage import Reading, read_stream
 from pxt_lab.measure.pacing import COARSEST, Pacing, wakeups
-from pxt_lab.measure.receiver import Receiver
+from pxt_lab.measure.receiver import ProbeCounter, Receiver
 from pxt_lab.measure.sender import ETHER_TYPE, FRAME, Schedule, send_probes
 from pxt_lab.testbed.network import Testbed
 
@@ -50,14 +50,15 @@ class Probes:
         self._port = {node: port.link.index + 1 for node, port in testbed.client_ports.items()}
         self._receiver = Receiver(testbed.clients.space)
         self._sender = testbed.workspace.worker("sender", send_probes, inside=testbed.clients.pid)
-        self.hosts_are_sending = False
-        """Whether hosts are sending too, so that the links cannot be expected to fall quiet."""
+        self._counters = [ProbeCounter(switch.space) for switch in testbed.switches.values()]
         self._run = 0
         self._arrived: list[NDArray[np.void]] = []
 
     def close(self) -> None:
         self._receiver.close()
         self._sender.close()
+        for counter in self._counters:
+            counter.close()
 
     def calibrate(self, demands: Sequence[RoutedDemand]) -> None:
         """Measure what a probe costs the switches on this machine, and pace by that."""
@@ -129,33 +130,21 @@ class Probes:
         part of each second, which is just when this one gets to look. So each switch must also
         have been seen asleep, with nothing left to forward.
         """
-        if self.hosts_are_sending:
-            self.pause(0.2)
-            return True
         switches = list(self._testbed.switches.values())
-        still, awake, last = 0, switches, self._probes_forwarded()
+        still, awake = 0, switches
+        self._probes_forwarded()
         for _ in range(_LOOKS):
             time.sleep(0.01)
             awake = [switch for switch in awake if switch.is_awake()]
-            previous, last = last, self._probes_forwarded()
+            still, awake = (0, switches) if self._probes_forwarded() else (still + 1, awake)
             self.pause(0)
-            still, awake = (still + 1, awake) if last <= previous else (0, switches)
             if still >= 2 and not awake:
                 return True
         return still > _LOOKS / 2  # a switch is busy, but not with probes
 
     def _probes_forwarded(self) -> int:
-        """Grows with each probe that a switch receives, and not with BFD or cable checks.
-
-        Those are no longer than 66 bytes, and probes are.
-        """
-        total = 0
-        for node, links in self._testbed.wiring.links.items():
-            counters = self._testbed.switches[node].space.received()
-            for link in links.values():
-                size, frames = counters[self._testbed.interface(node, link)]
-                total += size - 66 * frames
-        return total
+        """How many probes the switches have received since the last call."""
+        return sum(counter.take() for counter in self._counters)
 
     @staticmethod
     def _streams(demands: Sequence[RoutedDemand]) -> list[tuple[RoutedDemand, str, str]]:

@@ -30,12 +30,12 @@ _RECORD = np.dtype([*_HEAD, *_WHERE, ("type", ">u2"), *PAYLOAD, ("_rest", "V22")
 
 _LOAD, _IF_EQUAL, _KEEP = 0x28, 0x15, 0x06
 _FILTER = (
-    *((_LOAD, 0, 0, 12), (_IF_EQUAL, 5, 0, ETHER_TYPE)),
-    *((_LOAD, 0, 0, 16), (_IF_EQUAL, 3, 0, ETHER_TYPE)),
+    *((_LOAD, 0, 0, 12), (_IF_EQUAL, 7, 0, ETHER_TYPE), (_IF_EQUAL, 0, 5, 0x8100)),
+    *((_LOAD, 0, 0, 16), (_IF_EQUAL, 4, 0, ETHER_TYPE), (_IF_EQUAL, 0, 2, 0x8100)),
     *((_LOAD, 0, 0, 20), (_IF_EQUAL, 1, 0, ETHER_TYPE)),
     *((_KEEP, 0, 0, 0), (_KEEP, 0, 0, _SLOT)),
 )
-"""Keeps probes, also those that a wrong rule let out with one or two channel tags still on."""
+"""Keeps probes with up to three tags. The kernel has taken off the outermost."""
 
 
 def listen(space: Namespace) -> socket.socket:
@@ -46,12 +46,35 @@ def listen(space: Namespace) -> socket.socket:
     return channel
 
 
+def _listen_for_probes(space: Namespace) -> socket.socket:
+    channel = listen(space)
+    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in _FILTER))
+    program = struct.pack("HP", len(_FILTER), ctypes.addressof(code))
+    channel.setsockopt(socket.SOL_SOCKET, _ATTACH_FILTER, program)
+    return channel
+
+
+class ProbeCounter:
+    """Counts the probes that arrive in a namespace, and no other frame.
+
+    Its socket is never read. Once the smallest of buffers is full, the kernel only counts.
+    """
+
+    def __init__(self, space: Namespace) -> None:
+        self._socket = _listen_for_probes(space)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 0)
+
+    def take(self) -> int:
+        """How many have arrived since the last call."""
+        return int(struct.unpack("II", self._socket.getsockopt(SOL_PACKET, _STATISTICS, 8))[0])
+
+    def close(self) -> None:
+        self._socket.close()
+
+
 class Receiver:
     def __init__(self, space: Namespace) -> None:
-        self._socket = listen(space)
-        code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in _FILTER))
-        program = struct.pack("HP", len(_FILTER), ctypes.addressof(code))
-        self._socket.setsockopt(socket.SOL_SOCKET, _ATTACH_FILTER, program)
+        self._socket = _listen_for_probes(space)
         self._socket.setsockopt(SOL_PACKET, _VERSION, 1)
         shape = struct.pack("4I", _BLOCK, _SLOT * _SLOTS // _BLOCK, _SLOT, _SLOTS)
         self._socket.setsockopt(SOL_PACKET, _RX_RING, shape)

@@ -72,12 +72,6 @@ class Namespace:
         """Whether an interface has its carrier, or has lost it, within a few seconds."""
         return wait_for(lambda: bool(self._flags(interface) & _RUNNING) == present, 3)
 
-    def received(self) -> dict[str, tuple[int, int]]:
-        """The bytes and frames that each interface has received."""
-        rows = Path(f"/proc/{self.pid}/net/dev").read_text().splitlines()[2:]
-        cells = (row.replace(":", " ").split() for row in rows)
-        return {row[0]: (int(row[1]), int(row[2])) for row in cells}
-
     def close(self) -> None:
         self._control.close()
 

@@ -66,7 +66,12 @@ def test_a_demand_that_was_already_broken_is_noticed(lab):
     assert "not affected, yet lost frames: d1" in failures
 
 
-def test_a_loop_is_noticed(lab):
+@pytest.mark.parametrize("hosts", [False, True], ids=["alone", "beside hosts"])
+def test_a_loop_is_noticed(lab, hosts):
+    if hosts:
+        command = "ping", "-q", "-i", 0.002, "-w", 20, "-s", 500, lab.host("D").IP()
+        lab.testbed.workspace.spawn("ping", command, inside=lab.host("C").pid)
+        assert lab.carry_out(Step(wait=0.1)).passed  # busy links are not taken for a loop
     bounce = "vlan_tci=0x1000/0x1000,actions=in_port"
     flows = [(a, f"in_port={port(lab, a, b)},{bounce}") for a, b in ("AB", "BA")]
     assert "still circling" in sabotaged(lab, *flows)
@@ -76,7 +81,7 @@ def test_a_switch_that_holds_frames_is_not_taken_for_a_quiet_one(lab, monkeypatc
     # As when the kernel throttles a loop: the links stand still for a while, and then go on.
     looks = itertools.count()
     monkeypatch.setattr(lab.testbed.switches["A"], "is_awake", lambda: True)
-    monkeypatch.setattr(lab.probes, "_probes_forwarded", lambda: next(looks) // 5)
+    monkeypatch.setattr(lab.probes, "_probes_forwarded", lambda: next(looks) % 5 == 0)
     assert lab.probes.observe(lab.now.plan.demands, (), lambda: None).looping
 
 
