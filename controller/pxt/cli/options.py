@@ -32,7 +32,7 @@ class Source:
     """What NETWORK and its flags amount to.
 
     Attributes:
-        name: NETWORK as it was typed.
+        name: NETWORK as it was typed, or else the value of ``--custom`` or ``--topo``.
         saved: The plan in that file, if it holds one and no flag asks for another. Not checked.
         stated: The bandwidth that the saved plan claims.
     """
@@ -94,16 +94,19 @@ def _flag(name: str, kind: Any, panel: str, summary: str, **settings: Any) -> in
 _NETWORK = inspect.Parameter(
     "network",
     inspect.Parameter.KEYWORD_ONLY,
+    default=None,
     annotation=Annotated[
-        str,
+        Optional[str],
         typer.Argument(
-            metavar="NETWORK",
+            metavar="[NETWORK]",
             show_default=False,
             help='A network file in any format, a saved plan, or a name from "pxt networks".',
         ),
     ],
 )
 _FLAGS = (
+    _flag("topo", str, "Mininet", "In place of NETWORK, such as torus,3,3.", metavar="NAME,ARGS"),
+    _flag("custom", str, "Mininet", "Run this file for its topologies.", metavar="FILE.py"),
     _flag("demands", str, "Demands", "Take the demands from a CSV list or matrix.", metavar="CSV"),
     _flag("traffic", ("uniform", "neighbor", "unbalanced"), "Demands", "Generate the demands."),
     _flag(
@@ -131,10 +134,13 @@ _FLAGS = (
 )
 
 
-def takes_network(*, without: Collection[str] = ()) -> Callable[[Command], Command]:
+def takes_network(
+    *, without: Collection[str] = (), then: str | None = None
+) -> Callable[[Command], Command]:
     """Replace a command's first parameter, a Source, with NETWORK and the shared flags.
 
-    ``without`` names the flags that make no sense for the command::
+    ``without`` names the flags that make no sense for the command. ``then`` names an argument
+    that follows NETWORK, and so comes first when ``--topo`` is given::
 
         @takes_network(without=["scheme"])
         def compare(source: Source, json: JsonFlag = False) -> None:
@@ -152,12 +158,14 @@ def takes_network(*, without: Collection[str] = ()) -> Callable[[Command], Comma
         ]
 
         @functools.wraps(command)
-        def wrapper(network: str, **values: Any) -> None:
+        def wrapper(network: str | None, **values: Any) -> None:
             given = {
                 flag.name: value.value if isinstance(value, Enum) else value
                 for flag in flags
                 if (value := values.pop(flag.name)) is not flag.default
             }
+            if then and values[then] is None and given.keys() & {"topo", "custom"}:
+                network, values[then] = None, network
             command(_source(network, given), **values)
 
         parameters = [_NETWORK, *own, *flags]
@@ -168,11 +176,27 @@ def takes_network(*, without: Collection[str] = ()) -> Callable[[Command], Comma
     return decorate
 
 
-def _source(name: str, given: dict[str, Any]) -> Source:
+def _named(name: str | None, topo: str | None, custom: str | None) -> tuple[str, str | Network]:
+    """What to call the network, and what to load."""
+    if topo is None and custom is None:
+        if name is None:
+            raise PxtError('give NETWORK or --topo. "pxt networks" lists the shipped networks.')
+        return name, name
+    if name is not None:
+        advice = f" To run the file, use --custom {name}." if name.endswith(".py") else ""
+        raise PxtError(f"give NETWORK or --topo, not both.{advice}")
+    from pxt.formats.custom import load_topo
+
+    network = load_topo(topo, custom, note)
+    return custom or network.name, network
+
+
+def _source(name: str | None, given: dict[str, Any]) -> Source:
     from pxt.formats.load import load
 
     inputs = {key: value for key, value in given.items() if key not in PLANNER_FLAGS}
-    loaded = load(name, **inputs, notify=note)
+    name, content = _named(name, inputs.pop("topo", None), inputs.pop("custom", None))
+    loaded = load(content, **inputs, notify=note)
     saved = loaded.plan
     changes = {key: given[key] for key in given.keys() & {*CHOICES, "revisit"}}
     if "no_risks" in given:

@@ -2,6 +2,7 @@
 
 from pxt.formats.demands import parse_demands
 from pxt.formats.graphs.in_memory import from_networkx
+from pxt.formats.graphs.mininet_topo import from_mininet
 from pxt.formats.load import load_network
 from pxt.formats.network_file import network_from_json, network_to_json
 from pxt.formats.parsing.document import Document
@@ -17,6 +18,7 @@ from pxt.formats.traffic import with_traffic
 
 __all__ = [
     "Document",
+    "from_mininet",
     "from_networkx",
     "load_network",
     "load_plan",

@@ -30,6 +30,7 @@ from pxt.formats.traffic import Traffic, best_connected, with_traffic
 from pxt.model import Network, Plan, PxtError
 from pxt.model.errors import suggestion
 from pxt.model.plan import Bandwidth
+from pxt.model.wiring import Wiring
 
 _FORMATS = "our YAML or JSON, SNDlib native or XML, GML, GraphML and GNPy JSON"
 _RESULT = 'a drill result, not a network. Read it with "pxt-lab report".'
@@ -80,7 +81,7 @@ def load_network(
 
 
 def load(
-    source: PathLike,
+    source: PathLike | Network,
     demands: PathLike | None = None,
     traffic: Traffic | None = None,
     per_pair: int | None = None,
@@ -88,7 +89,7 @@ def load(
     channel_rate: float | None = None,
     notify: Notify = log_note,
 ) -> Loaded:
-    """Like ``load_network``, but keep a saved plan's routes."""
+    """Like ``load_network``, but keep a saved plan's routes, and take a network that is read."""
     if demands is not None and traffic:
         raise PxtError("give --demands or --traffic, not both")
     if per_pair is not None and not traffic:
@@ -97,15 +98,15 @@ def load(
         raise PxtError("--large needs --traffic unbalanced")
     if channel_rate is not None and (traffic or not 0 < channel_rate < float("inf")):
         raise PxtError("--channel-rate must be above 0, and does not go with --traffic")
-    file = os.fspath(source)
+    file = f"--topo {source.name}" if isinstance(source, Network) else os.fspath(source)
     is_shipped = file in shipped.shipped_names() and not os.path.isfile(file)
     own_demands = demands is None and not traffic
-    if not is_shipped:
+    if not (is_shipped or isinstance(source, Network)):
         loaded = _load_file(file, channel_rate, own_demands, notify)
     elif own_demands and channel_rate:
         raise error_at(file, None, _NO_VOLUMES)
     else:
-        loaded = Loaded(shipped.load_shipped(file))
+        loaded = Loaded(source if isinstance(source, Network) else shipped.load_shipped(file))
     network = loaded.network
     if demands is not None:
         listed = read_demands(demands, network.nodes, channel_rate, notify)
@@ -116,7 +117,19 @@ def load(
             chosen = ", ".join(map(quoted, best_connected(network)))
             notify(f"the large nodes are {chosen}, which have the most links; see --large")
         network = with_traffic(network, traffic, per_pair=per_pair, large=large)
+    if isinstance(source, Network):
+        network = with_trunks(network)
     return replace(loaded, network=network)
+
+
+def with_trunks(network: Network) -> Network:
+    """The network with a trunk on a new port wherever a VLAN demand ends at a node with none."""
+    ends = {end for demand in network.demands if not demand.hosts for end in demand.ends}
+    wiring, nodes = Wiring(network), dict(network.nodes)
+    for name in ends - wiring.client.keys():
+        taken = *wiring.links[name], *wiring.host_ports[name]
+        nodes[name] = replace(nodes[name], client_port=max(taken, default=0) + 1)
+    return replace(network, nodes=nodes)
 
 
 def _split(names: Sequence[str], network: Network) -> list[str]:
@@ -145,6 +158,9 @@ def _read(file: str) -> Document | Draft:
     if re.match(r'(\w+[ \t]+("[^"]*"|[\w.]+)\s+){0,20}graph\s*\[', start):
         check_length(text, file)
         return gml.read_gml(text, file)
+    if file.lower().endswith(".py") or re.search(r"(?m)^(from|import) mininet\b", start):
+        cause = f"a Python file is run only if you ask for that. Use --custom {file} --topo NAME."
+        raise error_at(file, None, cause)
     if file.lower().endswith((".csv", ".tsv")):
         raise error_at(file, None, "a CSV file holds demands, not a network. Use it in --demands.")
     document = Document.parse(text, file)

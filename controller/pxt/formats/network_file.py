@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import ipaddress
+import re
 from dataclasses import asdict
 from typing import Annotated, Any, Optional
 
 from pydantic import AfterValidator, Field
 
-from pxt.formats.demands import DemandEntry, EndsEntry, demands_to_json, expand_entries
+from pxt.formats.demands import DemandEntry, EndsEntry, demands_to_json, expand_entries, not_a_node
 from pxt.formats.parsing.document import Document
 from pxt.formats.parsing.fields import (
     MAX_PORT,
@@ -26,11 +28,40 @@ from pxt.formats.parsing.fields import (
 from pxt.formats.parsing.text import MAX_DEMANDS, MAX_LINKS, MAX_NODES, Notify, log_note, quoted
 from pxt.model import MAX_CHANNELS, Link, LinkId, Network, Node
 from pxt.model.errors import suggestion
+from pxt.model.network import LabHost
 from pxt.model.words import counted, some
 
 
 def _in_order(ports: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(sorted(set(ports)))
+
+
+def _ip(text: str) -> str:
+    try:
+        ipaddress.IPv4Interface(text)
+    except ValueError:
+        raise ValueError(f"expected an address such as 10.0.0.1/8, found {quoted(text)}") from None
+    return str(text)
+
+
+def _mac(text: str) -> str:
+    if not re.fullmatch(r"[0-9a-fA-F]{1,2}(:[0-9a-fA-F]{1,2}){5}", text):
+        raise ValueError(f"expected an address such as 02:00:00:00:00:01, found {quoted(text)}")
+    address = bytes(int(part, 16) for part in text.split(":"))
+    if address[0] & 1 or not any(address):
+        raise ValueError(f"{text} cannot be the address of one host")
+    return address.hex(":")
+
+
+Delay = Annotated[Number, Field(ge=0, le=1000)]
+
+
+class HostEntry(Schema):
+    node: Name
+    port: PortNumber
+    ip: Optional[Annotated[str, AfterValidator(_ip)]] = None
+    mac: Optional[Annotated[str, AfterValidator(_mac)]] = None
+    delay: Delay = 0
 
 
 class NodeEntry(Schema):
@@ -47,11 +78,12 @@ class LinkEntry(EndsEntry):
     km: Optional[Annotated[Number, Field(ge=0)]] = None
     ports: Optional[PortNumbers] = None
     risks: list[Name] = Field(default_factory=list)
+    delay: Delay = 0
 
     def link(self) -> Link:
         cost = int(self.cost) if self.cost == int(self.cost) else self.cost
         risks = tuple(dict.fromkeys(self.risks))
-        return Link(self.ends, self.channels, cost, self.km, self.ports, risks)
+        return Link(self.ends, self.channels, cost, self.km, self.ports, risks, self.delay)
 
 
 class NetworkFile(Schema):
@@ -60,6 +92,7 @@ class NetworkFile(Schema):
     links: Optional[Annotated[list[LinkEntry], at_most(MAX_LINKS)]] = None
     demands: Optional[Annotated[list[DemandEntry], at_most(MAX_DEMANDS)]] = None
     discover: Flag = False
+    hosts: Optional[Annotated[dict[Name, HostEntry], at_most(MAX_NODES)]] = None
 
 
 def read_network(document: Document, name: str, notify: Notify = log_note) -> Network:
@@ -86,7 +119,26 @@ def read_network(document: Document, name: str, notify: Notify = log_note) -> Ne
     if alone and links and not content.discover:
         names, advice = some(list(map(quoted, alone)), 1), suggestion(alone[0], linked)
         notify(f"{document.file}: no link reaches node {names}.{advice}")
-    return Network(content.name or name, nodes, links, demands, content.discover)
+    hosts = _hosts(content, nodes, document)
+    return Network(content.name or name, nodes, links, demands, content.discover, hosts)
+
+
+def _hosts(content: NetworkFile, nodes: dict[str, Node], document: Document) -> tuple[LabHost, ...]:
+    hosts = tuple(LabHost(name, **dict(entry)) for name, entry in (content.hosts or {}).items())
+    macs: dict[str, str] = {}
+    for host in hosts:
+        if host.name in nodes:
+            cause = f"{quoted(host.name)} is the name of a node"
+        elif host.node not in nodes:
+            cause = not_a_node("the host's place", host.node, nodes)
+        elif host.port not in nodes[host.node].host_ports:
+            cause = f"port {host.port} is not among the host_ports of {quoted(host.node)}"
+        elif host.mac and macs.setdefault(host.mac, host.name) != host.name:
+            cause = f"{host.mac} already belongs to {quoted(macs[host.mac])}"
+        else:
+            continue
+        raise document.error(("hosts", host.name), cause)
+    return hosts
 
 
 def _nodes(content: NetworkFile, document: Document) -> dict[str, Node]:
@@ -139,6 +191,12 @@ def network_from_json(data: object) -> Network:
 
 def network_to_json(network: Network) -> dict[str, Any]:
     """The content of a network file for this network and its demands."""
+    hosts = {
+        host.name: _changes(host, LabHost(host.name, "", 0))
+        for host in network.hosts
+        # A running controller may have been told to give up the port.
+        if host.node in network.nodes and host.port in network.nodes[host.node].host_ports
+    }
     return {
         "name": network.name,
         "nodes": {name: _node_to_json(node) for name, node in network.nodes.items()},
@@ -147,6 +205,7 @@ def network_to_json(network: Network) -> dict[str, Any]:
         ],
         "demands": demands_to_json(network.demands),
         **({"discover": True} if network.discover else {}),
+        **({"hosts": hosts} if hosts else {}),
     }
 
 
@@ -157,7 +216,7 @@ def _node_to_json(node: Node) -> dict[str, Any]:
     return details
 
 
-def _changes(item: Node | Link, plain: Node | Link) -> dict[str, Any]:
+def _changes(item: Node | Link | LabHost, plain: object) -> dict[str, Any]:
     return {
         key: list(value) if isinstance(value, tuple) else value
         for key, value in asdict(item).items()

@@ -35,7 +35,10 @@ class Node:
 
 @dataclass(frozen=True)
 class Link:
-    """All the channels between two nodes, numbered from 1. They fail together."""
+    """All the channels between two nodes, numbered from 1. They fail together.
+
+    ``delay``, in ms each way, matters only to the testbed.
+    """
 
     ends: tuple[str, str]
     channels: int = MAX_CHANNELS
@@ -43,6 +46,7 @@ class Link:
     km: float | None = None
     ports: tuple[int, int] | None = None
     risks: tuple[str, ...] = ()
+    delay: float = 0
 
     @property
     def id(self) -> LinkId:
@@ -67,6 +71,18 @@ class Demand:
 
 
 @dataclass(frozen=True)
+class LabHost:
+    """A host that the testbed puts on a host port. The controller is not told, and learns it."""
+
+    name: str
+    node: str
+    port: int
+    ip: str | None = None
+    mac: str | None = None
+    delay: float = 0
+
+
+@dataclass(frozen=True)
 class Network:
     """Nodes by name, links, and demands in the order they arrive.
 
@@ -78,6 +94,7 @@ class Network:
     links: tuple[Link, ...]
     demands: tuple[Demand, ...] = ()
     discover: bool = False
+    hosts: tuple[LabHost, ...] = ()
 
     @cached_property
     def links_by_id(self) -> Mapping[LinkId, Link]:

@@ -26,7 +26,7 @@ def _finish(outcomes: "Sequence[Outcome]") -> None:
     raise typer.Exit(0 if all(outcome.result.passed for outcome in outcomes) else 1)
 
 
-@takes_network()
+@takes_network(then="scenario")
 def drill(
     source: Source,
     scenario: Annotated[

@@ -1,0 +1,132 @@
+"""Mininet topologies, with the datapath ids, ports and addresses that ``mn`` would give them."""
+
+from __future__ import annotations
+
+import ipaddress
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from pxt.formats.network_file import read_network
+from pxt.formats.parsing.document import Document
+from pxt.formats.parsing.text import Notify, error_at, log_note, quoted
+from pxt.model import Network, link_id
+from pxt.model.clients import host_demands
+from pxt.model.words import counted
+
+LineOf = Callable[[Mapping[str, Any]], "int | None"]
+"""Given the options of a node or a link, the line that added it."""
+
+_USED = {"isSwitch", "dpid", "ip", "mac", "node1", "node2", "port1", "port2", "delay"}
+_MS_IN = {"s": 1000, "ms": 1, "us": 0.001, "": 0.001}
+_FIRST_ADDRESS = ipaddress.ip_address("10.0.0.1")
+
+
+def from_mininet(topo: Any, *, notify: Notify = log_note) -> Network:
+    """Make a network from a ``mininet.topo.Topo``, with demands that join its hosts.
+
+    Raises:
+        PxtError: It has no switch, two switches have one datapath id, or an option is not valid.
+    """
+    return read_topo(topo, type(topo).__name__, "topo", notify)
+
+
+def read_topo(
+    topo: Any, name: str, file: str, notify: Notify, line_of: LineOf = lambda _: None
+) -> Network:
+    reader = _Reader(topo, file, line_of)
+    network = read_network(reader.document(), name, notify)
+    if unused := reader.unused():
+        notify(f"{file}: not used: {unused}")
+    return replace(network, demands=tuple(host_demands(network, ())))
+
+
+class _Reader:
+    """Writes a topology down as a network file, and keeps the line that each entry came from."""
+
+    def __init__(self, topo: Any, file: str, line_of: LineOf) -> None:
+        self._topo, self._file, self._line_of = topo, file, line_of
+        self._lines: dict[tuple[object, ...], int | None] = {}
+        self._options: set[str] = set()
+        self._parallel = self._host_links = 0
+        self._nodes: dict[str, dict[str, Any]] = {}
+        self._links: dict[tuple[str, str], dict[str, Any]] = {}
+        self._hosts: dict[str, dict[str, Any]] = {}
+
+    def document(self) -> Document:
+        topo = self._topo
+        for name in topo.switches():
+            options = self._note(topo.nodeInfo(name), "nodes", name)
+            self._nodes[name] = {"dpid": self._dpid(name, options), "client_port": 0}
+        if not self._nodes:
+            raise error_at(self._file, None, "the topology has no switch")
+        links = [options for _, _, options in topo.links(sort=True, withInfo=True)]
+        # Mininet gives a host's address to its lowest port, so that link is the one to keep.
+        for options in sorted(links, key=self._port_at_host):
+            self._add_link(options)
+        hosts = {}
+        for number, name in enumerate(topo.hosts()):
+            options = self._note(topo.nodeInfo(name), "hosts", name)
+            if name in self._hosts:
+                address = options.get("ip") or str(_FIRST_ADDRESS + number)
+                hosts[name] = {**self._hosts[name], "ip": address, "mac": options.get("mac")}
+        if not (hosts or self._links):
+            raise error_at(self._file, None, "the topology has no link to any switch")
+        content = {"nodes": self._nodes, "links": list(self._links.values()), "hosts": hosts}
+        return Document(content, self._file, lambda path: self._lines.get(tuple(path[:2])))
+
+    def unused(self) -> str:
+        counts = {
+            "parallel link": self._parallel,
+            "other host link": self._host_links,
+            "unconnected host": len(self._topo.hosts()) - len(self._hosts),
+        }
+        parts = [counted(count, noun) for noun, count in counts.items() if count]
+        return ", ".join([*sorted(self._options - _USED), *parts])
+
+    def _note(self, options: Mapping[str, Any], *entry: object) -> Mapping[str, Any]:
+        self._lines[entry] = self._line_of(options) or self._lines.get(entry)
+        self._options.update(key for key, value in options.items() if value is not None)
+        return options
+
+    def _port_at_host(self, options: Mapping[str, Any]) -> int:
+        sides = [side for side in "12" if options[f"node{side}"] not in self._nodes]
+        return int(options[f"port{sides[0]}"]) if sides else 0
+
+    def _add_link(self, options: Mapping[str, Any]) -> None:
+        a, b = options["node1"], options["node2"]
+        ports, delay = (options["port1"], options["port2"]), self._delay(options)
+        if a in self._nodes and b in self._nodes:
+            if link_id(a, b) in self._links:
+                self._parallel += 1
+            else:
+                self._note(options, "links", len(self._links))
+                self._links[link_id(a, b)] = {"ends": [a, b], "ports": ports, "delay": delay}
+            return
+        node, host, port = (a, b, ports[0]) if a in self._nodes else (b, a, ports[1])
+        if node not in self._nodes or host in self._hosts:
+            self._host_links += 1
+        else:
+            self._note(options, "hosts", host)
+            self._nodes[node].setdefault("host_ports", []).append(port)
+            self._hosts[host] = {"node": node, "port": port, "delay": delay}
+
+    def _dpid(self, name: str, options: Mapping[str, Any]) -> int | None:
+        """As in Mininet: the one given, in hexadecimal, or else the first number in the name."""
+        if not (given := options.get("dpid")):
+            digits = re.search(r"\d+", name)
+            return int(digits[0]) or None if digits else None
+        if not (isinstance(given, str) and re.fullmatch(r"(0x)?:*([0-9a-fA-F]:*){1,16}", given)):
+            cause = f"dpid: expected text of up to 16 hex digits, found {quoted(given)}"
+            raise error_at(self._file, self._line_of(options), cause)
+        return int(given.replace(":", ""), 16)
+
+    def _delay(self, options: Mapping[str, Any]) -> float:
+        """In ms. As for ``tc``, a number with no unit is in microseconds."""
+        given = options.get("delay") or 0
+        found = re.fullmatch(r"(\d+\.?\d*|\.\d+)(?:([mu]?s)(?:ecs?)?)?", str(given).strip().lower())
+        if not found:
+            cause = f'delay: expected a time such as "2ms", found {quoted(given)}'
+            raise error_at(self._file, self._line_of(options), cause)
+        return round(float(found[1]) * _MS_IN[found[2] or ""], 6)
