@@ -10,7 +10,6 @@ from pydantic import AfterValidator, Field
 from pxt.formats.demands import DemandEntry, EndsEntry, demands_to_json, expand_entries
 from pxt.formats.parsing.document import Document
 from pxt.formats.parsing.fields import (
-    MAX_PORT,
     Dpid,
     Flag,
     Label,
@@ -26,6 +25,7 @@ from pxt.formats.parsing.fields import (
 from pxt.formats.parsing.text import MAX_DEMANDS, MAX_LINKS, MAX_NODES, Notify, log_note, quoted
 from pxt.model import MAX_CHANNELS, Link, LinkId, Network, Node
 from pxt.model.errors import suggestion
+from pxt.model.network import MAX_PORT
 from pxt.model.words import counted, some
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from pxt.model.network import Demand, Network, link_id
 from pxt.model.plan import RoutedDemand
 
 MAX_IDENTITY = (1 << 20) - 1
-"""Demands for hosts are numbered from 1 to this."""
+"""Demands for hosts are numbered from 1 to this, and so are hosts."""
 
 
 class Client(NamedTuple):
@@ -40,6 +40,31 @@ class Host:
     node: str
     port: int
     number: int
+
+
+class HostTable:
+    """The known hosts, by number, by address and by node."""
+
+    def __init__(self, hosts: Iterable[Host] = ()) -> None:
+        self.by_number: dict[int, Host] = {}
+        self.by_address: dict[bytes, Host] = {}
+        self._by_node: dict[str, dict[int, Host]] = {}
+        for host in hosts:
+            self.add(host)
+
+    def at(self, node: str) -> Mapping[int, Host]:
+        return self._by_node.get(node, {})
+
+    def on(self, node: str, port: int) -> list[Host]:
+        return [host for host in self.at(node).values() if host.port == port]
+
+    def add(self, host: Host) -> None:
+        self.by_number[host.number] = self.by_address[host.address] = host
+        self._by_node.setdefault(host.node, {})[host.number] = host
+
+    def remove(self, host: Host) -> None:
+        del self.by_number[host.number], self.by_address[host.address]
+        del self._by_node[host.node][host.number]
 
 
 def host_demands(network: Network, existing: Iterable[Demand | RoutedDemand]) -> list[Demand]:

@@ -9,6 +9,9 @@ from functools import cached_property
 MAX_CHANNELS = 4094
 """A channel is labelled by a VLAN id, and ids 0 and 4095 are reserved."""
 
+MAX_PORT = 0xFEFF
+"""Open vSwitch numbers its ports below 0xff00."""
+
 LinkId = tuple[str, str]
 """A link's two ends, sorted."""
 

@@ -57,3 +57,7 @@ class Wiring:
             for name, port in zip(link.ends, link.ports or ()):
                 self.port[name, link.id] = port
                 self.links[name][port] = link.id
+
+    def ports_of(self, node: str) -> set[int]:
+        """All that are used for anything."""
+        return {*self.links[node], *self.host_ports[node], self.client.get(node, 0)} - {0}

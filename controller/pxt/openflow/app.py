@@ -1,21 +1,22 @@
 """The Ryu application. ``pxt serve`` runs it on os-ken; on Ryu itself, run::
 
+ryu-manager pxt.openflow.app                        # discovers the network
 PXT_NETWORK=net.yaml ryu-manager pxt.openflow.app
 """
 
 from __future__ import annotations
 
 import contextlib
-import functools
 import os
-from collections.abc import Callable
-from typing import Any, ClassVar, cast
+import time
+from typing import Any, ClassVar
 
 from pxt.model import PxtError
-from pxt.openflow.compat import App, handler, hub, ofp_event, ofproto
+from pxt.openflow.compat import App, app_manager, handler, hub, load, ofp_event, ofproto
+from pxt.openflow.interface import ProtectionEvent
+from pxt.openflow.listener import Listeners
 from pxt.service.runtime import Service
-from pxt.switching import wire
-from pxt.switching.switch import Switch
+from pxt.service.settings import Address, Settings
 
 
 class Peer:
@@ -24,10 +25,8 @@ class Peer:
     Ryu's send queue blocks when it is full, so one stalled switch would hold up all the others.
     """
 
-    def __init__(self, datapath: Any, switch: Switch) -> None:
+    def __init__(self, datapath: Any) -> None:
         self.datapath = datapath
-        self.switch = switch
-        self._reports_liveness = False
         self._outbox = hub.Queue()
         self._sender = hub.spawn(self._drain)
 
@@ -44,16 +43,6 @@ class Peer:
     def close(self) -> None:
         hub.spawn(self._hang_up)
 
-    def port_states(self, ports: list[Any]) -> dict[int, bool]:
-        """Which ports are up. BFD shows only as liveness, which not every switch reports."""
-        self._reports_liveness |= any(port.state & ofproto.OFPPS_LIVE for port in ports)
-        return {
-            port.port_no: not port.config & ofproto.OFPPC_PORT_DOWN
-            and not port.state & ofproto.OFPPS_LINK_DOWN
-            and bool(port.state & ofproto.OFPPS_LIVE or not self._reports_liveness)
-            for port in ports
-        }
-
     def _is_clear(self) -> bool:
         """Whether nothing is queued or half sent, by us or by another application, and no TLS."""
         queues = self._outbox, self.datapath.send_q
@@ -69,39 +58,34 @@ class Peer:
         self.datapath.close()
 
 
-Handler = Callable[["PxtApp", Peer, Any], None]
-
-
-def on(event: Any) -> Callable[[Handler], Handler]:
-    """Handle a kind of message from the current connection of one of the network's switches."""
-
-    def decorate(method: Handler) -> Handler:
-        @functools.wraps(method)
-        def dispatch(self: PxtApp, event: Any) -> None:
-            peer = self.peers.get(event.msg.datapath)
-            if peer and peer.switch.connection is peer:
-                method(self, peer, event.msg)
-                self.service.wake()
-
-        return cast("Handler", handler.set_ev_cls(event, handler.MAIN_DISPATCHER)(dispatch))
-
-    return decorate
-
-
 class PxtApp(App):  # type: ignore[misc]
-    """Unpacks OpenFlow messages for the engine, which makes every decision."""
+    """Hands OpenFlow messages to the engine, which makes every decision.
+
+    It takes them before Ryu parses them. So a failover waits for no other application, and none of
+    them sees, floods or learns from the frames that we send to check the network.
+    """
 
     OFP_VERSIONS: ClassVar[list[int]] = [ofproto.OFP_VERSION]
+    _EVENTS: ClassVar[list[type]] = [ProtectionEvent]
 
     def __init__(self, *args: Any, service: Service | None = None, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         try:
-            self.service = service or Service.from_environment(os.environ)
+            self.service = service or Service.from_environment(self._variables())
         except PxtError as error:
             self.logger.error("%s", error)
             raise SystemExit(2) from None
         self.engine = self.service.engine
+        self.engine.error_name = _error_name
         self.peers: dict[Any, Peer] = {}
+        self._listeners = Listeners(self.service.give_up)
+        self._parse = load("ofproto.ofproto_v1_3_parser").msg_parser
+        load("ofproto.ofproto_parser").register_msg_parser(ofproto.OFP_VERSION)(self._receive)
+
+    def start(self) -> None:
+        super().start()
+        if self.observers.get(ProtectionEvent):
+            hub.spawn(self._publish)
 
     def close(self) -> None:
         self.service.close()
@@ -110,52 +94,58 @@ class PxtApp(App):  # type: ignore[misc]
         ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER]
     )
     def on_state_change(self, event: Any) -> None:
-        datapath, connected = event.datapath, event.state == handler.MAIN_DISPATCHER
-        node = self.engine.wiring.node.get(datapath.id)
-        if node is None:
-            if datapath.id is not None:
-                self.engine.cabling.note_unlisted(datapath.id, connected)
-            return
-        switch = self.engine.switches[node]
-        if connected:
-            self.peers[datapath] = Peer(datapath, switch)
-            self.engine.connections.connect(switch, self.peers[datapath])
-        elif (peer := self.peers.pop(datapath, None)) and peer is switch.connection:
-            self.engine.connections.connect(switch, None)
+        datapath = event.datapath
+        if event.state == handler.MAIN_DISPATCHER:
+            self._listeners.welcome(datapath.address)
+            self.peers[datapath] = Peer(datapath)
+            self.engine.arrivals.open(datapath.id, self.peers[datapath], time.monotonic())
+        elif peer := self.peers.pop(datapath, None):
+            self.engine.arrivals.close(peer, time.monotonic())
+            peer.close()
         self.service.wake()
 
-    @on(ofp_event.EventOFPPortStatus)
-    def on_port_status(self, peer: Peer, message: Any) -> None:
-        ((port, up),) = peer.port_states([message.desc]).items()
-        self.engine.failover.port_changed(
-            peer.switch, port, None if message.reason == ofproto.OFPPR_DELETE else up
-        )
+    def _receive(
+        self, datapath: Any, version: int, kind: int, size: int, xid: int, data: bytes
+    ) -> Any:
+        """Stands in for Ryu's parser. A message for which it returns None makes no event."""
+        is_ours = False
+        if peer := self.peers.get(datapath):
+            try:
+                is_ours = self.engine.receive(peer, bytes(data))
+            except Exception:  # Ryu would put it down to the switch
+                self.logger.exception("cannot handle a message of type %d", kind)
+            self.service.wake()
+        if not is_ours:
+            return self._parse(datapath, version, kind, size, xid, data)
+        hub.sleep(0)  # Ryu reads on for thousands of messages, while another switch may be waiting
+        return None
 
-    @on(ofp_event.EventOFPBarrierReply)
-    def on_barrier(self, peer: Peer, message: Any) -> None:
-        self.engine.connections.barrier(peer.switch, message.xid)
+    def _publish(self) -> None:
+        """In a thread of its own, as an application that is slow to take events blocks it."""
+        last = 0
+        while True:
+            for event in () if self.engine.quiet else self.service.event_log.after(last, 50):
+                last = event["seq"]
+                if event["kind"] != "write":
+                    self.send_event_to_observers(ProtectionEvent(dict(event)))
+            hub.sleep(0.02)
 
-    @on(ofp_event.EventOFPPortDescStatsReply)
-    def on_port_list(self, peer: Peer, message: Any) -> None:
-        peer.switch.note_port_list(message.xid, peer.port_states(message.body))
+    def _variables(self) -> dict[str, str]:
+        """Ryu's own web server, as for ofctl_rest, has the same port by default as our API."""
+        variables = dict(os.environ)
+        contexts = app_manager.AppManager.get_instance().contexts.values()
+        if any(type(context).__name__ == "WSGIApplication" for context in contexts):
+            ours = Address.parse(variables.get("PXT_API", Settings().api), "PXT_API")
+            if ours.port == self.CONF.wsapi_port:
+                clash = f"Ryu's web server has port {ours.port}"
+                if "PXT_API" in variables:
+                    raise PxtError(f"{clash}. Choose another with PXT_API or --wsapi-port.")
+                variables["PXT_API"] = moved = str(ours._replace(port=ours.port + 1))
+                self.logger.warning("%s, so the pxt API takes PXT_API=%s", clash, moved)
+        return variables
 
-    @on(ofp_event.EventOFPFlowStatsReply)
-    def on_flows(self, peer: Peer, message: Any) -> None:
-        peer.switch.note_rules(message.xid, wire.flows_in(bytes(message.buf)))
 
-    @on(ofp_event.EventOFPGroupDescStatsReply)
-    def on_groups(self, peer: Peer, message: Any) -> None:
-        peer.switch.note_rules(message.xid, wire.groups_in(bytes(message.buf)))
-
-    @on(ofp_event.EventOFPAggregateStatsReply)
-    def on_flow_count(self, peer: Peer, message: Any) -> None:
-        self.engine.connections.flow_count(peer.switch, message.xid, message.body.flow_count)
-
-    @on(ofp_event.EventOFPPacketIn)
-    def on_frame(self, peer: Peer, message: Any) -> None:
-        self.engine.connections.frame(peer.switch, message.match["in_port"], bytes(message.data))
-
-    @on(ofp_event.EventOFPErrorMsg)
-    def on_error(self, peer: Peer, message: Any) -> None:
-        cause = ofproto.ofp_error_code_to_str(message.type, message.code)
-        self.engine.connections.error(peer.switch, message.xid, cause)
+def _error_name(kind: int, code: int) -> str:
+    if kind == ofproto.OFPET_EXPERIMENTER:
+        return f"OFPET_EXPERIMENTER({code})"
+    return str(ofproto.ofp_error_code_to_str(kind, code))

@@ -61,6 +61,19 @@ class Circuit:
         self.command: Command | None = None
         self.spans = [SpanState(self, i, *span) for i, span in enumerate(demand.spans)]
 
+    @property
+    def route(self) -> Route:
+        """The way that its frames are sent now, from its first end to its second."""
+        routes = [
+            span.protection
+            if span.protection and span.position is Position.PROTECTION
+            else span.working
+            for span in self.spans
+        ]
+        nodes = (node for route in routes for node in route.nodes[1:])
+        channels = (number for route in routes for number in route.channels)
+        return Route((self.demand.ends[0], *nodes), tuple(channels))
+
 
 @dataclass(eq=False)
 class SpanState:

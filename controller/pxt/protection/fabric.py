@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import permutations
 from typing import NamedTuple, Union
 
 from pxt.model import Channel, Route
@@ -68,6 +69,8 @@ class Fabric:
         self._ends: dict[Inlet, list[End]] = {}
         self._working: dict[Inlet, list[Channel]] = {}
         self._in_use: dict[str, Counter[Inlet]] = {}
+        self.host_demands: dict[str, dict[str, Client]] = defaultdict(dict)
+        """At each node, the demand that leads to the hosts of each other node."""
 
     def add(self, circuit: Circuit) -> list[Inlet]:
         """Index a circuit, and return the inlets whose cross-connects may have changed."""
@@ -80,6 +83,7 @@ class Fabric:
             self.trails.add(route)
         for inlet in self._own_inlets(circuit):
             self._in_use.setdefault(inlet[0], Counter())[inlet] += 1
+        self._index_hosts(circuit)
         return touched + self._place_guards(circuit) + self.inlets_of(circuit)
 
     def remove(self, circuit: Circuit) -> list[Inlet]:
@@ -100,6 +104,7 @@ class Fabric:
             in_use[inlet] -= 1
             if not in_use[inlet]:
                 del in_use[inlet]
+        self._index_hosts(circuit)
         return touched + self._place_guards(circuit)
 
     def inlets_at(self, node: str, selection: Selection) -> list[Inlet]:
@@ -151,6 +156,13 @@ class Fabric:
         i = hops.index(channel)
         i += -1 if holder.protection.nodes[i] == node else 1
         return hops[i] if 0 <= i < len(hops) else None
+
+    def _index_hosts(self, circuit: Circuit) -> None:
+        for node, peer in permutations(circuit.demand.ends) if circuit.client.hosts else ():
+            if any(end.span.circuit.live for end in self.ends_at((node, circuit.client))):
+                self.host_demands[node][peer] = circuit.client
+            elif self.host_demands[node].get(peer) == circuit.client:
+                del self.host_demands[node][peer]
 
     def _switched_at(self, end: End) -> list[Inlet]:
         node, channel = end.node, end.protection

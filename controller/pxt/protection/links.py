@@ -18,6 +18,13 @@ class Links:
         self.holding: dict[LinkId, float] = {}
         self._hold_off = hold_off
 
+    def keep(self, links: Iterable[LinkId]) -> None:
+        """Make these the links. New ones are unknown."""
+        states: dict[LinkId, LinkState] = {link: self.state.get(link, "unknown") for link in links}
+        for link in self.state.keys() - states.keys():
+            self.set(link, "unknown", 0)
+        self.state = states
+
     def set(self, link: LinkId, state: LinkState, now: float) -> bool:
         """Record a link's state, and say whether it is news."""
         if self.state[link] == state:

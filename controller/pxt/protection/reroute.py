@@ -11,6 +11,11 @@ class Rerouter:
     """Shortest routes around the links that are down, on channels that nothing else uses."""
 
     def __init__(self, network: Network) -> None:
+        self._last: dict[LinkId, int] = {}
+        self._used: dict[LinkId, set[int]] = {}
+        self.set_network(network)
+
+    def set_network(self, network: Network) -> None:
         import networkx as nx  # here, so that only this scheme pays for it, and not in a failover
 
         self._search = nx.dijkstra_predecessor_and_distance
@@ -20,8 +25,7 @@ class Rerouter:
         self._network = network
         self._down: Set[LinkId] = frozenset()
         self._trees: dict[str, dict[str, str]] = {}
-        self._last: dict[LinkId, int] = {}
-        self._used: dict[LinkId, set[int]] = {link.id: set() for link in network.links}
+        self._used = {link.id: self._used.get(link.id, set()) for link in network.links}
 
     def take(self, hops: tuple[Channel, ...]) -> None:
         for link, number in hops:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Set
 from dataclasses import dataclass, field
 
 from pxt.model import Channel, LinkId, Network, Route
@@ -62,6 +62,8 @@ class Protection:
         self._doubtful: Spans = {}
         self._manual: Spans = {}
         self._unreachable = set(network.nodes)
+        self._nodes = set(network.nodes)
+        self._unseen: Set[str] = frozenset()
         self._rejected: set[Inlet] = set()
         self._tickets = itertools.count()
         self._changes = Changes()
@@ -112,6 +114,29 @@ class Protection:
         self._changes.inlets += self.fabric.remove(circuit)
         self._changes.circuits.append(circuit)
         self._review((), now)
+
+    def set_network(self, network: Network, now: float) -> None:
+        """Take on other nodes and links. No planned route may be on one that goes."""
+        links = network.links_by_id
+        if self.rerouter:
+            for span in [s for s in self._away if any(link not in links for link, _ in s.spare)]:
+                self._move(span, Position.WORKING)
+                self._waiting[span] = None
+            self.rerouter.set_network(network)
+        self.links.keep(links)
+        self._users = {link: self._users.get(link, {}) for link in links}
+        self._unreachable |= network.nodes.keys() - self._nodes
+        self._nodes = set(network.nodes)
+        self._review((), now)
+
+    def set_unseen(self, nodes: Set[str], now: float) -> None:
+        """Say which switches may yet show that an earlier controller left them on protection."""
+        self._unseen = frozenset(nodes)
+        self._review((), now)
+
+    def spans_on(self, link: LinkId) -> Iterable[SpanState]:
+        """Those whose working or planned protection route has this link."""
+        return self._users[link]
 
     def set_link(self, link: LinkId, state: LinkState, now: float) -> None:
         if self.links.set(link, state, now):
@@ -185,7 +210,7 @@ class Protection:
 
     def preview(self, link: LinkId) -> list[SpanState] | None:
         """The spans that would switch if this link failed now; None if more would follow."""
-        if self.rerouter or self.policy.hold_off or self._waiting or self._doubtful:
+        if self.rerouter or self.policy.hold_off or self._waiting or self._doubtful or self._unseen:
             return None
         spans = []
         for span in self._users[link]:
@@ -310,6 +335,8 @@ class Protection:
                 continue
             if self._doubtful and self._follows_sibling(span):
                 continue
+            if self._unseen and self._may_be_held(span):
+                continue
             rivals = self.rivals(span)
             if not rivals:
                 del self._waiting[span]
@@ -320,6 +347,17 @@ class Protection:
                 promised.update(span.spare)
                 for rival in rivals:
                     self._pre_empt(rival, now)
+
+    def _may_be_held(self, span: SpanState) -> bool:
+        """Whether a span whose ends are both unseen could be using this one's protection."""
+        spare = set(span.spare)
+        return any(
+            other is not span
+            and self._unseen >= {*other.ends}
+            and not spare.isdisjoint(other.spare)
+            for link, _ in spare
+            for other in self._users[link]
+        )
 
     def _yields(self, rival: SpanState, span: SpanState) -> bool:
         if span.urgency is Urgency.SOFT and not self._is_ready(rival.working):

@@ -49,7 +49,14 @@ class Provisioner:
                 circuit.command = command
                 state.add(circuit, now)
 
-    def read(self, method: Callable[[StoredPlan], str]) -> str:
+    def change_worker(self, start: Callable[[], Remote]) -> bool:
+        """Replace a planning process that has died. Returns whether it has the plan in service."""
+        with self._lock:
+            self._worker = start()
+            _, stored = self._worker.call(StoredPlan.snapshot)
+            return set(stored) == {(c.demand, c.command) for c in self._state.circuits.values()}
+
+    def read(self, method: Callable[[Any], str]) -> str:
         with self._lock:
             return self._worker.call(method)
 
@@ -115,14 +122,19 @@ class Provisioner:
                 self._replace([new], lambda: self._down() == down and still_due(circuit))
                 self._note("rerouted", [new.id])
 
-    def _replace(self, demands: list[RoutedDemand], still_wanted: Callable[[], bool]) -> None:
-        """Make before break: the old routes go only when the new ones carry the demands."""
+    def _replace(
+        self, demands: list[RoutedDemand], still_wanted: Callable[[], bool], *, insist: bool = False
+    ) -> None:
+        """Make before break: the old routes go only when the new ones carry the demands.
+
+        With ``insist`` they go even if a switch on the new ones has not confirmed its rules.
+        """
         circuits = [Circuit(demand, live=False) for demand in demands]
         self._each(circuits, Protection.add)
         retired = circuits
         try:
             self._await_answers(circuits)
-            for circuit in circuits:
+            for circuit in () if insist else circuits:
                 if doubt := self._engine.statuses.doubt(self._state.fabric.inlets_of(circuit)):
                     raise Conflict(f"nothing was changed, because {doubt.reason}")
                 sleep(0)
@@ -149,7 +161,10 @@ class Provisioner:
 
     def _await_answers(self, circuits: list[Circuit]) -> None:
         """Wait until the circuits' switches have answered all that they have been sent so far."""
-        switches = [self._engine.switches[node] for node in set(_nodes(circuits))]
+        self._await_switches(set(_nodes(circuits)))
+
+    def _await_switches(self, nodes: Iterable[str]) -> None:
+        switches = [self._engine.switches[node] for node in nodes]
         sent = time.monotonic()
         while time.monotonic() < sent + CONFIRM_WAIT:
             if not any(switch.writes and switch.writes[0].sent <= sent for switch in switches):
@@ -163,9 +178,10 @@ class Provisioner:
     def _is_gone(self, leftover: Leftover) -> bool:
         sleep(0)  # there may be thousands, and a failure must not wait for them
         node, vlan = leftover
-        return not self._engine.switches[node].may_hold(
-            self._engine.rules.slot((node, Client(vlan)))
-        )
+        switch = self._engine.switches.get(node)
+        if not switch or node not in self._engine.wiring.client:
+            return not switch or switch.settled
+        return not switch.may_hold(self._engine.rules.slot((node, Client(vlan))))
 
     def _is_idle(self, circuit: Circuit) -> bool:
         return not circuit.command and all(
@@ -173,9 +189,13 @@ class Provisioner:
             for span in circuit.spans
         )
 
+    def _refresh_blocked(self) -> None:
+        before, self.blocked = self.blocked, self._worker.call(StoredPlan.blocked)
+        self.revision += before != self.blocked
+
     def _note(self, kind: str, names: list[str], **details: Any) -> None:
         if self.blocked and kind in ("added", "released"):
-            self.blocked = self._worker.call(StoredPlan.blocked)
+            self._refresh_blocked()
         self.revision += kind != "command"
         self._event_log.record(kind, time.monotonic(), ids=names, **details)
 

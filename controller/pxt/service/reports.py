@@ -7,6 +7,7 @@ from typing import Any
 
 from eventlet import sleep
 
+from pxt.model.words import some
 from pxt.protection.circuits import Circuit
 from pxt.service.errors import NotFound
 from pxt.service.provisioning import Provisioner
@@ -19,11 +20,15 @@ _SLICE = 16
 
 class Reports:
     def __init__(
-        self, engine: Engine, provisioner: Provisioner, can_plan: Callable[[], bool]
+        self,
+        engine: Engine,
+        provisioner: Provisioner,
+        can_plan: Callable[[], bool],
+        has_planned: Callable[[], bool] = lambda: True,
     ) -> None:
         self._engine = engine
         self._provisioner = provisioner
-        self._can_plan = can_plan
+        self._can_plan, self._has_planned = can_plan, has_planned
 
     def named(self, name: str) -> list[Circuit]:
         """The circuit with this id, or those of the demand of several channels that has it."""
@@ -43,7 +48,9 @@ class Reports:
         found: list[dict[str, Any]] = []
         for start in range(0, len(wanted), _SLICE):
             self._catch_up()
-            found += map(self._demand, wanted[start : start + _SLICE])
+            # Meanwhile one may have got other routes, or have gone.
+            names = (circuit.demand.id for circuit in wanted[start : start + _SLICE])
+            found += map(self._demand, filter(None, map(self._engine.state.circuits.get, names)))
         return found
 
     def links(self) -> list[dict[str, Any]]:
@@ -61,12 +68,12 @@ class Reports:
             for node, switch in self._engine.switches.items()
         ]
 
+    def hosts(self) -> list[dict[str, Any]]:
+        hosts = sorted(self._engine.hosts.by_number.values(), key=lambda h: (h.node, h.port))
+        return [{"address": h.address.hex(":"), "node": h.node, "port": h.port} for h in hosts]
+
     def problems(self) -> list[str]:
-        found = list(self._engine.cabling.problems())
-        for node, switch in self._engine.switches.items():
-            if switch.rejected:
-                causes = ", ".join(sorted(set(switch.rejected.values())))
-                found.append(f"{node} has rejected rules: {causes}")
+        found = self._engine.problems()
         if not self._can_plan():
             found.append("the planning process has died, so demands cannot be changed")
         return found
@@ -80,6 +87,7 @@ class Reports:
             "blocked": self.blocked(),
             "links": self.links(),
             "switches": self.switches(),
+            "hosts": self.hosts(),
             "problems": self.problems(),
         }
 
@@ -87,8 +95,11 @@ class Reports:
         """Cheap enough to poll."""
         engine = self._engine
         absent = [f"{n} is not connected" for n, s in engine.switches.items() if not s.connection]
-        problems = absent + self.problems()
-        progress = {"settled": engine.settled, "armed": engine.idle}
+        down = [f"{_are(names)} down: {reason}" for reason, names in engine.statuses.down().items()]
+        apart = [entry["id"] for entry in self.blocked() if entry.get("hosts")]
+        problems = absent + self.problems() + down
+        problems += [f"{_are(apart)} blocked, so some hosts are not joined"] if apart else []
+        progress = {"settled": engine.settled and self._has_planned(), "armed": engine.idle}
         return {"healthy": not problems, **progress, "problems": problems}
 
     def _catch_up(self) -> None:
@@ -102,10 +113,15 @@ class Reports:
             "id": demand.id,
             "ends": list(demand.ends),
             "vlan": demand.vlan,
+            "hosts": demand.hosts,
             "priority": demand.priority,
             "command": circuit.command,
             **self._engine.statuses.status(circuit)._asdict(),
         }
+
+
+def _are(names: list[str]) -> str:
+    return f"demand {names[0]} is" if len(names) == 1 else f"demands {some(names, 5)} are"
 
 
 def _switch_state(switch: Switch) -> str:

@@ -8,7 +8,7 @@ import os
 import socket
 import time
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import eventlet
 import eventlet.wsgi
@@ -16,21 +16,30 @@ from eventlet.queue import Empty, LightQueue
 
 from pxt.formats.load import load
 from pxt.model import Plan, PxtError
+from pxt.model.checker import check_plan
+from pxt.model.options import check_failover
 from pxt.model.words import counted
-from pxt.planning import plan_network
 from pxt.service.event_log import EventLog
 from pxt.service.http.api import make_api
 from pxt.service.http.metrics import Metrics
-from pxt.service.provisioning import Provisioner
+from pxt.service.listening import PatientListener, share_of_files
+from pxt.service.network.changes import NetworkChanges
+from pxt.service.network.following import Follower
+from pxt.service.network.start import NOTHING_KNOWN, starting_plan
+from pxt.service.network.stored import StoredNetwork
 from pxt.service.reports import Reports
 from pxt.service.rerouting import ReroutePolicy
 from pxt.service.settings import Address, Settings, is_loopback, read_token
-from pxt.service.stored_plan import StoredPlan
+from pxt.service.store.records import WAITING
 from pxt.switching.engine import Engine
 from pxt.views.events import describe
 from pxt.workers import Remote
 
 _BLOCKED_LOGGED = 10
+_MOST_DEATHS = 3
+"""Of the planning process, in a minute."""
+_IDLE_CLIENT = 10
+"""Seconds for which an API connection may stay silent."""
 
 
 class Service:
@@ -39,50 +48,54 @@ class Service:
     log = logging.getLogger("pxt")
 
     def __init__(self, plan: Plan, settings: Settings) -> None:
-        address, token = Address.parse(settings.api, "--api"), read_token(settings.token_file)
-        if not token and not is_loopback(address.host):
-            raise PxtError(f"an API on {address} needs a token. Give one with --token-file FILE.")
-        self._event_log = EventLog()
-        self.engine = Engine(
-            plan.network,
-            plan.options,
-            settings.policy,
-            clock=time.monotonic,
-            report=self._event_log.record,
-            failover=settings.failover,
-            cross_connect_delay=settings.cross_connect_delay / 1000,
+        address, token = (
+            Address.parse(settings.api, settings.name_of("api")),
+            read_token(settings.token_file),
         )
+        if not token and not is_loopback(address.host):
+            flag = settings.name_of("token_file")
+            raise PxtError(f"an API on {address} needs a token. Give its file with {flag}.")
+        check_failover(plan.options, settings.failover)
         try:
             listener = socket.create_server(address.resolved(), family=address.family)
         except OSError as error:
-            raise address.refusal("the API", "--api", error) from None
+            raise address.refusal("the API", settings.name_of("api"), error) from None
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
-        self._alarm = LightQueue()
-        self._provisioner = self._open_state(plan, settings.state_file())
-        reports = Reports(self.engine, self._provisioner, lambda: self._worker.alive)
-        self._metrics = Metrics(reports)
-        api = make_api(
-            plan.network, self._provisioner, reports, self._event_log, self._metrics, token
+        self.event_log, self._alarm = EventLog(), LightQueue()
+        self._plan, self._path = plan, settings.state_file()
+        self._start_worker()
+        self._deaths: list[float] = []
+        self.engine = Engine(
+            self._worker.call(StoredNetwork.network),
+            plan.options,
+            settings.policy,
+            self._worker.call(StoredNetwork.learnt),
+            clock=time.monotonic,
+            report=self.event_log.record,
+            failover=settings.failover,
+            cross_connect_delay=settings.cross_connect_delay / 1000,
+            mtu=settings.mtu,
         )
-        self._threads = [
-            eventlet.spawn(self._repeat, self._tick),
-            eventlet.spawn(self._repeat, self._digest_events),
+        self.provisioner = self._restore()
+        follower = Follower(self.engine, self.provisioner, plan.network, time.monotonic)
+        self.reports = Reports(
+            self.engine, self.provisioner, lambda: self._worker.alive, lambda: follower.idle
+        )
+        self._metrics = Metrics(self.reports)
+        api = make_api(self.provisioner, self.reports, self.event_log, self._metrics, token)
+        self._digested = 0
+        steps = [
+            self._tick,
+            self._digest_events,
+            self._watch_worker,
+            lambda: self._follow(follower),
         ]
-        eventlet.spawn(
-            eventlet.wsgi.server,
-            listener,
-            api,
-            log_output=False,
-            log=logging.getLogger("pxt.http"),
-            debug=False,
-            minimum_chunk_size=0,
-            socket_timeout=120,
-        )
         if settings.reroute_after is not None:
             policy = ReroutePolicy(self.engine.state, settings.reroute_after)
-            self._threads.append(eventlet.spawn(self._repeat, lambda: self._reroute(policy)))
-        self._digested = 0
+            steps.append(lambda: self._reroute(policy))
+        self._threads = [eventlet.spawn(self._repeat, step) for step in steps]
+        eventlet.spawn(self._serve_api, listener, api)
         self.log.info("API and status page on http://%s/", address)
         # A full collection of what start-up has built would stall a failover for tens of ms.
         gc.collect()
@@ -91,8 +104,13 @@ class Service:
     @classmethod
     def from_environment(cls, variables: Mapping[str, str]) -> Service:
         settings = Settings.from_environment(variables)
+        if settings.network is None:
+            return cls(Plan(NOTHING_KNOWN), settings)
         loaded = load(settings.network)
-        return cls(loaded.plan or plan_network(loaded.network), settings)
+        if loaded.plan and (broken := check_plan(loaded.plan)):
+            advice = '"pxt check" lists all.'
+            raise PxtError(f"{settings.network}: not a valid plan: {broken[0]}. {advice}")
+        return cls(starting_plan(loaded.network, loaded.plan, settings.discover), settings)
 
     def wake(self) -> None:
         """Have the engine's timers looked at again, as an event may have set one."""
@@ -105,25 +123,82 @@ class Service:
         for thread in self._threads:
             thread.kill()
 
-    def _open_state(self, plan: Plan, path: str) -> Provisioner:
+    def give_up(self, cause: str) -> NoReturn:
+        """End the process as a failure, so that whatever supervises it starts it again."""
+        self.log.critical("%s. Stopping; the switches keep their rules.", cause)
+        self._worker.close()
+        os._exit(1)  # an exception would end only this green thread
+
+    def _start_worker(self) -> Remote:
         # Planning and disk syncs must delay no failover. A thread would hold the interpreter lock.
-        file = path if path == ":memory:" else os.path.abspath(path)
-        self._worker = Remote("the planning process", StoredPlan, file, plan)
-        resumed, demands = self._worker.call(StoredPlan.snapshot)
+        file = self._path if self._path == ":memory:" else os.path.abspath(self._path)
+        self._worker = Remote("the planning process", StoredNetwork, file, self._plan)
+        return self._worker
+
+    def _restore(self) -> NetworkChanges:
+        if not self.engine.discovery:
+            self._worker.call(StoredNetwork.add_missing, ())
+        resumed, demands = self._worker.call(StoredNetwork.snapshot)
         how = "resumed, with the routes stored in" if resumed else "planned and stored in"
-        self.log.info("%s %s %s", counted(len(demands), "demand"), how, path)
-        provisioner = Provisioner(self.engine, self._worker, self._event_log, self.wake)
+        if self.engine.discovery and not demands:
+            self.log.info("waiting for switches; what is discovered is stored in %s", self._path)
+        else:
+            self.log.info("%s %s %s", counted(len(demands), "demand"), how, self._path)
+        provisioner = NetworkChanges(self.engine, self._worker, self.event_log, self.wake)
         provisioner.restore(demands)
-        for entry in provisioner.blocked[:_BLOCKED_LOGGED]:
+        blocked = [entry for entry in provisioner.blocked if entry["cause"] != WAITING]
+        for entry in blocked[:_BLOCKED_LOGGED]:
             self.log.warning("demand %s is blocked: %s", entry["id"], entry["cause"])
-        if more := provisioner.blocked[_BLOCKED_LOGGED:]:
+        if more := blocked[_BLOCKED_LOGGED:]:
             self.log.warning('and %d more; "pxt demands" lists all', len(more))
         return provisioner
+
+    def _serve_api(self, listener: socket.socket, api: object) -> None:
+        cause = "it has ended"
+        try:
+            eventlet.wsgi.server(
+                PatientListener(listener),
+                api,
+                log_output=False,
+                log=logging.getLogger("pxt.http"),
+                debug=False,
+                minimum_chunk_size=0,
+                max_size=share_of_files(),
+                socket_timeout=_IDLE_CLIENT,
+            )
+        except Exception as error:
+            cause = str(error)
+        self.give_up(f"the API listener has failed: {cause}")
+
+    def _watch_worker(self) -> None:
+        eventlet.sleep(0.5)
+        if self._worker.alive:
+            return
+        now = time.monotonic()
+        self._deaths = [*(then for then in self._deaths if then > now - 60), now]
+        if len(self._deaths) > _MOST_DEATHS:
+            self.give_up("the planning process keeps dying")
+        self.log.warning("the planning process has died; starting another")
+        self._worker.close()
+        try:
+            agrees = self.provisioner.change_worker(self._start_worker)
+            agrees &= self._worker.call(StoredNetwork.network) == self.engine.network
+        except (PxtError, OSError) as error:
+            self.give_up(f"the planning process cannot be started again: {error}")
+        if not agrees:
+            self.give_up("the planning process died in the middle of a change")
+
+    def _follow(self, follower: Follower) -> None:
+        eventlet.sleep(0.05)
+        follower.step()
 
     def _repeat(self, step: Callable[[], Any]) -> None:
         while True:
             try:
                 step()
+            except PxtError as error:
+                self.log.error("%s", error)
+                eventlet.sleep(1)
             except Exception:  # Protection must outlive a fault in any one step.
                 self.log.exception("internal error")
                 eventlet.sleep(1)
@@ -142,7 +217,7 @@ class Service:
 
     def _digest_events(self) -> None:
         """Count and log events well after the fact, away from the failover that made them."""
-        events = [] if self.engine.quiet else self._event_log.after(self._digested, 10)
+        events = [] if self.engine.quiet else self.event_log.after(self._digested, 10)
         for event in events:
             self._digested = event["seq"]
             self._metrics.count(event)
@@ -154,5 +229,5 @@ class Service:
 
     def _reroute(self, policy: ReroutePolicy) -> None:
         for circuit in policy.due(time.monotonic()):
-            self._provisioner.reroute(circuit, policy.still_due)
+            self.provisioner.reroute(circuit, policy.still_due)
         eventlet.sleep(0.1)

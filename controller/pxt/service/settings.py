@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Optional
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError
 
 from pxt.model import PxtError
 from pxt.model.options import FailoverMode
@@ -53,12 +53,17 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
+def _name(field: str, is_variable: bool) -> str:
+    return f"PXT_{field.upper()}" if is_variable else f"--{field.replace('_', '-')}"
+
+
 class Settings(BaseModel):
     """Field ``hold_off`` is flag ``--hold-off`` and variable ``PXT_HOLD_OFF``, and so on."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    network: str
+    network: Optional[str] = None
+    discover: bool = False
     state: Optional[str] = None
     api: str = "127.0.0.1:8080"
     token_file: Optional[str] = None
@@ -68,22 +73,27 @@ class Settings(BaseModel):
     revertive: bool = True
     reroute_after: Optional[Duration] = None
     cross_connect_delay: Duration = 0
+    mtu: Annotated[int, Field(ge=68, le=16000)] = 1500
+    _from_environment: bool = PrivateAttr(False)
 
     @classmethod
     def build(cls, values: Mapping[str, Any], *, from_environment: bool = False) -> Settings:
         """Validate, and name the flag or the variable in an error."""
         try:
-            return cls(**values)
+            settings = cls(**values)
         except ValidationError as error:
             mistake = error.errors()[0]
-        field = str(mistake["loc"][0])
-        name = f"PXT_{field.upper()}" if from_environment else f"--{field.replace('_', '-')}"
-        raise PxtError(f"{name}: {mistake['msg'].lower()}")
+            name = _name(str(mistake["loc"][0]), from_environment)
+            raise PxtError(f"{name}: {mistake['msg'].lower()}") from None
+        settings._from_environment = from_environment
+        return settings
+
+    def name_of(self, field: str) -> str:
+        """The flag or the variable, whichever this controller's user would set."""
+        return _name(field, self._from_environment)
 
     @classmethod
     def from_environment(cls, variables: Mapping[str, str]) -> Settings:
-        if "PXT_NETWORK" not in variables:
-            raise PxtError("Set PXT_NETWORK to a network file, a saved plan or a shipped name.")
         names = {field: f"PXT_{field.upper()}" for field in cls.model_fields}
         values = {field: variables[name] for field, name in names.items() if name in variables}
         return cls.build(values, from_environment=True)
@@ -96,8 +106,10 @@ class Settings(BaseModel):
         """The given file, or else one that is the same wherever the command is started from."""
         if self.state:
             return self.state
-        source = Path(self.network)
-        identity = str(source.resolve()) if source.exists() else self.network
+        # With no file, it is the API's address that tells two controllers apart.
+        source, identity = Path(self.network or "discovered"), self.network or self.api
+        if self.network and source.exists():
+            identity = str(source.resolve())
         digest = hashlib.sha256(os.fsencode(identity)).hexdigest()[:8]
         folder = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "pxt"
         folder.mkdir(parents=True, exist_ok=True)

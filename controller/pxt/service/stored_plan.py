@@ -7,44 +7,28 @@ import json
 import sqlite3
 import time
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import replace
 from typing import Any
 
 from pxt import formats
-from pxt.formats.plan_file import options_to_json
-from pxt.model import LinkId, Plan, PxtError, RoutedDemand, trails
+from pxt.model import Blocked, LinkId, Plan, PxtError, RoutedDemand, trails
 from pxt.model.checker import check_plan
 from pxt.model.errors import suggestion
-from pxt.model.wiring import Wiring
 from pxt.planning import NoRoom, Planner
 from pxt.planning.offline.in_service import cheaper_protection
 from pxt.protection.circuits import Command
 from pxt.service.errors import Conflict, NotFound
+from pxt.service.store import agreement
+from pxt.service.store.records import (
+    WAITING,
+    as_demand,
+    blocked_to_json,
+    bundles,
+    links_of,
+    missing_client,
+    topology_to_json,
+)
 from pxt.service.store.sqlite import Store
-from pxt.service.vlans import Leftover, leftovers_of, with_vlans
-
-
-def _essentials(plan: Plan) -> dict[str, Any]:
-    """What a state file and its network file must agree on, by name. Positions are not in it."""
-    wiring = Wiring(plan.network)
-    facts: dict[str, Any] = {f"the {k} option": v for k, v in options_to_json(plan.options).items()}
-    facts["the seed"] = plan.seed
-    for node in plan.network.nodes:
-        facts[f"node {node}"] = {"dpid": wiring.dpid[node], "client_port": wiring.client[node]}
-    for link in plan.network.links:
-        facts["link {}-{}".format(*link.id)] = {
-            "ports": [wiring.port[node, link.id] for node in link.id],
-            "channels": link.channels,
-            "risks": sorted(link.risks),
-        }
-    for demand in plan.network.demands:
-        facts[f"demand {demand.id}"] = {
-            "ends": list(demand.ends),
-            "channels": demand.channels,
-            "priority": demand.priority,
-            "vlan": demand.vlan,
-        }
-    return facts
+from pxt.service.vlans import Leftover, leftovers_of, with_identities, with_vlans
 
 
 class StoredPlan:
@@ -83,7 +67,7 @@ class StoredPlan:
         return json.dumps({"trails": found})
 
     def blocked(self) -> list[dict[str, Any]]:
-        """The network file's demands that found no room, as in a plan file."""
+        """The demands that are wanted and not carried, as in a plan file."""
         return list(self._facts["blocked"])
 
     def leftovers(self) -> list[Leftover]:
@@ -99,8 +83,7 @@ class StoredPlan:
         """
         facts = dict(self._facts)
         facts["leftovers"] = sorted(set(facts["leftovers"]).difference(gone))
-        existing = self._plan().demands
-        taken = {name for demand in existing for name in (demand.id, demand.bundle)}
+        taken = {name for demand in self._plan().demands for name in (demand.id, demand.bundle)}
         blocked = {entry["id"] for entry in facts["blocked"]}
 
         def new_id() -> str:
@@ -113,13 +96,12 @@ class StoredPlan:
         with contextlib.ExitStack() as undo:
             routed: list[RoutedDemand] = []
             for demand in demands:
+                if cause := missing_client(self._planner.network, demand):
+                    raise Conflict(f'{cause}. Give it one with "pxt add-port".')
                 with _conflicts():
                     routed += self._planner.add(demand, avoid=avoid)
                 undo.callback(self._planner.release, demand.id)
-            routed = with_vlans(routed, existing, facts["last_vlan"], facts["leftovers"])
-            self._planner.replace(routed)
-            if demands[-1].vlan is None:
-                facts["last_vlan"] = routed[-1].vlan
+            routed = self._numbered(routed, facts)
             names = {demand.id for demand in demands}
             facts["blocked"] = [entry for entry in facts["blocked"] if entry["id"] not in names]
             self._write(facts, put=routed)
@@ -130,8 +112,12 @@ class StoredPlan:
         """Release a demand, or forget one that was blocked. Returns the ids that were carried."""
         blocked = [entry for entry in self._facts["blocked"] if entry["id"] != name]
         names = self._lanes(name) if len(blocked) == len(self._facts["blocked"]) else []
-        ends = leftovers_of(demand for demand in self._plan().demands if demand.id in names)
-        leftovers = sorted(ends.union(self._facts["leftovers"]))
+        lanes = [demand for demand in self._plan().demands if demand.id in names]
+        if any(lane.hosts for lane in lanes):
+            raise Conflict(
+                f'demand "{name}" joins two nodes that have host ports, and stays while they do'
+            )
+        leftovers = sorted(leftovers_of(lanes).union(self._facts["leftovers"]))
         self._write({**self._facts, "blocked": blocked, "leftovers": leftovers}, delete=names)
         for lane in names:
             self._planner.release(lane)
@@ -187,6 +173,18 @@ class StoredPlan:
     def _plan(self) -> Plan:
         return self._planner.plan()
 
+    def _numbered(self, routed: list[RoutedDemand], facts: dict[str, Any]) -> list[RoutedDemand]:
+        """Give demands that the planner has just taken their identities, and note the last."""
+        names = {demand.id for demand in routed}
+        existing = [demand for demand in self._plan().demands if demand.id not in names]
+        numbered = with_vlans(routed, existing, facts["last_vlan"], facts["leftovers"])
+        numbered = with_identities(numbered, existing, facts["last_identity"])
+        self._planner.replace(numbered)
+        for before, after in zip(routed, numbered):
+            facts["last_vlan"] = facts["last_vlan"] if before.vlan == after.vlan else after.vlan
+            facts["last_identity"] = after.identity or facts["last_identity"]
+        return numbered
+
     def _with_missing_protection(self, pinned: Collection[str], avoid: Collection[LinkId]) -> Plan:
         plan = self._plan()
         bare = [d for d in plan.demands if not d.protected and d.id not in pinned]
@@ -207,19 +205,32 @@ class StoredPlan:
     def _write(
         self, facts: dict[str, Any], put: Iterable[RoutedDemand] = (), delete: Iterable[str] = ()
     ) -> None:
-        changed = {name: value for name, value in facts.items() if value != self._facts[name]}
+        changed = {name: value for name, value in facts.items() if value != self._facts.get(name)}
         self._store.write(facts=changed, put=map(formats.routed_to_json, put), delete=delete)
         self._facts = facts
 
     def _seed(self, plan: Plan) -> None:
-        demands = with_vlans(plan.demands)
+        if broken := check_plan(plan):
+            raise PxtError(f'not a valid plan: {broken[0]}. "pxt check" lists all.')
+        network, blocked = agreement.wired_part(plan.network), list(plan.blocked)
+        left_out = set()
+        for name, lanes in bundles(plan.demands).items():
+            cause = missing_client(network, lanes[0])
+            if cause or not network.links_by_id.keys() >= links_of(lanes):
+                left_out.add(name)
+                blocked.append(
+                    Blocked(as_demand(lanes), WAITING if network.discover else cause or "")
+                )
+        demands = with_vlans([d for d in plan.demands if (d.bundle or d.id) not in left_out])
+        demands = with_identities(demands, (), 0)
         names = (demand.bundle or demand.id for demand in demands)
         numbers = (int(name[1:]) for name in names if name[0] == "d" and name[1:].isdecimal())
         facts = {
-            "network": _essentials(plan),
-            "blocked": formats.plan_to_json(replace(plan, demands=()))["blocked"],
+            "network": agreement.essentials(plan),
+            "blocked": blocked_to_json(plan, blocked),
             "last_id": max(numbers, default=0),
             "last_vlan": max((demand.vlan or 0 for demand in demands), default=0),
+            "last_identity": max((demand.identity or 0 for demand in demands), default=0),
         }
         self._store.write(facts=facts, put=map(formats.routed_to_json, demands))
 
@@ -228,23 +239,33 @@ class StoredPlan:
         try:
             stored = self._store.facts()
             agreed = dict(stored["network"])
-            self._facts = {name: stored[name] for name in ("blocked", "last_id", "last_vlan")}
+            self._facts = {"last_identity": 0, **stored}
+            self._facts.update({name: stored[name] for name in ("blocked", "last_id", "last_vlan")})
             self._facts["leftovers"] = [(n, int(vlan)) for n, vlan in stored.get("leftovers", ())]
             demands = [formats.routed_from_json(entry) for entry, _ in self._store.demands()]
+            topology = stored.get("topology") and formats.network_from_json(stored["topology"])
         except (KeyError, TypeError, ValueError, PxtError, sqlite3.Error) as error:
             raise PxtError(f"{path}: the state file is damaged: {error}") from None
-        given = _essentials(plan)
-        for name in {**agreed, **given}:
-            then, now = (json.dumps(f[name]) if name in f else "absent" for f in (agreed, given))
-            if then != now:
-                raise PxtError(
-                    f"{path}: this state is for another network: {name} was {then} and is now "
-                    f"{now}. Undo that, or start afresh with another --state file."
-                )
+        try:
+            network, given = agreement.resume(plan, agreed, topology)
+        except PxtError as error:
+            raise PxtError(
+                f"{path}: this state is for another network: {error}. "
+                "Undo that, or start afresh with another --state file."
+            ) from None
         self._seed_used = plan.seed
-        if broken := check_plan(replace(plan, demands=tuple(demands), blocked=())):
-            raise PxtError(f"{path}: the state file is damaged: {broken[0]}")
-        self._planner = Planner(plan.network, plan.options, demands)
+        if broken := check_plan(Plan(network, tuple(demands), options=plan.options)):
+            what = (
+                "its routes do not fit the network"
+                if network.discover
+                else "the state file is damaged"
+            )
+            raise PxtError(f"{path}: {what}: {broken[0]}")
+        self._planner = Planner(network, plan.options, demands)
+        facts = {**self._facts, "network": given}
+        if topology or given != agreed or network.discover:
+            facts["topology"] = topology_to_json(network)
+        self._write(facts)
 
 
 @contextlib.contextmanager

@@ -1,11 +1,13 @@
-"""Gives each demand the VLAN that is its identity on the switches."""
+"""Gives each demand its identity on the switches: a VLAN, or for hosts a number."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 from pxt.model import MAX_CHANNELS, RoutedDemand
+from pxt.model.clients import MAX_IDENTITY
 from pxt.service.errors import Conflict
 
 Leftover = tuple[str, int]
@@ -36,6 +38,8 @@ def with_vlans(
         held.setdefault(vlan, set()).add(node)
     groups: dict[str, list[RoutedDemand]] = {}
     for demand in demands:
+        if demand.hosts:
+            continue
         if demand.vlan is None:
             groups.setdefault(demand.bundle or demand.id, []).append(demand)
         elif owner.setdefault(demand.vlan, demand.id) != demand.id:
@@ -61,3 +65,12 @@ def with_vlans(
         for lane, after in zip(lanes, run):
             given[lane.id], owner[after] = after, lane.id
     return [replace(demand, vlan=given.get(demand.id, demand.vlan)) for demand in demands]
+
+
+def with_identities(
+    demands: Sequence[RoutedDemand], existing: Iterable[RoutedDemand], after: int
+) -> list[RoutedDemand]:
+    """Number the demands for hosts. It takes a million before a number comes round again."""
+    taken = {demand.identity for demand in (*existing, *demands)}
+    free = (n for n in (n % MAX_IDENTITY + 1 for n in itertools.count(after)) if n not in taken)
+    return [replace(d, identity=next(free)) if d.hosts and not d.identity else d for d in demands]

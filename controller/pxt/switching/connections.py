@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
-from pxt.switching.cabling import Cabling
+from pxt.switching.checking.cabling import Cabling
+from pxt.switching.checking.tables import TableAudits
 from pxt.switching.failover import Failover
 from pxt.switching.status import Report
 from pxt.switching.switch import Connection, Switch
@@ -14,13 +15,21 @@ from pxt.switching.writer import Writer
 
 
 class Connections:
+    """``on_filled`` is told of each switch that has confirmed a full set of rules."""
+
     def __init__(
-        self, writer: Writer, failover: Failover, cabling: Cabling, report: Report
+        self,
+        writer: Writer,
+        failover: Failover,
+        cabling: Cabling,
+        audits: TableAudits,
+        report: Report,
     ) -> None:
         self._writer, self._failover, self._cabling = writer, failover, cabling
         self._state, self._rules, self._switches = writer.state, writer.rules, writer.switches
-        self._clock, self._report = writer.clock, report
+        self._audits, self._clock, self._report = audits, writer.clock, report
         self.takeover = Takeover(self._state, self._rules, self._switches)
+        self.on_filled: Callable[[Switch], None] = lambda _: None
 
     @contextlib.contextmanager
     def in_step(self) -> Iterator[float]:
@@ -41,63 +50,76 @@ class Connections:
         with self.in_step() as now:
             old = switch.connection
             switch.attach(connection, now)
-            self._switch_changed(switch, now)
+            self._audits.restart(switch)
+            self.switch_changed(switch, now)
         self._report("switch", now, node=switch.node, connected=connection is not None)
         if old:
             old.close()
+
+    def reply(self, switch: Switch, xid: int, reply: bytes) -> bool:
+        """Take a part of a list. Returns whether it was we who had asked for it."""
+        if xid == switch.reading:
+            switch.note_reply(reply)
+        elif self._audits.answers(switch, xid):
+            self._audits.note_reply(switch, reply, self._clock())
+        else:
+            return False
+        return True
 
     def barrier(self, switch: Switch, xid: int) -> None:
         now = self._clock()
         if xid == switch.reading:
             self.takeover.note_read(switch, now)
+        elif self._audits.answers(switch, xid):
+            # Reading a switch again also retries the rules that it has rejected.
+            if not self._audits.finish(switch) or switch.rejected:
+                self._read_again(switch)
         elif write := switch.confirm(xid):
             took = round((now - write.sent) * 1000, 3)
             self._report("write", write.sent, node=switch.node, rules=len(write.slots), ms=took)
             if switch.rejected and not switch.rejected.keys().isdisjoint(write.result):
                 self._failover.catch_up()
-                self._switch_changed(switch, now)
+                self.switch_changed(switch, now)
         self._writer.statuses.recheck_unprotected()
         self.resume(now)
 
     def error(self, switch: Switch, xid: int, cause: str) -> None:
         if switch.reject(xid, cause):
             with self.in_step() as now:
-                self._switch_changed(switch, now)
+                self.switch_changed(switch, now)
             self._report("rejected", now, node=switch.node, cause=cause)
 
     def audit(self, now: float) -> None:
-        """Drop the switches that do not answer, and question those whose turn it is."""
+        """Drop the switches that do not answer, and question a few whose turn it is."""
+        allowed = 1 + len(self._switches) // 4
         for switch in self._switches.values():
-            if switch.is_silent(now):
+            if switch.is_silent(now) or self._audits.is_silent(switch, now):
                 self.connect(switch, None)
-            elif switch.audit(now):
-                self._cabling.announce(switch, self._rules.wiring.links[switch.node])
+            elif allowed and (part := self._audits.ask(switch, now)) is not None:
+                allowed -= 1
+                if not part:
+                    self._cabling.announce(switch, self._rules.wiring.links[switch.node], now)
 
-    def flow_count(self, switch: Switch, xid: int, flows: int) -> None:
-        if switch.is_audit(xid):
-            self._cabling.note_audit(switch.node)
-        if switch.fails_audit(xid, flows):
-            with self.in_step() as now:
-                switch.read(now)
-                self._switch_changed(switch, now)
-
-    def frame(self, switch: Switch, port: int, frame: bytes) -> None:
-        if links := self._cabling.hear(switch.node, port, frame):
-            with self.in_step() as now:
-                self._failover.update_links(links, now)
+    def _read_again(self, switch: Switch) -> None:
+        with self.in_step() as now:
+            if not switch.rejected:
+                self._report("tampered", now, node=switch.node)
+            switch.read(now)
+            self.switch_changed(switch, now)
 
     def _settle(self, now: float) -> None:
         read = self.takeover.release(now)
         for switch in read:
-            self._switch_changed(switch, now)
+            self.switch_changed(switch, now)
         for switch in read:
             self._fill(switch, now)
         self._writer.send_changes(now)
         for switch in self._switches.values():
             if (switch.retrying or not switch.filled) and switch.answered:
                 switch.finish_filling()
-                self._switch_changed(switch, now)
-                self._cabling.announce(switch, self._rules.wiring.links[switch.node])
+                self.switch_changed(switch, now)
+                self._cabling.announce(switch, self._rules.wiring.links[switch.node], now)
+                self.on_filled(switch)
                 self._writer.send_changes(now)
         while True:
             unconfirmed = {node for node, switch in self._switches.items() if not switch.answered}
@@ -109,9 +131,9 @@ class Connections:
         self._writer.send_all(switch)
         if switch.filled and any(write.result.keys() - switch.rejected for write in switch.writes):
             switch.filled = False  # a retry has found more amiss than the rejected rules
-            self._switch_changed(switch, now)
+            self.switch_changed(switch, now)
 
-    def _switch_changed(self, switch: Switch, now: float) -> None:
+    def switch_changed(self, switch: Switch, now: float) -> None:
         # Links first, so that a switch that is back is not taken to confirm an old fault.
         self._failover.update_links(self._rules.wiring.links[switch.node].values(), now)
         rejected = set(self._rules.inlets(switch.node, switch.rejected))

@@ -1,29 +1,53 @@
-"""The controller without its sockets: puts the parts together, and runs their timers."""
+"""The controller without its sockets: puts the parts together, and hands each its messages."""
 
 from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 
 from pxt.model import Network, Options, scheme_of
+from pxt.model.clients import Host, HostTable
 from pxt.model.options import FailoverMode
 from pxt.model.wiring import Wiring
 from pxt.protection.circuits import Policy
 from pxt.protection.state import Protection
-from pxt.switching.cabling import Cabling
+from pxt.switching import wire
+from pxt.switching.checking import cabling, links, paths
+from pxt.switching.checking.tables import TableAudits
 from pxt.switching.connections import Connections
 from pxt.switching.failover import Failover
+from pxt.switching.learning.arrivals import Arrivals
+from pxt.switching.learning.discovery import Discovery
+from pxt.switching.learning.hosts import HostLearning
 from pxt.switching.prepared import PreparedFailovers
 from pxt.switching.rules import rules_for
+from pxt.switching.rules.layout import CHECK_TYPE
 from pxt.switching.status import Report, Statuses
-from pxt.switching.switch import Switch
+from pxt.switching.switch import Connection, Switch
+from pxt.switching.wire import Type, replies
 from pxt.switching.writer import ModelledSignalling, Writer
 
-_WATCH_INTERVAL = 1.0
+_WATCH_INTERVAL, _HOLD_INTERVAL = 0.1, 0.002
+_CHECK_TYPE, _TAG_TYPE = CHECK_TYPE.to_bytes(2, "big"), wire.ETH_TYPE_VLAN.to_bytes(2, "big")
+
+
+@dataclass
+class Learnt:
+    """What the engine must be given again after a restart, besides the network and its demands.
+
+    ``secret`` is the destination address of check frames. Clients must not know it.
+    """
+
+    secret: bytes
+    hosts: list[Host] = field(default_factory=list)
+    last_host: int = 0
+    hardware: dict[int, dict[int, str]] = field(default_factory=dict)
+    ignored: set[str] = field(default_factory=set)
 
 
 class Engine:
-    """Port changes go to ``failover``, and all other news of a switch to ``connections``.
+    """Give new connections to ``arrivals``, and all their messages to ``receive``.
 
     Nothing blocks. Call ``tick`` when it asks to be called, and after each piece of news.
     """
@@ -33,27 +57,166 @@ class Engine:
         network: Network,
         options: Options,
         policy: Policy,
+        learnt: Learnt,
         *,
         clock: Callable[[], float],
         report: Report,
         failover: FailoverMode = "controller",
         cross_connect_delay: float = 0.0,
+        mtu: int = 1500,
     ) -> None:
-        scheme = scheme_of(options)
-        self.wiring = Wiring(network)
+        scheme, discover = scheme_of(options), network.discover
+        self.network, self.wiring = network, Wiring(network)
+        wiring, self._clock, self._report = self.wiring, clock, report
         self.state = Protection(network, policy, reactive=not scheme.reserves)
-        self.rules = rules_for(options, failover)(self.wiring, self.state.fabric)
-        self.switches = {node: Switch(node) for node in network.nodes}
-        self.cabling = Cabling(self.wiring, self.switches)
-        parts = self.state, self.rules, self.switches
+        self.rules = rules_for(options, failover)(wiring, self.state.fabric, learnt.secret)
+        self.switches = switches = {node: Switch(node) for node in network.nodes}
+        self.hosts = HostTable(learnt.hosts)
+        parts = self.state, self.rules, switches
+
         self._signalling = ModelledSignalling(cross_connect_delay, in_turn=not scheme.sends_on_both)
         self.prepared = PreparedFailovers(*parts, enabled=not cross_connect_delay)
         self.statuses = Statuses(*parts, self._signalling.waiting, report)
-        self._writer = Writer(*parts, self._signalling, self.prepared, self.statuses, clock)
-        self.failover = Failover(self._writer, self.cabling, report)
-        self.connections = Connections(self._writer, self.failover, self.cabling, report)
-        self._clock = clock
+        self._writer = writer = Writer(
+            *parts, self._signalling, self.prepared, self.statuses, clock, self.hosts, discover
+        )
+        self.cabling, self.audits = cabling.Cabling(wiring, switches), TableAudits(wiring, switches)
+        self.failover = Failover(writer, self.cabling, report)
+        self.connections = Connections(writer, self.failover, self.cabling, self.audits, report)
+
+        self._link_checks = links.LinkChecks(self.state, wiring, switches, self.statuses, mtu)
+        self._path_checks = paths.PathChecks(*parts, self.statuses, self.audits, mtu)
+        self.learning = HostLearning(writer, self.audits, report, learnt.last_host)
+        self.arrivals = Arrivals(wiring, switches, self.connections.connect, discover)
+        self.discovery = None
+        if discover:
+            seen = self.cabling, self.arrivals, self.hosts, learnt.hardware, learnt.ignored
+            self.discovery = Discovery(wiring, switches, *seen)
+            self.connections.on_filled = self.discovery.note_switch
+        self._secret, self._provisioners = learnt.secret, 0
+        self.error_name: Callable[[int, int], str] = "error type {}, code {}".format
         self._next_watch = 0.0
+
+    def receive(self, connection: Connection, message: bytes) -> bool:
+        """Take a message. Returns whether it is ours alone, and of no use to other applications."""
+        _, kind, _, xid = wire.HEADER.unpack_from(message)
+        now = self._clock()
+        if not (switch := self.arrivals.switch_of(connection)):
+            if ours := self.arrivals.receive(connection, kind, xid, message):
+                self.arrivals.admit(now)
+            return ours or (kind == Type.PACKET_IN and replies.packet_in(message)[0])
+        switch.heard = now
+        if kind == Type.PORT_STATUS:
+            port, deleted = replies.port_status(message)
+            was_up, up = switch.is_up(port.number), switch.note_port(port, deleted=deleted)
+            self.failover.port_changed(switch, port.number, up)
+            if not up:
+                self.learning.forget_port(switch.node, port.number)
+            if self.discovery and switch.ports is not None and not (up and was_up):
+                self.discovery.note_port(switch, port.number)
+        elif kind == Type.BARRIER_REPLY:
+            self.connections.barrier(switch, xid)
+        elif kind == Type.ERROR:
+            self.connections.error(switch, xid, self.error_name(*replies.error(message)))
+        elif kind == Type.MULTIPART_REPLY:
+            return self.connections.reply(switch, xid, message)
+        elif kind == Type.PACKET_IN:
+            return self._frame(switch, *replies.packet_in(message), now)
+        return False
+
+    def _frame(
+        self, switch: Switch, by_our_rule: bool, port: int, frame: bytes, now: float
+    ) -> bool:
+        node, here = switch.node, (switch.node, port)
+        if frame.startswith(cabling.HEADER):
+            if there := self.cabling.sender_of(frame, now):
+                if changed := self.cabling.hear(here, there):
+                    with self.editing():
+                        self.failover.update_links(changed, now)
+                if self.discovery:
+                    self.discovery.hear(here, there, now)
+            return True
+        untagged = frame[16:] if frame[12:14] == _TAG_TYPE else frame[12:]
+        if port in self.wiring.links[node] and untagged[:2] == _CHECK_TYPE:
+            if untagged[2:6] == paths.MAGIC:
+                self._path_checks.hear(node, frame, untagged[2:])
+            elif untagged[2:6] == links.MAGIC:
+                self._link_checks.hear(node, port, untagged[2:])
+            return True
+        is_new = self.discovery and here in self.discovery.probing
+        if (
+            by_our_rule
+            and port in self.wiring.host_ports[node]
+            and switch.is_up(port)
+            and not is_new
+        ):
+            self.learning.hear(switch, port, frame, now)
+        return by_our_rule
+
+    def rewire(self, network: Network) -> None:
+        """Go over to other nodes, links or ports. No circuit may be on one that goes."""
+        wiring, switches = self.wiring, self.switches
+
+        def uses(node: str) -> object:
+            return wiring.links[node], wiring.host_ports[node], wiring.client.get(node)
+
+        with self.editing() as (state, now):
+            before = {node: uses(node) for node in switches}
+            state.set_network(network, now)
+            self._writer.send_changes(now)
+            leaving = [(wiring.dpid[n], switches.pop(n)) for n in before if n not in network.nodes]
+            self.network = network
+            wiring.update(network)
+            switches.update({node: Switch(node) for node in network.nodes if node not in switches})
+            for part in self.cabling, self.learning, self.discovery:
+                if part:
+                    part.rewired()
+            for node, switch in switches.items():
+                if before.get(node) != uses(node):
+                    if switch.ready:
+                        self._writer.send_all(switch)
+                    self.connections.switch_changed(switch, now)
+            self.failover.update_links(state.links.state, now)
+            self._writer.outdate_all()
+            for dpid, switch in leaving:
+                self._writer.clear(switch)
+                connection = switch.connection
+                switch.attach(None, now)
+                self.audits.restart(switch)
+                self.connections.takeover.forget(switch)
+                if connection:
+                    self.arrivals.open(dpid, connection, now)
+        self.arrivals.admit(now)
+
+    @property
+    def learnt(self) -> Learnt:
+        seen, hosts = self.discovery, list(self.hosts.by_number.values())
+        found = (seen.hardware, seen.ignored) if seen else ({}, set())
+        return Learnt(self._secret, hosts, self.learning.last_number, *found)
+
+    def take_on(self, learnt: Learnt) -> None:
+        """Have discovery go by this hardware, and ignore this, from now on."""
+        if self.discovery:
+            self.discovery.hardware, self.discovery.ignored = learnt.hardware, learnt.ignored
+
+    @contextlib.contextmanager
+    def provisioning(self) -> Iterator[None]:
+        """Meanwhile the demands may not all be there, so hosts' first frames wait."""
+        self._provisioners += 1
+        try:
+            yield
+        finally:
+            self._provisioners -= 1
+
+    def problems(self) -> list[str]:
+        found = [*self.arrivals.problems(), *self.cabling.problems()]
+        found += [*self.statuses.lossy_links.values(), *self.audits.problems(self._clock())]
+        found += [*self.learning.problems(), *(self.discovery.problems() if self.discovery else ())]
+        for node, switch in self.switches.items():
+            if switch.rejected:
+                causes = ", ".join(sorted(set(switch.rejected.values())))
+                found.append(f"{node} has rejected rules: {causes}")
+        return found
 
     @contextlib.contextmanager
     def editing(self) -> Iterator[tuple[Protection, float]]:
@@ -71,8 +234,15 @@ class Engine:
         """Whether no timer is running and every write has been answered."""
         if self.failover.due is not None or self._signalling.waiting:
             return False
+        if self._is_changing or not self.learning.idle:
+            return False
         connected = (switch for switch in self.switches.values() if switch.connection)
         return self.state.at_rest and all(switch.answered for switch in connected)
+
+    @property
+    def _is_changing(self) -> bool:
+        seen = self.discovery
+        return bool(self._provisioners or (seen and (seen.has_news or seen.is_probing)))
 
     @property
     def idle(self) -> bool:
@@ -88,10 +258,24 @@ class Engine:
         if now >= self._writer.quiet_until:
             if now >= self._next_watch:
                 self._next_watch = now + _WATCH_INTERVAL
-                self.connections.audit(now)
+                self._watch(now)
             if not self.prepared.idle:
                 self.prepared.work()
             self.statuses.work(now)
-        work = max(self._next_watch if self.idle else now, self._writer.quiet_until)
+            self.learning.work(now, demands_are_ready=not self._is_changing)
+        work = (
+            self._next_watch if self.learning.idle else min(self._next_watch, now + _HOLD_INTERVAL)
+        )
+        if not self.idle or self.learning.is_writing:
+            work = now
         timers = self.state.next_deadline(), self.connections.takeover.deadline
+        work = max(work, self._writer.quiet_until)
         return max(0.0, min(work, *timers, *self._signalling.waiting.values()) - now)
+
+    def _watch(self, now: float) -> None:
+        self.arrivals.admit(now)
+        self.connections.audit(now)
+        self._link_checks.work(now)
+        self._path_checks.work(now)
+        if self.discovery:
+            self.discovery.work(now)

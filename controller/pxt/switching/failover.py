@@ -19,7 +19,7 @@ from pxt.model import Channel, LinkId
 from pxt.model.clients import Client
 from pxt.protection.circuits import SpanState
 from pxt.protection.fabric import Inlet
-from pxt.switching.cabling import Cabling
+from pxt.switching.checking.cabling import Cabling
 from pxt.switching.prepared import Prepared
 from pxt.switching.status import Report
 from pxt.switching.switch import Switch
@@ -48,6 +48,8 @@ class Failover:
         self._state, self._prepared, self._clock = writer.state, writer.prepared, writer.clock
         self._wiring = writer.rules.wiring
         self._early: _SentEarly | None = None
+        self.repairs = 0
+        """How often a link has come up."""
 
     @property
     def due(self) -> float | None:
@@ -58,7 +60,6 @@ class Failover:
         """A switch reports a port as up, as down, or with None as gone."""
         now = self._clock()
         link = self._wiring.links[switch.node].get(port)
-        switch.note_port(port, up)
         if link and not up:
             self._writer.quiet_until = now + QUIET_TIME
             if self._early and link in self._early.links:
@@ -70,10 +71,10 @@ class Failover:
         self.catch_up()
         if link:
             self.update_links([link, *self._cabling.unplug(switch.node, port)], now)
-        elif port == self._wiring.client[switch.node]:
-            self._writer.outdate_all()
+        else:
+            self._writer.statuses.recheck_all()
         if link and up:
-            self._cabling.announce(switch, [port])
+            self._cabling.announce(switch, [port], now)
 
     def _send_prepared(self, link: LinkId, now: float) -> bool:
         """Step 1: one write to each switch that must change, encoded ahead of time."""
@@ -143,5 +144,6 @@ class Failover:
             before = self._state.links.state[link]
             if (after := self._cabling.state(link, before)) != before:
                 self._prepared.discard_all()
+                self.repairs += after == "up"
                 self._state.set_link(link, after, now)
                 self._report("link", now, link=list(link), state=after)

@@ -36,7 +36,7 @@ class PreparedFailovers:
         self._state = state
         self._rules = rules
         self._switches = switches
-        self._links = list(state.links.state) if enabled else []
+        self._enabled = enabled
         self.by_link: dict[LinkId, Prepared] = {}
         self._to_prepare: dict[LinkId, None] = {}
         self._job: Iterator[None] | None = None
@@ -48,7 +48,7 @@ class PreparedFailovers:
         return not self._to_prepare
 
     def discard_all(self) -> None:
-        self._to_prepare = dict.fromkeys(self._links)
+        self._to_prepare = dict.fromkeys(self._state.links.state if self._enabled else ())
         self._job = None
         if self.by_link:
             # Freeing them takes milliseconds, which a failover must not wait for.

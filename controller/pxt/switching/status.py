@@ -1,11 +1,12 @@
-"""What a demand's frames would do now, going only by what the switches have confirmed."""
+"""What a demand's frames would do now, by what switches have confirmed and checks have found."""
 
 from __future__ import annotations
 
 from collections.abc import Container, Iterable, Mapping
 from typing import Any, Literal, NamedTuple, Protocol
 
-from pxt.model import Route
+from pxt.model import LinkId, Route
+from pxt.model.clients import Client
 from pxt.protection.circuits import Circuit, Position, SpanState, Urgency
 from pxt.protection.fabric import Inlet, inlets_along
 from pxt.protection.state import Protection
@@ -49,6 +50,9 @@ class Statuses:
         self._stale: dict[Circuit, None] = {}
         self._all_stale = False
         self._exposed: dict[Circuit, None] = {}
+        self.lossy_paths: dict[Circuit, tuple[Route, str]] = {}
+        """Where check frames do not get through: the route that they were on, and why."""
+        self.lossy_links: dict[LinkId, str] = {}
 
     @property
     def idle(self) -> bool:
@@ -84,12 +88,28 @@ class Statuses:
                     self._reported[name] = status
                     self._report("demand", now, id=name, **status._asdict())
 
+    def down(self) -> dict[str, list[str]]:
+        """The demands that were down when last looked at, by reason."""
+        found: dict[str, list[str]] = {}
+        for name, status in self._reported.items():
+            if status.state == "down":
+                found.setdefault(status.reason or "", []).append(name)
+        return found
+
     def status(self, circuit: Circuit) -> Status:
+        status = self.by_rules(circuit)
+        if status.state != "down" and circuit in self.lossy_paths:
+            route, reason = self.lossy_paths[circuit]
+            if route == circuit.route:
+                return Status("down", reason=reason)
+        return status
+
+    def by_rules(self, circuit: Circuit) -> Status:
+        """The status if all is as the switches have said."""
         inlets: list[Inlet] = [(node, circuit.client) for node in circuit.demand.ends]
         for node in circuit.demand.ends:
-            port, ports = self._rules.wiring.client[node], self._switches[node].ports
-            if ports is not None and not ports.get(port):
-                return Status("down", reason=f"client port {port} of {node} is down")
+            if reason := self._no_client(node, circuit.client):
+                return Status("down", reason=reason)
         exposures = []
         on_protection = False
         for span in circuit.spans:
@@ -145,5 +165,15 @@ class Statuses:
     def _unfit(self, route: Route) -> str | None:
         if cut := self._cut(route):
             return cut
-        doubt = self.doubt(inlets_along(route))
-        return doubt.reason if doubt else None
+        if doubt := self.doubt(inlets_along(route)):
+            return doubt.reason
+        return next(filter(None, map(self.lossy_links.get, route.links)), None)
+
+    def _no_client(self, node: str, client: Client) -> str | None:
+        wiring, switch = self._rules.wiring, self._switches[node]
+        ports = wiring.host_ports[node] if client.hosts else [wiring.client[node]]
+        if switch.ports is None or any(map(switch.is_up, ports)):
+            return None
+        if client.hosts:
+            return f"no host port of {node} is up"
+        return f"client port {ports[0]} of {node} is down"

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
 from pxt.switching import wire
-from pxt.switching.wire import Key, Rules
+from pxt.switching.wire import Key, Multipart, Rules, replies
+from pxt.switching.wire.replies import Port
 
-AUDIT_INTERVAL = 5.0
-"""Seconds between checks that a quiet switch is alive and still holds as many flows as it got."""
 PATIENCE = 10.0
 """Seconds without an answer after which a switch is disconnected."""
 
@@ -45,6 +45,10 @@ class Switch:
         self.connection: Connection | None = None
         self.ports: dict[int, bool | None] | None = None
         """Whether each port is up; None until the switch has been read."""
+        self.details: dict[int, Port] = {}
+        self.is_open_vswitch = False
+        self.heard = -math.inf
+        """When its latest message came."""
         self.table: dict[int, Rules] = {}
         self.writes: deque[Write] = deque()
         """Sent and not yet confirmed."""
@@ -58,9 +62,9 @@ class Switch:
         self.retrying = False
         self._last_held: set[int] | None = None
         """The slots that may have had rules when the switch was last ready, if it ever was."""
-        self._listed: dict[int, bool] = {}
-        self._announced: dict[int, bool | None] = {}
-        self._audit: tuple[int, int] | None = None
+        self._listed: dict[int, Port] = {}
+        self._announced: dict[int, Port | None] = {}
+        self._reports_liveness = False
         self._asked = 0.0
         self._xid = 0
 
@@ -91,6 +95,7 @@ class Switch:
         """Start afresh on a new connection, or on none."""
         self._remember()
         self.connection, self.ports, self.rejected = connection, None, {}
+        self._reports_liveness = False
         self._ask(now)
 
     def read(self, now: float) -> None:
@@ -110,10 +115,11 @@ class Switch:
         self.filled &= self.retrying
         self.table, self._listed, self._announced = {}, {}, {}
         self.writes.clear()
-        self.reading, self._audit, self._asked = None, None, now
+        self.reading, self._asked = None, now
         if self.connection:
-            self.reading = self._take_xids(1)
-            self.connection.send(wire.read_switch(self.reading))
+            xid = self.reading = self.take_xids(1)
+            lists = wire.ask_for_ports(xid) + wire.ask_for_groups(xid) + wire.ask_for_flows(xid)
+            self.connection.send(lists + wire.barrier(xid))
 
     def finish_filling(self) -> None:
         """Note that all that followed a reading has been answered."""
@@ -121,25 +127,47 @@ class Switch:
             del self.rejected[slot]
         self.filled, self.retrying, self.retried = True, False, set()
 
-    def note_port(self, port: int, up: bool | None) -> None:
-        """None means that the port is gone."""
-        self._announced[port] = up
+    def note_port(self, port: Port, *, deleted: bool) -> bool | None:
+        """Take a port's new state. Returns whether it is up, or None if it is gone."""
+        self._reports_liveness |= port.live
+        self._announced[port.number] = None if deleted else port
+        up = None if deleted else self._is_up(port)
         if self.ports is not None:
-            self.ports[port] = up
+            self.ports[port.number], self.details[port.number] = up, port
+        return up
 
-    def note_port_list(self, xid: int, ports: Mapping[int, bool]) -> None:
-        if xid == self.reading:
-            self._listed.update(ports)
-
-    def note_rules(self, xid: int, entries: Iterable[tuple[int, Key, bytes]]) -> None:
-        if xid == self.reading:
-            for slot, key, body in entries:
-                self.table.setdefault(slot, {})[key] = body
+    def note_reply(self, reply: bytes) -> None:
+        """Take a part of the answer to ``read``."""
+        kind = replies.kind_of(reply)
+        if kind == Multipart.DESC:
+            self.is_open_vswitch, _ = replies.description(reply)
+        elif kind == Multipart.PORT_DESC:
+            self._listed.update((port.number, port) for port in replies.ports(reply))
+        else:
+            for entry in replies.entries(reply):
+                if entry.slot is not None:
+                    self.table.setdefault(entry.slot, {})[entry.key] = entry.body
 
     def finish_reading(self) -> None:
         # Every later change is announced too, so an announcement is never the staler of the two.
-        self.ports = {**self._listed, **self._announced}
+        latest = {**self._listed, **self._announced}
+        self.details = {number: port for number, port in latest.items() if port}
+        self._reports_liveness |= any(port.live for port in self.details.values())
+        self.ports = {number: self._is_up(port) for number, port in self.details.items()}
         self.reading = None
+
+    def _is_up(self, port: Port) -> bool:
+        """BFD shows only as liveness, which not every switch reports."""
+        return port.up and not port.barred and (port.live or not self._reports_liveness)
+
+    def is_up(self, port: int) -> bool:
+        """Whether a port is known to be up."""
+        return bool(self.ports and self.ports.get(port))
+
+    def tell(self, data: bytes) -> None:
+        """Send something that changes no rule, if the switch is there."""
+        if self.connection and data:
+            self.connection.send(data)
 
     def prepare(self, wanted: Mapping[int, Rules]) -> Write | None:
         """Encode what would make these slots hold these rules. Changes nothing."""
@@ -154,13 +182,14 @@ class Switch:
             result[slot] = rules
             for key, body in rules.items():
                 if held.get(key) != body:
-                    (groups if key.table == wire.GROUPS else flows).append((slot, key, body))
+                    is_needed_first = key.table >= wire.METERS and key not in held
+                    (groups if is_needed_first else flows).append((slot, key, body))
             for key in held:
                 if key not in rules:
-                    (old_groups if key.table == wire.GROUPS else flows).append((slot, key, None))
+                    (old_groups if key.table >= wire.METERS else flows).append((slot, key, None))
         if not result:
             return None
-        xid = self._take_xids(1 + len(groups) + len(flows) + len(old_groups))
+        xid = self.take_xids(1 + len(groups) + len(flows) + len(old_groups))
         slots: list[int] = []
         stages = []
         for stage in filter(None, (groups, flows, old_groups)):
@@ -170,7 +199,7 @@ class Switch:
                 exists = key in self.table.get(slot, _NO_RULES)
                 messages.append(wire.change(xid + len(slots), slot, key, new, exists=exists))
             stages.append(b"".join(messages))
-        # A switch may reorder messages between barriers, and a flow needs its group to exist.
+        # A switch may reorder messages between barriers, and a flow needs its group or meter.
         return Write(xid, wire.barrier(0).join(stages) + wire.barrier(xid), slots, result)
 
     def send(self, write: Write, now: float) -> None:
@@ -202,33 +231,10 @@ class Switch:
         return False
 
     def is_silent(self, now: float) -> bool:
-        asked = [self._asked] if self.reading or self._audit else []
-        if self.writes:
-            asked.append(self.writes[0].sent)
-        return bool(asked) and now - min(asked) > PATIENCE
+        asked = self._asked if self.reading else self.writes[0].sent if self.writes else now
+        return now - max(asked, self.heard) > PATIENCE
 
-    def audit(self, now: float) -> bool:
-        """If it is time, ask how many of our flows the switch holds. Returns whether it asked."""
-        if not self.ready or self._audit or now - self._asked < AUDIT_INTERVAL:
-            return False
-        assert self.connection
-        flows = sum(key.table != wire.GROUPS for rules in self.table.values() for key in rules)
-        self._audit, self._asked = (self._take_xids(1), flows), now
-        self.connection.send(wire.count_flows(self._audit[0]))
-        return True
-
-    def is_audit(self, xid: int) -> bool:
-        """Whether a flow count answers our question, and not another application's."""
-        return self._audit is not None and self._audit[0] == xid
-
-    def fails_audit(self, xid: int, flows: int) -> bool:
-        """Take the answer. A switch with rejected rules fails too, which retries them."""
-        if not self._audit or not self.is_audit(xid):
-            return False
-        expected, self._audit = self._audit[1], None
-        return flows != expected or bool(self.rejected)
-
-    def _take_xids(self, count: int) -> int:
+    def take_xids(self, count: int) -> int:
         if self._xid + count >= 1 << 32:
             self._xid = 0
         first = self._xid + 1

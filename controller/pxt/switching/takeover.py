@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 
-from pxt.protection.circuits import Selection, SpanState
+from pxt.protection.circuits import SpanState
 from pxt.protection.fabric import ends_of
 from pxt.protection.state import Protection
 from pxt.switching.rules.channels import EndnodeRules
@@ -17,8 +17,14 @@ from pxt.switching.switch import Switch
 GRACE = 1.5
 """Seconds that a new controller waits for all the switches, once one shows that it had rules.
 
-Deciding on part of the record could give a contested channel to another demand than before.
 Open vSwitch retries a lost controller once a second at best.
+"""
+
+LATEST = 10.0
+"""Seconds for which the channels of a demand whose ends are both late are given to no other.
+
+After a long absence Open vSwitch retries only every eight seconds or so. Deciding on part of the
+record could take a contested channel from the demand that is using it.
 """
 
 
@@ -34,35 +40,48 @@ class Takeover:
         self._starting = True
         self._held: dict[Switch, int | None] = {}
         self._with_rules: list[Switch] = []
-        self.deadline = math.inf
+        self._grace = self._latest = math.inf
+
+    @property
+    def deadline(self) -> float:
+        return min(self._grace, self._latest)
 
     def note_read(self, switch: Switch, now: float) -> None:
         self._held[switch] = switch.reading
         if switch.node in self._unseen and switch.table:
             self._with_rules.append(switch)
             if self._starting:
-                self._starting, self.deadline = False, now + GRACE
+                self._starting, self._grace, self._latest = False, now + GRACE, now + LATEST
+        self._unseen.discard(switch.node)
+
+    def forget(self, switch: Switch) -> None:
+        self._held.pop(switch, None)
         self._unseen.discard(switch.node)
 
     def release(self, now: float) -> list[Switch]:
         """Adopt what the held switches show, and return them ready to be written to."""
-        if not self._held or (self._unseen and now < self.deadline < math.inf):
+        if now >= self._latest:
+            self._latest = math.inf
+            self._state.set_unseen(frozenset(), now)
+        if self._unseen and now < self._grace < math.inf:
+            return []
+        self._grace = math.inf
+        if not self._held:
             return []
         switches = [s for s, xid in self._held.items() if s.reading == xid]
         spans = [span for switch in self._with_rules for span in self._on_protection(switch)]
-        self._held, self._with_rules, self.deadline = {}, [], math.inf
+        self._held, self._with_rules = {}, []
         self._state.adopt(spans, now)
+        if self._latest < math.inf:
+            self._state.set_unseen(self._unseen, now)
+            self._latest = self._latest if self._unseen else math.inf
         for switch in switches:
             switch.finish_reading()
         return switches
 
     def _on_protection(self, switch: Switch) -> Iterator[SpanState]:
-        idle, rules = Selection(), self._rules
         for circuit in self._state.circuits.values():
             for end in (end for span in circuit.spans for end in ends_of(span)):
-                if end.node == switch.node and end.protection:
-                    switched = idle.after_switching([end.span])
-                    for inlet in end.feed, (end.node, end.working):
-                        held = switch.table.get(rules.slot(inlet))
-                        if rules.at(inlet, switched) == held != rules.at(inlet, idle):
-                            yield end.span
+                here = end.node == switch.node and end.protection
+                if here and self._rules.shows_protection(end, switch.table):
+                    yield end.span

@@ -18,6 +18,13 @@ def describe(event: Mapping[str, Any]) -> str:
         return f"{event['node']} answered {event['rules']} rule changes in {event['ms']:.1f} ms"
     if kind == "rejected":
         return f"{event['node']} rejected a rule: {event['cause']}"
+    if kind == "tampered":
+        return f"{event['node']} does not hold the rules that it was sent, which are sent again"
+    if kind == "host":
+        return "host {address} is on {node} port {port}".format(**event)
+    if kind == "topology":
+        changes = (f"{how} {some(event[how], 8)}" for how in ("added", "removed") if event[how])
+        return "; ".join(changes) or "ports have changed"
     if kind == "demand":
         where = "down" if event["state"] == "down" else f"on {event['state']}"
         note = "" if event["state"] == "down" or event["protected"] else ", unprotected"

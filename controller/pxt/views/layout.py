@@ -28,6 +28,8 @@ def layout(network: Network) -> dict[str, tuple[float, float]]:
     others are placed so that distance on the page follows distance in hops.
     """
     names = list(network.nodes)
+    if not network.links:
+        return {name: (1000 * i / len(names), 0.0) for i, name in enumerate(names)}
     index = {name: i for i, name in enumerate(names)}
     adjacent = [[index[other] for other in network.neighbors[name]] for name in names]
     edges = np.array([[index[end] for end in link.ends] for link in network.links], dtype=np.intp)

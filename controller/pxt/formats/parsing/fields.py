@@ -12,11 +12,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationIn
 from pxt.formats.parsing.syntax import Unquoted
 from pxt.formats.parsing.text import quoted
 from pxt.model import MAX_CHANNELS
+from pxt.model.network import MAX_PORT
 
 MAX_NAME = 200
 MAX_ID = 100
-MAX_PORT = 0xFEFF
-"""Open vSwitch numbers its ports below 0xff00."""
 
 STRICT = "strict"
 """Validation context under which a JSON number is not taken for a name."""

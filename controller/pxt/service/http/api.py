@@ -24,10 +24,11 @@ from pxt.service.errors import Conflict, NotFound, Unavailable
 from pxt.service.event_log import EventLog
 from pxt.service.http.guard import admit
 from pxt.service.http.metrics import Metrics
-from pxt.service.provisioning import Provisioner
+from pxt.service.http.network_routes import add_network_routes
+from pxt.service.network.changes import NetworkChanges
+from pxt.service.network.stored import StoredNetwork
 from pxt.service.reports import Reports
 from pxt.service.stored_plan import StoredPlan
-from pxt.views import status_page
 from pxt.workers import WorkerDied
 
 MAX_BODY = 16 * 1024
@@ -49,8 +50,13 @@ def describe_api(network: Network) -> dict[str, Any]:
     text = resources.files(__package__).joinpath("openapi.yaml").read_text("utf-8")
     description: dict[str, Any] = yaml.safe_load(text)
     description["info"]["version"] = metadata.version("pxt-sdn")
-    description["components"]["schemas"]["Node"]["enum"] = list(network.nodes)
+    _name_nodes(description, network)
     return description
+
+
+def _name_nodes(description: dict[str, Any], network: Network) -> None:
+    names = {"enum": list(network.nodes)} if network.nodes else {}
+    description["components"]["schemas"]["Node"] = {"type": "string", **names}
 
 
 def _is_deeper(value: object, levels: int) -> bool:
@@ -120,8 +126,7 @@ def _handle_errors(api: Flask) -> None:
 
 
 def make_api(
-    network: Network,
-    provisioner: Provisioner,
+    provisioner: NetworkChanges,
     reports: Reports,
     event_log: EventLog,
     metrics: Metrics,
@@ -131,19 +136,25 @@ def make_api(
     api.url_map.merge_slashes = False
     api.before_request(lambda: admit(token))
     _handle_errors(api)
-    # Made now, because laying out a map later would hold up the event loop.
-    page, description = status_page(network), json.dumps(describe_api(network))
+    add_network_routes(api, provisioner, reports, _body)
+    pages: dict[str, tuple[Network, str]] = {}
+    description = describe_api(provisioner.network)
 
     def ready(text: str) -> Response:
         return Response(text, mimetype="application/json")
 
     @api.get("/")
     def home() -> str:
-        return page
+        # Laying out a map here would hold up the event loop.
+        network = provisioner.network
+        if pages.get("/", (None,))[0] is not network:
+            pages["/"] = network, provisioner.read(StoredNetwork.page)
+        return pages["/"][1]
 
     @api.get("/v1/openapi.json")
     def openapi() -> Response:
-        return ready(description)
+        _name_nodes(description, provisioner.network)
+        return ready(json.dumps(description))
 
     @api.get("/v1/plan")
     def plan() -> Response:

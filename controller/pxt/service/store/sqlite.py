@@ -2,6 +2,9 @@
 
 Format 1 (``PRAGMA user_version``) has two tables. ``facts`` maps names to JSON values. ``demands``
 holds each routed demand as in a plan file, in order of arrival, with its operator's command.
+
+A file becomes format 2 when it gets the fact ``topology``: a network that differs from its file's.
+A release that did not know that fact would put the routes on the wrong ports.
 """
 
 from __future__ import annotations
@@ -15,7 +18,7 @@ from typing import Any
 from pxt.model import PxtError
 from pxt.service.errors import Unavailable
 
-FORMAT = 1
+FORMAT = 2
 _APPLICATION = int.from_bytes(b"PXTs", "big")
 _LOCK_WAIT = 3.0
 """Seconds. After a controller is killed, its planning process takes a moment to let go."""
@@ -71,6 +74,8 @@ class Store:
         with self._transaction() as db:
             if self.empty:
                 self._create()
+            if "topology" in (facts or {}):
+                db.execute(f"PRAGMA user_version = {FORMAT}")
             db.executemany(
                 "REPLACE INTO facts VALUES (?, ?)",
                 ((name, json.dumps(value)) for name, value in (facts or {}).items()),
@@ -89,7 +94,7 @@ class Store:
 
     def _create(self) -> None:
         self._db.execute(f"PRAGMA application_id = {_APPLICATION}")
-        self._db.execute(f"PRAGMA user_version = {FORMAT}")
+        self._db.execute("PRAGMA user_version = 1")
         self._db.execute("CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL)")
         self._db.execute(
             "CREATE TABLE demands (arrival INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, "

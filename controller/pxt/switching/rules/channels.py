@@ -1,78 +1,57 @@
 """Cross-connects as flow rules.
 
-On a link a frame has two VLAN tags: the channel outside and the demand's own tag, its identity,
-inside. Table 0 joins channels by rewriting the outer tag. Where a route ends it takes that tag
-off, and table 1 lets through only the identity that belongs on that channel. The inner tag's
-priority bits say which end sent the frame, so that no half-made change can loop it back there.
-
-Rules are grouped by the inlet they serve. An inlet's *slot*, its port and VLAN as one number, is
-in their cookies, so rules read back from a switch fall into the same groups.
+On a link, a frame's outer VLAN tag is its channel. It also carries its demand's identity: a trunk's
+frame in its own tag, and a host's in its source address. Where a route ends the channel tag comes
+off, and only the identity that belongs on that channel is let through.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from pxt.model import Channel
-from pxt.model.clients import Client
+from pxt.model.clients import MAX_IDENTITY, Client
 from pxt.model.wiring import Wiring
 from pxt.protection.circuits import Selection
 from pxt.protection.fabric import End, Fabric, Inlet, ends_of
 from pxt.switching import wire
+from pxt.switching.rules import layout
+from pxt.switching.rules.fixed import SECOND_TAG_GROUP
+from pxt.switching.rules.hosts import group_of
+from pxt.switching.rules.layout import BACKWARDS, CHANNELS, IDENTITY, LAPPED, MARKED, NORMAL
 from pxt.switching.wire import Key, Rules
 
-CHANNELS, IDENTITY = 0, 1
-"""The two tables."""
-FALLBACK, PASS, NORMAL, MARKED = 40000, 40001, 40002, 40003
-"""Priorities."""
-FIXED_SLOT = 0
-"""The slot of the rules that no demand changes."""
-LAPPED = 1
-"""The priority code point, in the channel tag, of a frame that has passed a lap guard."""
-LAPPED_BIT = 1 << 32
-"""The same mark in the metadata, while the channel tag is off."""
-CABLE_CHECK = 0x88B6
-"""The Ethernet type of the frames that check the cabling: IEEE 802 local experimental 2."""
 
-_UNTAG = wire.apply(wire.POP_VLAN)
-_SAME_CACHE_KEY = wire.set_field(wire.pcp(0)) + wire.POP_VLAN
-"""Ends a rule that an endnode may replace. It comes after any output, so it changes no frame.
-
-It makes Open vSwitch cache the rule by both tags, as it does the rule that takes its place.
-Otherwise the cached flows overlap, and the userspace datapath of 3.1 then updates the wrong one
-and keeps a demand down.
-"""
+def direction(end: End) -> int:
+    """The mark of the frames that an end sends."""
+    return BACKWARDS if end.side else 0
 
 
 class EndnodeRules:
-    """The rules for failover by the controller."""
+    """The rules for failover by the controller. ``secret`` is the address of check frames."""
 
-    def __init__(self, wiring: Wiring, fabric: Fabric) -> None:
+    def __init__(self, wiring: Wiring, fabric: Fabric, secret: bytes) -> None:
         self.wiring = wiring
         self.fabric = fabric
+        self.secret = secret
 
     def slot(self, inlet: Inlet) -> int:
+        """An inlet's port and VLAN, as one number."""
         node, way = inlet
-        if isinstance(way, Client):
-            return self.wiring.client[node] << 12 | way.number
-        return self.wiring.port[node, way[0]] << 12 | way[1]
+        if not isinstance(way, Client):
+            return self.wiring.port[node, way[0]] << 12 | way[1]
+        return way.number + (layout.HOSTS_SLOT if way.hosts else self.wiring.client[node] << 12)
 
     def inlets(self, node: str, slots: Iterable[int]) -> Iterator[Inlet]:
         """The inlets that have these slots at a node."""
-        for port, number in (divmod(slot, 1 << 12) for slot in slots):
-            if port == self.wiring.client[node]:
+        for slot in slots:
+            port, number = divmod(slot, 1 << 12)
+            if 0 < slot - layout.HOSTS_SLOT <= MAX_IDENTITY:
+                yield node, Client(slot - layout.HOSTS_SLOT, hosts=True)
+            elif port == self.wiring.client.get(node):
                 yield node, Client(number)
             elif link := self.wiring.links[node].get(port):
                 yield node, (link, number)
-
-    def fixed(self, node: str) -> Rules:
-        """Drop stray frames before another application floods them, and catch cable checks."""
-        rules = {Key(IDENTITY, FALLBACK, wire.metadata(wire.COOKIE, wire.COOKIE_MASK)): b""}
-        check = wire.eth_type(CABLE_CHECK) + wire.NO_VLAN
-        for port in map(wire.in_port, self.wiring.links[node]):
-            rules[Key(CHANNELS, FALLBACK, port + wire.ANY_VLAN)] = wire.apply(_SAME_CACHE_KEY)
-            rules[Key(CHANNELS, FALLBACK, port + check)] = wire.apply(wire.output(wire.CONTROLLER))
-        return rules
 
     def by_slot(self, inlets: Iterable[Inlet], selection: Selection) -> dict[int, Rules]:
         return self.slotted(inlets, lambda inlet: self.at(inlet, selection))
@@ -87,15 +66,43 @@ class EndnodeRules:
         ends = self.fabric.ends_at(inlet)
         if isinstance(way, Client):
             live = [end for end in ends if end.span.circuit.live]
-            return self.from_client(slot, live[0], selection) if live else {}
+            take_in = self.from_hosts if way.hosts else self.from_trunk
+            return take_in(slot, live[0], selection) if live else {}
         if onward := self.fabric.working_transit(inlet):
             return self.working_transit(slot, node, onward)
         if ends and ends[0].working == way:
             return self.working_end(slot, max(ends, key=lambda e: e.span.circuit.live), selection)
         return self.spare(slot, node, way, selection)
 
-    def from_client(self, slot: int, end: End, selection: Selection) -> Rules:
-        return {self.key(slot): wire.apply(self.sign(end) + self.send(slot, end, selection))}
+    def shows_protection(self, end: End, table: Mapping[int, Rules]) -> bool:
+        """Whether a switch's rules, also those of an earlier release, have an end on protection."""
+        assert end.protection
+        slot = self.slot(end.feed)
+        joins = [self.join(slot, end.node, way) for way in (end.working, end.protection)]
+        # A flow that sends on a route comes before a group, which it then does not use.
+        for _, body in sorted(table.get(slot, {}).items()):
+            if any(found := [join in body for join in joins]):
+                return found == [False, True]
+        return False
+
+    def from_trunk(self, slot: int, end: End, selection: Selection) -> Rules:
+        return self.trunk_rule(slot, self.send(slot, end, selection))
+
+    def trunk_rule(self, slot: int, actions: bytes) -> Rules:
+        return {self.key(slot): wire.apply(wire.to_group(SECOND_TAG_GROUP) + actions)}
+
+    def from_hosts(self, slot: int, end: End, selection: Selection) -> Rules:
+        return self.hosts_group(end, wire.plain_group(self.send(slot, end, selection)))
+
+    def hosts_group(self, end: End, body: bytes) -> Rules:
+        """The group that every host's rules name, and the way into it for check frames."""
+        client = end.span.circuit.client
+        check = wire.eth_dst(self.secret) + wire.eth_src(layout.stand_in(client.number))
+        enter = wire.apply(wire.to_group(group_of(client)))
+        return {
+            Key(wire.GROUPS, group_of(client)): body,
+            Key(layout.SOURCES, MARKED, layout.OURS + check): enter,
+        }
 
     def working_transit(self, slot: int, node: str, onward: Channel) -> Rules:
         return {self.key(slot): wire.apply(self.join(slot, node, onward))}
@@ -112,10 +119,11 @@ class EndnodeRules:
             if len(end.span.circuit.spans) == 1:
                 rules.update(self.accept(slot, end, selection))
         if onward := self.fabric.spare_transit(node, channel, selection):
-            actions = self.join(slot, node, onward) + _SAME_CACHE_KEY
+            actions = self.join(slot, node, onward) + layout.SAME_CACHE_KEY
             if (node, channel) in self.fabric.lap_guards:
-                actions = wire.set_field(wire.pcp(LAPPED)) + actions
-                rules[self.key(slot, mark=0)] = wire.apply(actions)
+                for mark in 0, BACKWARDS:
+                    lap = wire.set_field(wire.pcp(mark | LAPPED))
+                    rules[self.key(slot, mark)] = wire.apply(lap + actions)
             else:
                 rules[self.key(slot)] = wire.apply(actions)
         elif holder := selection.listening.get(channel):
@@ -131,34 +139,31 @@ class EndnodeRules:
             return Key(CHANNELS, NORMAL, match)
         return Key(CHANNELS, MARKED, match + wire.pcp(mark))
 
-    def terminate(self, slot: int, *, lapped: bool = False) -> Rules:
-        """Take the channel tag off, and have the identity checked."""
-        tag = wire.COOKIE | slot | LAPPED_BIT * lapped
-        return {self.key(slot, LAPPED if lapped else None): _UNTAG + wire.go_to(IDENTITY, tag)}
+    def terminate(self, slot: int) -> Rules:
+        """Have the channel tag taken off, and the identity checked."""
+        return {self.key(slot): wire.write_metadata(wire.COOKIE | slot) + wire.go_to(layout.UNTAG)}
 
     def accept(self, slot: int, end: End, selection: Selection) -> Rules:
         """Pass one demand's frames to its client, or to its next span."""
-        behind = end.behind
-        if behind:
-            actions = self.send(slot, behind, selection)
+        inbound = (direction(end) ^ BACKWARDS) << layout.MARK_SHIFT
+        lapped_or_not = wire.ALL_BITS ^ LAPPED << layout.MARK_SHIFT
+        match = wire.metadata(wire.COOKIE | inbound | slot, lapped_or_not)
+        number, hosts = end.span.circuit.client
+        if hosts:
+            match += wire.eth_src(layout.stand_in(number), layout.IDENTITY_MASK) + wire.NO_VLAN
         else:
-            actions = wire.set_field(wire.pcp(0)) + wire.output(self.wiring.client[end.node])
-        tag = wire.metadata(wire.COOKIE | slot, wire.ALL_BITS ^ LAPPED_BIT)
-        identity = wire.vlan(end.span.circuit.client.number) + wire.pcp(end.side + 1)
-        return {Key(IDENTITY, NORMAL, tag + identity): wire.apply(actions)}
-
-    @staticmethod
-    def sign(end: End) -> bytes:
-        """Mark a client's frame with its direction: 0 from the demand's first end, else 1."""
-        return wire.set_field(wire.pcp(-end.side))
+            match += wire.vlan(number)
+        if behind := end.behind:
+            return {Key(IDENTITY, NORMAL, match): wire.apply(self.send(slot, behind, selection))}
+        return {Key(IDENTITY, NORMAL, match): wire.go_to(layout.ARRIVALS)}
 
     def send(self, slot: int, end: End, selection: Selection) -> bytes:
         """The actions that put a frame on a span's selected route."""
         spare = end.protection if end.span in selection.sending else None
-        return self.enter(slot, end.node, spare or end.working)
+        return self.enter(slot, end.node, spare or end.working, direction(end))
 
-    def enter(self, slot: int, node: str, channel: Channel, mark: int = 0) -> bytes:
-        # A pushed tag inherits the inner tag's code point, which must not be read as a mark.
+    def enter(self, slot: int, node: str, channel: Channel, mark: int) -> bytes:
+        # A pushed tag inherits the client's priority bits, which must not be read as marks.
         return wire.PUSH_VLAN + wire.set_field(wire.pcp(mark)) + self.join(slot, node, channel)
 
     def join(self, slot: int, node: str, channel: Channel) -> bytes:
@@ -172,8 +177,12 @@ class OnePlusOneRules(EndnodeRules):
     """Dedicated 1+1: both routes always carry the traffic, and each end picks one to hear."""
 
     def send(self, slot: int, end: End, selection: Selection) -> bytes:
-        actions = self.enter(slot, end.node, end.working)
+        actions = self.enter(slot, end.node, end.working, direction(end))
         return actions + self.join(slot, end.node, end.protection) if end.protection else actions
+
+    def shows_protection(self, end: End, table: Mapping[int, Rules]) -> bool:
+        slot = self.slot((end.node, end.working))
+        return slot in table and self.key(slot) not in table[slot]
 
     def working_end(self, slot: int, end: End, selection: Selection) -> Rules:
         rules = super().working_end(slot, end, selection)

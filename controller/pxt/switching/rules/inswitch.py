@@ -12,41 +12,43 @@ from pxt.model import Channel
 from pxt.protection.circuits import Selection
 from pxt.protection.fabric import End
 from pxt.switching import wire
-from pxt.switching.rules.channels import IDENTITY, LAPPED, LAPPED_BIT, PASS, EndnodeRules
+from pxt.switching.rules.channels import EndnodeRules, direction
+from pxt.switching.rules.layout import IDENTITY, LAPPED, MARK_SHIFT, MARKS, PASS, RETURNED
 from pxt.switching.wire import Key, Rules
-
-RETURNED = 2
-"""The priority code point, in the channel tag, of a frame on its way back from a failure."""
 
 
 class InSwitchRules(EndnodeRules):
-    """Adds fast-failover groups to working routes, and arms the ends of protection routes."""
+    """Adds fast-failover groups to working routes, and has both ends watch the protection route."""
 
-    def from_client(self, slot: int, end: End, selection: Selection) -> Rules:
-        rules = super().from_client(slot, end, selection)
+    def from_trunk(self, slot: int, end: End, selection: Selection) -> Rules:
+        rules = super().from_trunk(slot, end, selection)
         if not end.protection:
             return rules
-        buckets = b"".join(
-            wire.bucket(self.wiring.port[end.node, way[0]], self.enter(slot, end.node, way))
-            for way in (end.working, end.protection)
-        )
-        grouped = self._through_group(slot, buckets, self.sign(end))
-        if end.span in selection.sending or end.span in selection.barred:
-            return {**grouped, **rules}
-        return grouped
+        group = wire.GROUP_BASE | slot
+        if _may_choose(end, selection):
+            rules = self.trunk_rule(slot, wire.to_group(group))
+        return {Key(wire.GROUPS, group): self._either_route(slot, end), **rules}
+
+    def from_hosts(self, slot: int, end: End, selection: Selection) -> Rules:
+        if end.protection and _may_choose(end, selection):
+            return self.hosts_group(end, self._either_route(slot, end))
+        return super().from_hosts(slot, end, selection)
 
     def working_transit(self, slot: int, node: str, onward: Channel) -> Rules:
         ahead = self.join(slot, node, onward)
         back = wire.set_field(wire.pcp(RETURNED)) + wire.output(wire.IN_PORT)
-        port = self.wiring.port[node, onward[0]]
-        rules = self._through_group(slot, wire.bucket(port, ahead) + wire.bucket(slot >> 12, back))
-        return {self.key(slot, RETURNED): wire.apply(ahead), **rules}
+        group, port = wire.GROUP_BASE | slot, self.wiring.port[node, onward[0]]
+        return {
+            self.key(slot, RETURNED): wire.apply(ahead),
+            Key(wire.GROUPS, group): wire.failover_group((port, ahead), (slot >> 12, back)),
+            self.key(slot): wire.apply(wire.to_group(group)),
+        }
 
     def working_end(self, slot: int, end: End, selection: Selection) -> Rules:
         turn = b""
         if end.protection and end.span not in selection.barred:
-            actions = wire.set_field(wire.pcp(0)) + self.join(slot, end.node, end.protection)
-            turn = wire.apply(actions)
+            unmark = wire.set_field(wire.pcp(direction(end)))
+            turn = wire.apply(unmark + self.join(slot, end.node, end.protection))
         return {self.key(slot, RETURNED): turn, **super().working_end(slot, end, selection)}
 
     def spare(self, slot: int, node: str, channel: Channel, selection: Selection) -> Rules:
@@ -57,17 +59,26 @@ class InSwitchRules(EndnodeRules):
         for end in ends:
             rules.update(self.accept(slot, end, selection))
         # The identity can be read only with the channel tag off, so here the trail's own
-        # cross-connect is a rule below the identities that puts the tag back, mark and all.
+        # cross-connect is a rule below the identities that puts the tag back, marks and all.
         if onward := self.fabric.spare_transit(node, channel, selection):
-            guard = (node, channel) in self.fabric.lap_guards
-            for lapped in (False,) if guard else (False, True):
-                key = Key(IDENTITY, PASS, wire.metadata(wire.COOKIE | slot | LAPPED_BIT * lapped))
-                rules[key] = wire.apply(self.enter(slot, node, onward, LAPPED * (lapped or guard)))
-        return {**rules, **self.terminate(slot, lapped=True), **self.terminate(slot)}
+            lap = LAPPED if (node, channel) in self.fabric.lap_guards else 0
+            for mark in (mark for mark in MARKS if not mark & lap):
+                key = Key(IDENTITY, PASS, wire.metadata(wire.COOKIE | mark << MARK_SHIFT | slot))
+                rules[key] = wire.apply(self.enter(slot, node, onward, mark | lap))
+        return {**rules, **self.terminate(slot)}
 
-    def _through_group(self, slot: int, buckets: bytes, first: bytes = b"") -> Rules:
-        group = wire.GROUP_BASE | slot
-        return {
-            Key(wire.GROUPS, group): buckets,
-            self.key(slot): wire.apply(first + wire.to_group(group)),
-        }
+    def _either_route(self, slot: int, end: End) -> bytes:
+        return wire.failover_group(
+            *(
+                (
+                    self.wiring.port[end.node, way[0]],
+                    self.enter(slot, end.node, way, direction(end)),
+                )
+                for way in (end.working, end.protection)
+                if way
+            )
+        )
+
+
+def _may_choose(end: End, selection: Selection) -> bool:
+    return end.span not in selection.sending and end.span not in selection.barred

@@ -22,10 +22,18 @@ function tally(entries) {
   return [...counts].map(([state, count]) => `${count} ${words(state)}`).join(", ") || "none";
 }
 
+// The controller lays out the map, so other nodes or links need a new page.
+function isRedrawn(status) {
+  const parts = (nodes, links) => JSON.stringify([[...nodes].sort(), links.map((ends) => [...ends].sort()).sort()]);
+  return parts(status.switches.map(({node}) => node), status.links.map(({ends}) => ends))
+    !== parts(page.drawing.nodes.map(({name}) => name), page.drawing.links);
+}
+
 async function update() {
   const text = await get("v1/status");
   if (text === shown.text) return;
   const status = JSON.parse(text);
+  if (isRedrawn(status)) return location.reload();
   if (status.revision !== shown.revision) explorer.setPlan(JSON.parse(await get("v1/plan")));
   explorer.setStatus(status);
   const exposed = status.demands.filter((demand) => demand.state === "working" && !demand.protected).length;

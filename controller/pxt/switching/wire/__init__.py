@@ -1,4 +1,4 @@
-"""The few OpenFlow 1.3 messages that the controller sends, as bytes.
+"""The few OpenFlow 1.3 messages that the controller sends, as bytes. ``replies`` reads answers.
 
 Ryu's classes take about 65 microseconds to build one FlowMod, and a failure that was not encoded
 ahead of time needs hundreds. Bytes also compare directly with what a switch reports it holds.
@@ -15,42 +15,53 @@ from typing import NamedTuple
 
 VERSION = 4
 """OpenFlow 1.3. The names below are those of its specification, less their prefixes."""
-IN_PORT, CONTROLLER, _ANY = 0xFFFFFFF8, 0xFFFFFFFD, 0xFFFFFFFF
+IN_PORT, TABLE, CONTROLLER, LOCAL, _ANY = 0xFFFFFFF8, 0xFFFFFFF9, 0xFFFFFFFD, 0xFFFFFFFE, 0xFFFFFFFF
 _ALL_TABLES, _WHOLE_FRAME = 0xFF, 0xFFFF
 ALL_BITS = 0xFFFFFFFFFFFFFFFF
 COOKIE, COOKIE_MASK = 0x505854 << 40, 0xFFFFFF << 40
 """Our flows' cookies start with "PXT". Flows with other cookies are never touched."""
-GROUP_BASE, _GROUP_MASK = 0x50000000, 0xF0000000
+GROUP_BASE, GROUP_MASK = 0x50000000, 0xF0000000
 """Our groups' ids start with this digit."""
-GROUPS = 255
-"""The table number in a group's key; in OpenFlow it names no table."""
+METER_BASE = 0x8000
+"""Our meters' ids are this or more, and less than twice this."""
+METERS, GROUPS = 254, 255
+"""The table numbers in the keys of meters and groups."""
 
-_VLAN_PRESENT, _ETH_TYPE_VLAN = 0x1000, 0x8100
-_BASIC_FIELDS, _OXM_MATCH, _FAST_FAILOVER = 0x8000, 1, 3
-_HEADER = struct.Struct("!BBHI")
-_MULTIPART_HEADER = _HEADER.size + 8
-_FLOW_STATS = struct.Struct("!2xB9xH10xQ16x")
-"""A flow's table, priority and cookie. Its match follows."""
+_VLAN_PRESENT, ETH_TYPE_VLAN = 0x1000, 0x8100
+_BASIC_FIELDS, _OXM_MATCH = 0x8000, 1
+_INDIRECT, _FAST_FAILOVER = 2, 3
+_PER_FRAME_WITH_BURST, _DROP_BAND = 0b110, 1
+_NICIRA, _RESUBMIT_TO_TABLE, _SAME_IN_PORT = 0x2320, 14, 0xFFF8
+HEADER = struct.Struct("!BBHI")
 
 
 class Type(IntEnum):
+    ERROR = 1
+    PACKET_IN = 10
+    PORT_STATUS = 12
     PACKET_OUT = 13
     FLOW_MOD = 14
     GROUP_MOD = 15
     MULTIPART_REQUEST = 18
+    MULTIPART_REPLY = 19
     BARRIER_REQUEST = 20
+    BARRIER_REPLY = 21
+    METER_MOD = 29
 
 
 class Multipart(IntEnum):
+    DESC = 0
     FLOW = 1
-    AGGREGATE = 2
     GROUP_DESC = 7
+    METER_CONFIG = 10
     PORT_DESC = 13
 
 
 class Field(IntEnum):
     IN_PORT = 0
     METADATA = 2
+    ETH_DST = 3
+    ETH_SRC = 4
     ETH_TYPE = 5
     VLAN_VID = 6
     VLAN_PCP = 7
@@ -62,12 +73,14 @@ class Action(IntEnum):
     POP_VLAN = 18
     GROUP = 22
     SET_FIELD = 25
+    EXPERIMENTER = 0xFFFF
 
 
 class Instruction(IntEnum):
     GOTO_TABLE = 1
     WRITE_METADATA = 2
     APPLY_ACTIONS = 4
+    METER = 6
 
 
 class FlowCommand(IntEnum):
@@ -76,13 +89,15 @@ class FlowCommand(IntEnum):
 
 
 class GroupCommand(IntEnum):
+    """Meters have the same."""
+
     ADD = 0
     MODIFY = 1
     DELETE = 2
 
 
 class Key(NamedTuple):
-    """What identifies a flow. A group has ``GROUPS`` as its table and its id as its priority."""
+    """What identifies a flow. A group or a meter has its id as its priority."""
 
     table: int
     priority: int
@@ -90,7 +105,7 @@ class Key(NamedTuple):
 
 
 Rules = dict[Key, bytes]
-"""Flows' instructions and groups' buckets."""
+"""Flows' instructions, groups' types and buckets, and meters' flags and bands."""
 
 
 def _field(field: Field, size: int, value: int, mask: int | None = None) -> bytes:
@@ -113,6 +128,14 @@ def metadata(value: int, mask: int = ALL_BITS) -> bytes:
     return _field(Field.METADATA, 8, value, None if mask == ALL_BITS else mask)
 
 
+def eth_dst(address: bytes) -> bytes:
+    return _field(Field.ETH_DST, 6, int.from_bytes(address, "big"))
+
+
+def eth_src(address: bytes, mask: int | None = None) -> bytes:
+    return _field(Field.ETH_SRC, 6, int.from_bytes(address, "big"), mask)
+
+
 def eth_type(value: int) -> bytes:
     return _field(Field.ETH_TYPE, 2, value)
 
@@ -129,7 +152,7 @@ def pcp(value: int) -> bytes:
 
 ANY_VLAN = _field(Field.VLAN_VID, 2, _VLAN_PRESENT, _VLAN_PRESENT)
 NO_VLAN = _field(Field.VLAN_VID, 2, 0)
-PUSH_VLAN = _item(Action.PUSH_VLAN, struct.pack("!H", _ETH_TYPE_VLAN))
+PUSH_VLAN = _item(Action.PUSH_VLAN, struct.pack("!H", ETH_TYPE_VLAN))
 POP_VLAN = _item(Action.POP_VLAN, b"")
 
 
@@ -151,19 +174,47 @@ def apply(actions: bytes) -> bytes:
     return _item(Instruction.APPLY_ACTIONS, bytes(4) + actions)
 
 
-def go_to(table: int, tag: int) -> bytes:
-    """Write the metadata and go on in another table."""
-    write = _item(Instruction.WRITE_METADATA, struct.pack("!4xQQ", tag, ALL_BITS))
-    return write + _item(Instruction.GOTO_TABLE, bytes([table]))
+def resubmit(table: int) -> bytes:
+    """Look the frame up in a table, from inside a group. Only Open vSwitch has this action."""
+    body = struct.pack("!IHHB", _NICIRA, _RESUBMIT_TO_TABLE, _SAME_IN_PORT, table)
+    return _item(Action.EXPERIMENTER, body)
 
 
-def bucket(watch_port: int, actions: bytes) -> bytes:
+def metered(meter: int) -> bytes:
+    return _item(Instruction.METER, struct.pack("!I", meter))
+
+
+def write_metadata(value: int, mask: int = ALL_BITS) -> bytes:
+    return _item(Instruction.WRITE_METADATA, struct.pack("!4xQQ", value, mask))
+
+
+@cache
+def go_to(table: int) -> bytes:
+    return _item(Instruction.GOTO_TABLE, bytes([table]))
+
+
+def _bucket(watch_port: int, actions: bytes) -> bytes:
     head = struct.Struct("!H2xII4x")
     return head.pack(head.size + len(actions), watch_port, _ANY) + actions
 
 
+def plain_group(actions: bytes) -> bytes:
+    return bytes([_INDIRECT, 0]) + _bucket(_ANY, actions)
+
+
+def failover_group(*choices: tuple[int, bytes]) -> bytes:
+    """Takes the actions of the first choice whose port is live."""
+    return bytes([_FAST_FAILOVER, 0]) + b"".join(_bucket(*choice) for choice in choices)
+
+
+def rate_limit(frames_a_second: int) -> bytes:
+    """A meter that lets a second's worth through at once."""
+    band = _item(_DROP_BAND, struct.pack("!II", frames_a_second, frames_a_second))
+    return struct.pack("!H", _PER_FRAME_WITH_BURST) + band
+
+
 def _message(kind: Type, xid: int, body: bytes = b"") -> bytes:
-    return _HEADER.pack(VERSION, kind, _HEADER.size + len(body), xid) + body
+    return HEADER.pack(VERSION, kind, HEADER.size + len(body), xid) + body
 
 
 def _match(fields: bytes) -> bytes:
@@ -171,12 +222,12 @@ def _match(fields: bytes) -> bytes:
 
 
 def change(xid: int, slot: int, key: Key, body: bytes | None, *, exists: bool) -> bytes:
-    """Set a flow or a fast-failover group, or delete it if there is no body."""
-    if key.table == GROUPS:
+    """Set a flow, a group or a meter, or delete it if there is no body."""
+    if key.table >= METERS:
         put = GroupCommand.MODIFY if exists else GroupCommand.ADD
-        what = GroupCommand.DELETE if body is None else put
-        head = struct.pack("!HBxI", what, _FAST_FAILOVER, key.priority)
-        return _message(Type.GROUP_MOD, xid, head + (body or b""))
+        what, body = (put, body) if body else (GroupCommand.DELETE, bytes(2))
+        kind = Type.GROUP_MOD if key.table == GROUPS else Type.METER_MOD
+        return _message(kind, xid, struct.pack("!H2sI", what, body[:2], key.priority) + body[2:])
     command, mask = (
         (FlowCommand.DELETE_STRICT, COOKIE_MASK) if body is None else (FlowCommand.ADD, 0)
     )
@@ -190,8 +241,9 @@ def barrier(xid: int) -> bytes:
     return _message(Type.BARRIER_REQUEST, xid)
 
 
-def packet_out(port: int, frame: bytes) -> bytes:
-    head = struct.pack("!IIH6x", _ANY, CONTROLLER, len(output(port)))
+def packet_out(port: int, frame: bytes, arrived_at: int = CONTROLLER) -> bytes:
+    """Send a frame out of a port. To ``TABLE``, it is treated as if it had arrived at one."""
+    head = struct.pack("!IIH6x", _ANY, arrived_at, len(output(port)))
     return _message(Type.PACKET_OUT, 0, head + output(port) + frame)
 
 
@@ -199,45 +251,17 @@ def _request(kind: Multipart, xid: int, body: bytes = b"") -> bytes:
     return _message(Type.MULTIPART_REQUEST, xid, struct.pack("!H6x", kind) + body)
 
 
-_OUR_FLOWS = struct.pack("!B3xII4xQQ", _ALL_TABLES, _ANY, _ANY, COOKIE, COOKIE_MASK) + _match(b"")
+def ask_for_ports(xid: int) -> bytes:
+    """Ask for the switch's description too."""
+    return _request(Multipart.DESC, xid) + _request(Multipart.PORT_DESC, xid)
 
 
-def read_switch(xid: int) -> bytes:
-    """Ask for the ports, the groups and our flows, then for a barrier."""
-    lists = _request(Multipart.PORT_DESC, xid) + _request(Multipart.GROUP_DESC, xid)
-    return lists + _request(Multipart.FLOW, xid, _OUR_FLOWS) + barrier(xid)
+def ask_for_flows(xid: int, cookie: int = COOKIE, mask: int = COOKIE_MASK) -> bytes:
+    which = struct.pack("!B3xII4xQQ", _ALL_TABLES, _ANY, _ANY, cookie, mask) + _match(b"")
+    return _request(Multipart.FLOW, xid, which)
 
 
-def count_flows(xid: int) -> bytes:
-    return _request(Multipart.AGGREGATE, xid, _OUR_FLOWS)
-
-
-def _records(reply: bytes) -> Iterator[bytes]:
-    offset = _MULTIPART_HEADER
-    while offset < len(reply):
-        (length,) = struct.unpack_from("!H", reply, offset)
-        yield reply[offset : offset + length]
-        offset += max(length, 8)
-
-
-def flows_in(reply: bytes) -> Iterator[tuple[int, Key, bytes]]:
-    """The slot, key and instructions of each flow in a flow statistics reply."""
-    for record in _records(reply):
-        table, priority, cookie = _FLOW_STATS.unpack_from(record)
-        match = record[_FLOW_STATS.size :]
-        (length,) = struct.unpack_from("!2xH", match)
-        fields, offset = [], 4
-        while offset < length:
-            fields.append(match[offset : offset + 4 + match[offset + 3]])
-            offset += len(fields[-1])
-        # Switches list a match's fields in any order; ours go by field number.
-        key = Key(table, priority, b"".join(sorted(fields)))
-        yield cookie & ~COOKIE_MASK, key, match[length + -length % 8 :]
-
-
-def groups_in(reply: bytes) -> Iterator[tuple[int, Key, bytes]]:
-    """The same for our groups in a group description reply."""
-    for record in _records(reply):
-        (group,) = struct.unpack_from("!4xI", record)
-        if group & _GROUP_MASK == GROUP_BASE:
-            yield group & ~_GROUP_MASK, Key(GROUPS, group), record[8:]
+def ask_for_groups(xid: int) -> bytes:
+    """Ask for the meters too."""
+    every_meter = struct.pack("!I4x", _ANY)
+    return _request(Multipart.GROUP_DESC, xid) + _request(Multipart.METER_CONFIG, xid, every_meter)

@@ -1,0 +1,32 @@
+"""The plan that a controller starts from."""
+
+from __future__ import annotations
+
+import random
+from dataclasses import replace
+
+from pxt.model import Blocked, Network, Options, Plan
+from pxt.planning import plan_network
+from pxt.planning.online.planner import DEFAULTS
+from pxt.service.store.records import WAITING
+
+NOTHING_KNOWN = Network("discovered", {}, (), discover=True)
+
+
+def starting_plan(
+    network: Network,
+    saved: Plan | None,
+    discover: bool,
+    options: Options = DEFAULTS,
+    seed: int | None = None,
+) -> Plan:
+    """Where a file may show only a part of the network, its demands wait for the rest."""
+    network = replace(network, discover=network.discover or discover)
+    if saved:
+        return replace(saved, network=network)
+    if not network.discover:
+        return plan_network(network, options, seed=seed)
+    demands = list(network.demands)
+    if seed is not None:
+        random.Random(seed).shuffle(demands)
+    return Plan(network, (), tuple(Blocked(demand, WAITING) for demand in demands), options, seed)

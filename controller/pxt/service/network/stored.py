@@ -1,0 +1,224 @@
+"""The stored plan's part in a change of the network. It runs in the planning process."""
+
+from __future__ import annotations
+
+import contextlib
+import secrets
+from collections.abc import Collection
+from dataclasses import astuple, replace
+from typing import Any, NamedTuple
+
+from pxt.model import (
+    Blocked,
+    Demand,
+    Link,
+    LinkId,
+    Network,
+    Plan,
+    PxtError,
+    RoutedDemand,
+    scheme_of,
+)
+from pxt.model.clients import Host, host_demands
+from pxt.model.words import some
+from pxt.planning import NoRoom, Planner
+from pxt.planning.online.trial import Trial
+from pxt.service.errors import Conflict
+from pxt.service.store import records
+from pxt.service.store.records import bundles, links_of, missing_client
+from pxt.service.stored_plan import StoredPlan
+from pxt.service.vlans import Leftover, leftovers_of
+from pxt.switching.engine import Learnt
+from pxt.views import status_page
+
+
+class Consequences(NamedTuple):
+    """What must happen before nodes, links or ports can go."""
+
+    moved: list[RoutedDemand]
+    dropped: dict[str, str]
+    """The demands that cannot be carried any more, each with the cause."""
+
+
+class StoredNetwork(StoredPlan):
+    def __init__(self, path: str, plan: Plan) -> None:
+        super().__init__(path, plan)
+        self._saved = bundles(plan.demands)
+        if "learnt" not in self._facts:
+            self.remember(Learnt(b"\x02" + secrets.token_bytes(5)))
+
+    def network(self) -> Network:
+        return self._planner.network
+
+    def page(self) -> str:
+        return status_page(self.network())
+
+    def learnt(self) -> Learnt:
+        try:
+            fact = self._facts["learnt"]
+            hosts = (Host(bytes.fromhex(address), *rest) for address, *rest in fact["hosts"])
+            nodes = self.network().nodes
+            return Learnt(
+                bytes.fromhex(fact["secret"]),
+                # Hosts are stored a little later than the ports that they were on.
+                [h for h in hosts if h.node in nodes and h.port in nodes[h.node].host_ports],
+                int(fact["last_host"]),
+                {dpid: dict(ports) for dpid, ports in fact["hardware"]},
+                set(fact["ignored"]),
+            )
+        except (KeyError, TypeError, ValueError) as error:
+            raise PxtError(f"{self._store.path}: the state file is damaged: {error}") from None
+
+    def remember(self, learnt: Learnt) -> None:
+        self._write({**self._facts, "learnt": _learnt_to_json(learnt)})
+
+    def consequences(self, new: Network, down: Collection[LinkId], force: bool) -> Consequences:
+        """Changes nothing. The moved demands have routes that are in both networks.
+
+        Raises:
+            Conflict: Without ``force``, a demand would be lost or would lose its protection.
+        """
+        plan = self._plan()
+        links = new.links_by_id
+        gone = {
+            link.id
+            for link in plan.network.links
+            if link.id not in links or _ports(link) != _ports(links[link.id])
+        }
+        trial, moved, dropped = Trial(plan.network, plan.options, plan.demands), [], {}
+        lost, exposed = [], []
+        for name, lanes in _by_priority(plan.demands):
+            if cause := missing_client(new, lanes[0]):
+                dropped[name] = cause
+                lost += [] if lanes[0].hosts else [name]
+            elif not gone.isdisjoint(links_of(lanes)):
+                try:
+                    routed = trial.best(lanes, frozenset(gone.union(down)))
+                except NoRoom as error:
+                    dropped[name] = str(error)
+                    lost.append(name)
+                    continue
+                moved += routed
+                if any(old.protected and not now.protected for old, now in zip(lanes, routed)):
+                    exposed.append(name)
+        for names, harm in (lost, "could not be carried"), (exposed, "would lose protection"):
+            if names and not force:
+                raise Conflict(
+                    f"nothing was changed, because these demands {harm}: {some(names, 20)}. "
+                    "To go ahead all the same, use force."
+                )
+        return Consequences(moved, dropped)
+
+    def set_network(self, new: Network, dropped: dict[str, str], learnt: Learnt) -> list[str]:
+        """The dropped demands are kept as blocked. Returns the ids of their channels."""
+        plan, facts = self._plan(), dict(self._facts)
+        leaving = {name: lanes for name, lanes in bundles(plan.demands).items() if name in dropped}
+        gone = [lane for lanes in leaving.values() for lane in lanes]
+        staying = (lane for lane in plan.demands if (lane.bundle or lane.id) not in leaving)
+        planner = Planner(new, plan.options, staying)
+        waiting = [Blocked(records.as_demand(leaving[name]), dropped[name]) for name in leaving]
+        facts["blocked"] = facts["blocked"] + records.blocked_to_json(plan, waiting)
+        facts["leftovers"] = sorted(leftovers_of(gone).union(facts["leftovers"]))
+        facts["topology"], facts["learnt"] = records.topology_to_json(new), _learnt_to_json(learnt)
+        self._write(facts, delete=[lane.id for lane in gone])
+        self._planner = planner
+        return [lane.id for lane in gone]
+
+    def add_missing(
+        self, down: Collection[LinkId], gone: Collection[Leftover] = ()
+    ) -> list[RoutedDemand]:
+        """Join the nodes that have host ports, and try the blocked demands again."""
+        plan, facts = self._plan(), dict(self._facts)
+        facts["leftovers"] = sorted(set(facts["leftovers"]).difference(gone))
+        retried = [e for e in facts["blocked"] if self._is_kept_whole(e.get("hosts", False))]
+        facts["blocked"] = [entry for entry in facts["blocked"] if entry not in retried]
+        # One for hosts that only the controller wanted is made afresh, if it is still wanted.
+        wanted = [d for d in map(_demand, retried) if not d.hosts or d.id in self._declared]
+        names = [*plan.demands, *wanted, *map(_demand, facts["blocked"])]
+        added: list[RoutedDemand] = []
+        failed = []
+        with contextlib.ExitStack() as undo:
+            for demand in (*wanted, *host_demands(plan.network, names)):
+                try:
+                    lanes = self._route(demand, down)
+                except PxtError as error:
+                    failed.append(Blocked(demand, str(error)))
+                    continue
+                if not demand.hosts:
+                    try:
+                        lanes = self._numbered(lanes, facts)
+                    except Conflict as error:
+                        self._planner.release(demand.id)
+                        failed.append(Blocked(demand, str(error)))
+                        continue
+                undo.callback(self._planner.release, demand.id)
+                added += lanes
+            added = self._numbered(added, facts)
+            facts["blocked"] += records.blocked_to_json(plan, failed)
+            self._write(facts, put=added)
+            undo.pop_all()
+        return added
+
+    def missing_protection(self, unusable: frozenset[LinkId]) -> list[RoutedDemand]:
+        """Changes nothing. Returns the demands that could have more protection, with it."""
+        plan, found = self._plan(), list[RoutedDemand]()
+        bare = [
+            lanes
+            for _, lanes in _by_priority(plan.demands)
+            if self._is_kept_whole(lanes[0].hosts) and not all(lane.protected for lane in lanes)
+        ]
+        scheme = scheme_of(plan.options)
+        if bare and scheme.reserves and not scheme.whole_cycles:
+            trial = Trial(plan.network, plan.options, plan.demands)
+            for lanes in bare:
+                with contextlib.suppress(NoRoom):
+                    if _gaps(routed := trial.best(lanes, unusable)) < _gaps(lanes):
+                        found += routed
+        return found
+
+    @property
+    def _declared(self) -> set[str]:
+        return {name[7:] for name in self._facts["network"] if name.startswith("demand ")}
+
+    def _is_kept_whole(self, for_hosts: bool) -> bool:
+        """Trunks on the network of a complete file stay as planned, until an operator acts."""
+        return for_hosts or "topology" in self._facts
+
+    def _route(self, demand: Demand, down: Collection[LinkId]) -> list[RoutedDemand]:
+        """A saved plan's routes are used where they fit."""
+        network = self._planner.network
+        if cause := missing_client(network, demand):
+            raise NoRoom(cause)
+        saved = self._saved.pop(demand.id, [])
+        if saved and network.links_by_id.keys() - {*down} >= links_of(saved):
+            with contextlib.suppress(PxtError):
+                self._planner.adopt(saved := [replace(lane, identity=None) for lane in saved])
+                return saved
+        return list(self._planner.add(demand, avoid=down))
+
+
+def _by_priority(demands: Collection[RoutedDemand]) -> list[tuple[str, list[RoutedDemand]]]:
+    return sorted(bundles(demands).items(), key=lambda pair: -pair[1][0].priority)
+
+
+def _gaps(lanes: list[RoutedDemand]) -> int:
+    return sum(not span.protection for lane in lanes for span in lane.spans)
+
+
+def _ports(link: Link) -> dict[str, int]:
+    return dict(zip(link.ends, link.ports or ()))
+
+
+def _demand(entry: dict[str, Any]) -> Demand:
+    details = {key: value for key, value in entry.items() if key not in ("ends", "cause")}
+    return Demand(ends=(entry["ends"][0], entry["ends"][1]), **details)
+
+
+def _learnt_to_json(learnt: Learnt) -> dict[str, Any]:
+    return {
+        "secret": learnt.secret.hex(),
+        "hosts": [[host.address.hex(), *astuple(host)[1:]] for host in learnt.hosts],
+        "last_host": learnt.last_host,
+        "hardware": [[dpid, list(map(list, p.items()))] for dpid, p in learnt.hardware.items()],
+        "ignored": sorted(learnt.ignored),
+    }

@@ -1,0 +1,1 @@
+"""Whether switches and cables really do what they were told. All this runs in the background."""

@@ -1,0 +1,117 @@
+"""Sends a frame of full size over each link, both ways, to find those that lose some or all."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from pxt.model import LinkId
+from pxt.model.wiring import Wiring
+from pxt.protection.state import Protection
+from pxt.switching import wire
+from pxt.switching.rules.layout import CHECK_TYPE
+from pxt.switching.status import Statuses
+from pxt.switching.switch import Switch
+
+INTERVAL, WAIT, TRIES = 5.0, 0.75, 4
+"""Seconds between checks, seconds that a frame may take, and losses in a row that are reported."""
+ETHERNET_HEADER, TAG = 14, 4
+
+MAGIC = b"PXTL"
+# The tag names no VLAN. Without one, Linux would not allow the four bytes that it does for a tag.
+_HEADER = bytes.fromhex("025058540001 025058540000 8100 0000") + struct.pack("!H", CHECK_TYPE)
+_BODY = struct.Struct("!4sQIH")
+_SHORTER_BY = 4, 8, 12, 24, 50, 54, 100, 224, 504, 928
+"""Sizes to try on a link that has lost a full frame. Tags and tunnels take about so much."""
+_SHORTEST = 64
+
+
+@dataclass
+class _Check:
+    due: float
+    size: int = 0
+    """Of the frames that are under way, if any are."""
+    sent: float = 0.0
+    losses: int = 0
+    longest: dict[str, int] = field(default_factory=dict)
+
+
+class LinkChecks:
+    """This covers idle protection routes, which no demand's own check frames pass."""
+
+    def __init__(
+        self,
+        state: Protection,
+        wiring: Wiring,
+        switches: Mapping[str, Switch],
+        statuses: Statuses,
+        mtu: int,
+    ) -> None:
+        self._state, self._wiring, self._switches = state, wiring, switches
+        self._statuses, self._mtu = statuses, mtu
+        self._checks: dict[LinkId, _Check] = {}
+
+    def work(self, now: float) -> None:
+        states = self._state.links.state
+        for link in [link for link in self._checks if states.get(link) != "up"]:
+            del self._checks[link]
+            self._conclude(link, None)
+        for number, (link, state) in enumerate(states.items()):
+            if state == "up":
+                first = now + WAIT + INTERVAL * number / len(states)
+                check = self._checks.get(link) or self._checks.setdefault(link, _Check(first))
+                if now >= check.due:
+                    self._judge(link, check, now) if check.size else self._send(link, check, now)
+
+    def hear(self, node: str, port: int, body: bytes) -> None:
+        link = self._wiring.links[node].get(port)
+        if link in self._checks and len(body) >= _BODY.size:
+            _, dpid, their_port, size = _BODY.unpack_from(body)
+            other = link[link[0] == node]
+            if (dpid, their_port) == (self._wiring.dpid[other], self._wiring.port[other, link]):
+                longest = self._checks[link].longest
+                longest[node] = max(size, longest.get(node, 0))
+
+    def _send(self, link: LinkId, check: _Check, now: float) -> None:
+        trunks = any(not span.circuit.client.hosts for span in self._state.spans_on(link))
+        check.size = self._mtu + ETHERNET_HEADER + TAG * (1 + trunks)
+        check.sent, check.due, check.longest = now, now + WAIT, {}
+        shorter = {max(_SHORTEST, check.size - less) for less in (*_SHORTER_BY, check.size)}
+        for node in link:
+            port, dpid = self._wiring.port[node, link], self._wiring.dpid[node]
+            frames = (
+                (_HEADER + _BODY.pack(MAGIC, dpid, port, size)).ljust(size, b"\0")
+                for size in [check.size, *(shorter if check.losses else ())]
+            )
+            messages = b"".join(wire.packet_out(port, frame) for frame in frames)
+            self._switches[node].tell(messages + wire.barrier(0))
+
+    def _judge(self, link: LinkId, check: _Check, now: float) -> None:
+        if any(self._switches[node].heard < check.sent for node in link):
+            return  # a slow switch is no fault of the cable
+        size, passed = check.size, min(check.longest.get(node, 0) for node in link)
+        check.size, check.losses = 0, 0 if passed >= size else check.losses + 1
+        if not check.losses:
+            check.due = now + INTERVAL
+            self._conclude(link, None)
+        elif check.losses >= TRIES and passed:
+            self._conclude(
+                link,
+                f"link {'-'.join(link)} passes frames of {passed} bytes but not of {size}: "
+                f"raise its MTU to {size - ETHERNET_HEADER - TAG} or more",
+            )
+        elif check.losses >= TRIES:
+            one, other = (f"{node} port {self._wiring.port[node, link]}" for node in link)
+            self._conclude(
+                link,
+                f"{one} and {other} are up but do not hear each other: "
+                "the cable is broken, leads elsewhere or is blocked",
+            )
+
+    def _conclude(self, link: LinkId, finding: str | None) -> None:
+        findings = self._statuses.lossy_links
+        if findings.get(link) != finding:
+            self._statuses.recheck_all()
+            findings.pop(link, None)
+            findings.update({link: finding} if finding else {})

@@ -1,0 +1,149 @@
+"""Finds out what each port is for. ``proposal`` turns that into a network."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from pxt.model.clients import HostTable
+from pxt.model.network import MAX_PORT
+from pxt.model.wiring import Wiring
+from pxt.switching import wire
+from pxt.switching.checking.cabling import Cabling, SwitchPort
+from pxt.switching.learning.arrivals import Arrival, Arrivals
+from pxt.switching.switch import Switch
+
+ROUNDS = 4
+"""Cable frames, a tenth of a second apart, that a port sends before it is taken for a host's."""
+
+
+@dataclass
+class _Probe:
+    rounds: int = 0
+    sent: float = -math.inf
+
+
+class Discovery:
+    """Two ports that hear each other are a link. A port that is up and hears none is for hosts.
+
+    Only a port that has just appeared or come up sends cable frames, or one without hosts that has
+    heard another. So a host has none to replay.
+
+    Attributes:
+        hardware: by datapath id, the address that each port had. Mininet gives its switches the
+            same ids in each run, but makes new interfaces.
+        ignored: the addresses of ports, and the ids of switches, that an operator has removed.
+    """
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        switches: Mapping[str, Switch],
+        cabling: Cabling,
+        arrivals: Arrivals,
+        hosts: HostTable,
+        hardware: dict[int, dict[int, str]],
+        ignored: set[str],
+    ) -> None:
+        self.wiring, self.switches, self.arrivals = wiring, switches, arrivals
+        self._cabling, self._hosts = cabling, hosts
+        self.hardware, self.ignored = hardware, ignored
+        self.probing: dict[SwitchPort, _Probe] = {}
+        self.heard: dict[SwitchPort, SwitchPort] = {}
+        """Which port has heard which."""
+        self.silent: set[SwitchPort] = set()
+        """The ports that have sent their cable frames and heard none."""
+        self.has_news = False
+        arrivals.fits = self.fits
+
+    @property
+    def is_probing(self) -> bool:
+        """Whether more is about to be known, so that a plan would be for half a topology."""
+        filling = (s for s in self.switches.values() if s.connection and not s.filled)
+        return bool(self.probing) or any(not switch.rejected for switch in filling)
+
+    def fits(self, arrival: Arrival) -> bool:
+        """Whether a switch has any of the interfaces that the one with its id had."""
+        known = set(self.hardware.get(arrival.dpid, {}).values())
+        present = {port.address.hex() for n, port in arrival.ports.items() if n <= MAX_PORT}
+        return not known or not present or not known.isdisjoint(present)
+
+    def addresses(self, node: str) -> dict[int, str]:
+        switch = self.switches[node]
+        present = (n for n, up in (switch.ports or {}).items() if up is not None and n <= MAX_PORT)
+        return {number: switch.details[number].address.hex() for number in present}
+
+    def is_new(self, node: str, port: int) -> bool:
+        """Whether the port's number now belongs to another interface."""
+        known = self.hardware.get(self.wiring.dpid[node], {}).get(port)
+        return known is not None and self.addresses(node).get(port, known) != known
+
+    def note_switch(self, switch: Switch) -> None:
+        """It has just got its rules. What was known of it before is trusted."""
+        node, known = switch.node, self.wiring.ports_of(switch.node)
+        for port in self.addresses(node):
+            if port not in known or self.is_new(node, port):
+                self.note_port(switch, port)
+        self.has_news = True
+
+    def note_port(self, switch: Switch, port: int) -> None:
+        here = switch.node, port
+        self.probing.pop(here, None)
+        self.silent.discard(here)
+        self.heard = {one: other for one, other in self.heard.items() if here not in (one, other)}
+        is_link = port in self.wiring.links[switch.node] and not self.is_new(*here)
+        if port <= MAX_PORT and switch.is_up(port) and not is_link:
+            self.probing[here] = _Probe()
+        self.has_news |= not is_link
+
+    def hear(self, here: SwitchPort, there: SwitchPort, now: float) -> None:
+        if self.heard.get(here) == there:
+            return
+        self.heard[here] = there
+        links = [self.wiring.links[node].get(port) for node, port in (here, there)]
+        if not links[0] or links[0] != links[1]:
+            self.has_news = True
+        if self.heard.get(there) != here and not self._has_hosts(here, there):
+            self._cabling.announce(self.switches[here[0]], [here[1]], now)
+
+    def work(self, now: float) -> None:
+        """Rounds are counted in answers, so that a slow switch's link is not taken for a host."""
+        due: dict[Switch, list[int]] = {}
+        for here, probe in list(self.probing.items()):
+            switch = self.switches.get(here[0])
+            is_linked = here in self.heard and self.heard.get(self.heard[here]) == here
+            if not switch or not switch.connection or is_linked:
+                del self.probing[here]
+            elif switch.filled and switch.heard >= probe.sent:
+                probe.rounds, probe.sent = probe.rounds + 1, now
+                if probe.rounds > ROUNDS:
+                    del self.probing[here]
+                    self.silent.add(here)
+                    self.has_news = True
+                else:
+                    due.setdefault(switch, []).append(here[1])
+        for switch, ports in due.items():
+            self._cabling.announce(switch, ports, now)
+            switch.tell(wire.barrier(0))
+
+    def rewired(self) -> None:
+        nodes, links = self.switches.keys(), self.wiring.links
+        self.silent = {(n, port) for n, port in self.silent if n in nodes and port not in links[n]}
+        self.probing = {here: probe for here, probe in self.probing.items() if here[0] in nodes}
+        self.heard = {a: b for a, b in self.heard.items() if a[0] in nodes and b[0] in nodes}
+
+    def problems(self) -> Iterator[str]:
+        for here, there in sorted(self.heard.items()):
+            if self.heard.get(there) != here and self._has_hosts(here, there):
+                yield (
+                    "{} port {} has hosts, yet hears {} port {}, which is left unused. ".format(
+                        *here, *there
+                    )
+                    + "If a cable joins them, take it down and up."
+                )
+
+    def _has_hosts(self, here: SwitchPort, there: SwitchPort) -> bool:
+        """The far interface does not count: its machine may send IPv6 frames of its own."""
+        far = self.addresses(there[0]).get(there[1])
+        return any(host.address.hex() != far for host in self._hosts.on(*here))

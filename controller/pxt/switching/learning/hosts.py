@@ -1,0 +1,147 @@
+"""Learns where each host is from its first frame, and sends that frame on once it has a way."""
+
+from __future__ import annotations
+
+import itertools
+from collections import deque
+from collections.abc import Iterator
+
+from pxt.model.clients import MAX_IDENTITY, Host
+from pxt.switching import wire
+from pxt.switching.checking.tables import TableAudits
+from pxt.switching.rules.hosts import source_key
+from pxt.switching.rules.layout import HOST_SLOT
+from pxt.switching.status import Report
+from pxt.switching.switch import Switch
+from pxt.switching.writer import Writer
+
+HOSTS_A_PORT = 256
+IDLE = 300.0
+"""Seconds of silence after which a host on a full port gives up its place."""
+STAY = 0.5
+"""Seconds that a host stays where it was last heard, so that two with one address do not flap."""
+LONGEST_HOLD, MOST_HELD = 2.0, 2000
+_HOSTS_A_WRITE = 16
+
+
+class HostLearning:
+    """The rules follow in the background, one switch at a time, so that no failover waits."""
+
+    def __init__(self, writer: Writer, audits: TableAudits, report: Report, last: int) -> None:
+        self._writer, self._audits, self._report = writer, audits, report
+        self._hosts, self._switches, self._wiring = (
+            writer.hosts,
+            writer.switches,
+            writer.rules.wiring,
+        )
+        self.last_number = last
+        self.changed = False
+        """Whether there is anything new to store."""
+        self._since: dict[int, float] = dict.fromkeys(self._hosts.by_number, writer.clock() - STAY)
+        self._unwritten: dict[str, set[int]] = {}
+        self._held: deque[tuple[Host, bytes, float]] = deque()
+        self._refused: set[tuple[str, int]] = set()
+
+    @property
+    def idle(self) -> bool:
+        return not self._unwritten and not self._held
+
+    @property
+    def is_writing(self) -> bool:
+        return bool(self._unwritten)
+
+    def hear(self, switch: Switch, port: int, frame: bytes, now: float) -> None:
+        """Take a frame whose source is not known at that host port."""
+        address, node = frame[6:12], switch.node
+        if len(frame) < 14 or address[0] & 1 or not any(address):
+            return
+        host = self._hosts.by_address.get(address)
+        if not host or (host.node, host.port) != (node, port):
+            if (host and now < self._since[host.number] + STAY) or not self._has_room(
+                switch, port, now
+            ):
+                return
+            if host:
+                self.forget(host)
+            host = Host(address, node, port, host.number if host else self._new_number())
+            self._hosts.add(host)
+            self._since[host.number] = now
+            self._note(host)
+            self._report("host", now, address=address.hex(":"), node=node, port=port)
+        if len(self._held) < MOST_HELD:
+            self._held.append((host, frame, now))
+
+    def forget(self, host: Host) -> None:
+        self._hosts.remove(host)
+        del self._since[host.number]
+        self._refused.discard((host.node, host.port))
+        if host.node in self._switches:
+            self._audits.forget(self._switches[host.node], source_key(host))
+        self._note(host)
+
+    def forget_port(self, node: str, port: int) -> None:
+        for host in self._hosts.on(node, port):
+            self.forget(host)
+
+    def rewired(self) -> None:
+        for host in list(self._hosts.by_number.values()):
+            if host.port not in self._wiring.host_ports.get(host.node, ()):
+                self.forget(host)
+
+    def work(self, now: float, *, demands_are_ready: bool) -> None:
+        if self._unwritten:
+            node = next(iter(self._unwritten))
+            numbers = self._unwritten.pop(node)
+            some = [numbers.pop() for _ in range(min(len(numbers), _HOSTS_A_WRITE))]
+            self._unwritten.update({node: numbers} if numbers else {})
+            if node in self._switches:
+                self._writer.send_hosts(self._switches[node], some)
+        for _ in range(min(len(self._held), _HOSTS_A_WRITE)):
+            host, frame, since = self._held[0]
+            if now < since + LONGEST_HOLD and not (demands_are_ready and self._has_rules(host)):
+                break
+            self._held.popleft()
+            if self._hosts.by_number.get(host.number) == host:
+                switch = self._switches[host.node]
+                # Without its rules the frame would only come back here.
+                if switch.ready and HOST_SLOT + host.number not in switch.rejected:
+                    switch.tell(wire.packet_out(wire.TABLE, frame, host.port))
+
+    def problems(self) -> Iterator[str]:
+        for node, port in sorted(self._refused):
+            yield f"{node} port {port} has its limit of {HOSTS_A_PORT} hosts, and more were refused"
+
+    def _has_rules(self, host: Host) -> bool:
+        if any(host.number in numbers for numbers in self._unwritten.values()):
+            return False
+        slot = HOST_SLOT + host.number
+        return not any(s.ready and s.is_pending(slot) for s in self._switches.values())
+
+    def _has_room(self, switch: Switch, port: int, now: float) -> bool:
+        def last_heard(host: Host) -> float:
+            return max(self._since[host.number], self._audits.last_used(switch, source_key(host)))
+
+        there = self._hosts.on(switch.node, port)
+        if len(there) < HOSTS_A_PORT:
+            return True
+        # A noisy port asks fifty times a second, so a few are looked at and moved to the back.
+        for host in there[:8]:
+            self._hosts.remove(host)
+            self._hosts.add(host)
+            if now > last_heard(host) + IDLE:
+                self.forget(host)
+                return True
+        self._refused.add((switch.node, port))
+        return False
+
+    def _new_number(self) -> int:
+        """Numbers go round, so that a switch that is away does not take a new host for an old."""
+        numbers = (n % MAX_IDENTITY + 1 for n in itertools.count(self.last_number))
+        self.last_number = next(n for n in numbers if n not in self._hosts.by_number)
+        return self.last_number
+
+    def _note(self, host: Host) -> None:
+        self.changed = True
+        for node, ports in self._wiring.host_ports.items():
+            if ports:
+                self._unwritten.setdefault(node, set()).add(host.number)

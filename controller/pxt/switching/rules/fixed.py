@@ -1,0 +1,111 @@
+"""The rules that follow from a switch's ports, and that no demand or host changes."""
+
+from __future__ import annotations
+
+from pxt.model.wiring import Wiring
+from pxt.switching import wire
+from pxt.switching.rules import layout
+from pxt.switching.rules.layout import (
+    ARRIVALS,
+    CHANNELS,
+    CHECKS,
+    DELIVERY,
+    DESTINATIONS,
+    FALLBACK,
+    IDENTITY,
+    MARKED,
+    NORMAL,
+    OURS,
+    PASS,
+    SOURCES,
+    UNTAG,
+)
+from pxt.switching.wire import Key, Rules
+
+PACKET_INS = 50
+"""Frames a second that one host port may send to the controller."""
+_NEW_PORTS_PACKET_INS = 2000
+
+SECOND_TAG_GROUP = wire.GROUP_BASE | layout.FIXED_SLOT
+ONE_TAG_ONLY = bytes(6)
+"""The destination that a check frame is given by a switch that could not read its second tag."""
+
+_TO_CONTROLLER = wire.apply(wire.output(wire.CONTROLLER))
+_IS_CHECK = wire.eth_type(layout.CHECK_TYPE)
+_DROP = b""
+
+
+def fixed_rules(
+    wiring: Wiring, node: str, secret: bytes, *, discover: bool, open_vswitch: bool
+) -> Rules:
+    """``secret`` is the destination address of the frames that check demands."""
+    rules = _route_ends(secret)
+    has_hosts = bool(wiring.host_ports[node])
+    for port in map(wire.in_port, wiring.links[node]):
+        # Stray frames are dropped before another application can flood them.
+        rules[Key(CHANNELS, FALLBACK, port + wire.ANY_VLAN)] = wire.apply(layout.SAME_CACHE_KEY)
+        for tag in wire.NO_VLAN, wire.vlan(0):
+            rules[Key(CHANNELS, PASS, port + _IS_CHECK + tag)] = _TO_CONTROLLER
+    if node in wiring.client:
+        rules.update(_trunk(wiring.client[node], open_vswitch))
+    if has_hosts:
+        rules.update(_host_ports(wiring.host_ports[node]))
+    if discover:
+        rules[Key(wire.METERS, wire.METER_BASE)] = wire.rate_limit(_NEW_PORTS_PACKET_INS)
+        listen = wire.metered(wire.METER_BASE) + _TO_CONTROLLER
+        rules[Key(CHANNELS, FALLBACK, _IS_CHECK + wire.NO_VLAN)] = listen
+        rules[Key(CHANNELS, layout.LAST_RESORT)] = _DROP
+    return rules
+
+
+def _route_ends(secret: bytes) -> Rules:
+    rules = {Key(table, FALLBACK, OURS): _DROP for table in (UNTAG, IDENTITY, ARRIVALS, CHECKS)}
+    for mark in layout.MARKS:
+        keep = wire.write_metadata(mark << layout.MARK_SHIFT, 0b111 << layout.MARK_SHIFT)
+        key = Key(UNTAG, NORMAL, OURS + wire.ANY_VLAN + wire.pcp(mark))
+        rules[key] = wire.apply(wire.POP_VLAN) + keep + wire.go_to(IDENTITY)
+    unread_tag, ours = wire.eth_type(wire.ETH_TYPE_VLAN), OURS + wire.eth_dst(secret)
+    rules[Key(IDENTITY, MARKED, OURS + unread_tag + wire.NO_VLAN)] = wire.go_to(CHECKS)
+    rules[Key(CHECKS, MARKED, ours + unread_tag)] = wire.apply(
+        wire.set_field(wire.eth_dst(ONE_TAG_ONLY)) + wire.output(wire.CONTROLLER)
+    )
+    rules[Key(ARRIVALS, MARKED, OURS + _IS_CHECK)] = wire.go_to(CHECKS)
+    rules[Key(CHECKS, MARKED, ours + _IS_CHECK)] = _TO_CONTROLLER
+    return rules
+
+
+def second_tag_key(port: int) -> Key:
+    """The rule that counts a trunk's frames with two tags. Under a third, the inner one is lost."""
+    return Key(CHECKS, PASS, wire.in_port(port) + wire.ANY_VLAN)
+
+
+def _trunk(port: int, open_vswitch: bool) -> Rules:
+    deliver = wire.apply(wire.output(port))
+    look_inside = wire.POP_VLAN + wire.resubmit(CHECKS) if open_vswitch else b""
+    return {
+        Key(ARRIVALS, NORMAL, OURS + wire.ANY_VLAN): deliver,
+        Key(CHECKS, NORMAL, OURS + wire.ANY_VLAN): deliver,
+        Key(wire.GROUPS, SECOND_TAG_GROUP): wire.plain_group(look_inside),
+        second_tag_key(port): _DROP,
+    }
+
+
+def _host_ports(ports: tuple[int, ...]) -> Rules:
+    everyone = b"".join(map(wire.output, ports))
+    no_address = wire.eth_dst(bytes(6)) + wire.eth_src(bytes(6))
+    rules = {
+        # No frame matches this. But it has every frame cached by both addresses, so that cached
+        # flows never overlap; see SAME_CACHE_KEY.
+        Key(CHANNELS, MARKED + 1, no_address): _DROP,
+        Key(DELIVERY, FALLBACK, OURS): wire.apply(everyone),
+        Key(DESTINATIONS, FALLBACK, OURS): wire.go_to(layout.DEPARTURES),
+        Key(layout.DEPARTURES, FALLBACK, OURS): _DROP,
+    }
+    for port in ports:
+        meter = wire.METER_BASE + 1 + port % (wire.METER_BASE - 1)
+        rules[Key(wire.METERS, meter)] = wire.rate_limit(PACKET_INS)
+        take_in = wire.write_metadata(wire.COOKIE) + wire.go_to(SOURCES)
+        rules[Key(CHANNELS, NORMAL, wire.in_port(port) + wire.NO_VLAN)] = take_in
+        unknown = Key(SOURCES, FALLBACK, wire.in_port(port) + OURS)
+        rules[unknown] = wire.metered(meter) + _TO_CONTROLLER
+    return rules
