@@ -11,6 +11,8 @@ for study in compare.compare, table1.table1, dynamic.dynamic:
     app.command(rich_help_panel="Studies")(study)
 for command in serve.serve, *operate.COMMANDS:
     app.command(rich_help_panel="Controller")(command)
+for change in operate.NETWORK_COMMANDS:
+    app.command(rich_help_panel="Changing the network in service")(change)
 
 
 def main() -> None:

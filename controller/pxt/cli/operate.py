@@ -20,6 +20,12 @@ TokenFile = Annotated[
     typer.Option(metavar="FILE", envvar="PXT_TOKEN_FILE", help="Its token, if not in PXT_TOKEN."),
 ]
 DemandId = Annotated[str, typer.Argument(metavar="ID", help="A demand.")]
+Ends = Annotated[tuple[str, str], typer.Argument(metavar="A B", help="The two ends.")]
+NodeName = Annotated[str, typer.Argument(metavar="NODE", help="Its name.")]
+PortNumber = Annotated[int, typer.Argument(metavar="PORT", help="Its OpenFlow number.")]
+Force = Annotated[
+    bool, typer.Option("--force", help="Also if demands lose their protection, or are blocked.")
+]
 
 
 class Order(str, Enum):
@@ -66,8 +72,16 @@ def trails(api: Api = DEFAULT_API, token_file: TokenFile = None, json: JsonFlag 
     print_json(found) if json else print_trails(found["trails"])
 
 
+def hosts(api: Api = DEFAULT_API, token_file: TokenFile = None, json: JsonFlag = False) -> None:
+    """List the hosts that have been heard."""
+    from pxt.views.live import print_hosts
+
+    found = _client(api, token_file).get("hosts")
+    print_json(found) if json else print_hosts(found["hosts"])
+
+
 def add(
-    ends: Annotated[tuple[str, str], typer.Argument(metavar="A B", help="The two ends.")],
+    ends: Ends,
     id: Annotated[Optional[str], typer.Option("--id", help="Default: the next dN.")] = None,
     count: Annotated[int, typer.Option(help="So many separate demands.")] = 1,
     channels: Annotated[int, typer.Option(help="Channels in each.")] = 1,
@@ -128,4 +142,77 @@ def events(
         sys.stdout.flush()
 
 
-COMMANDS = status, demands, trails, add, release, command, reoptimize, events
+def add_node(
+    name: NodeName,
+    dpid: Annotated[
+        Optional[str], typer.Option(help="Such as 0x2a. Default: the lowest that is free.")
+    ] = None,
+    api: Api = DEFAULT_API,
+    token_file: TokenFile = None,
+) -> None:
+    """Add a switch, with no links or ports yet."""
+    given = int(dpid) if dpid and dpid.isdecimal() else dpid
+    found = _client(api, token_file).request("POST", "nodes", {"name": name, "dpid": given})
+    number = found["nodes"][name.strip()]["dpid"]
+    print(printable(f"{name} has dpid {number if isinstance(number, str) else hex(number)}."))
+
+
+def remove_node(
+    name: NodeName, force: Force = False, api: Api = DEFAULT_API, token_file: TokenFile = None
+) -> None:
+    """Move the demands off a switch, and remove it with its links."""
+    _client(api, token_file).remove("nodes", force=force, name=name)
+
+
+def add_link(
+    ends: Ends,
+    ports: Annotated[
+        Optional[tuple[int, int]],
+        typer.Option(metavar="P Q", help="At A and at B. Default: the lowest that are free."),
+    ] = None,
+    channels: Annotated[Optional[int], typer.Option(help="Default: 4,094.")] = None,
+    cost: Annotated[Optional[float], typer.Option(help="Default: 1.")] = None,
+    km: Annotated[Optional[float], typer.Option(help="Its length.")] = None,
+    risk: Annotated[Optional[list[str]], typer.Option(help="A shared-risk group.")] = None,
+    api: Api = DEFAULT_API,
+    token_file: TokenFile = None,
+) -> None:
+    """Add a link. Demands that lack protection get it, if they now can."""
+    entry = {"ends": ends, "ports": ports, "channels": channels, "cost": cost, "km": km}
+    given = {key: value for key, value in {**entry, "risks": risk}.items() if value is not None}
+    link = _client(api, token_file).request("POST", "links", given)["links"][-1]
+    print(printable(" - ".join(map("{} port {}".format, link["ends"], link["ports"]))))
+
+
+def remove_link(
+    ends: Ends, force: Force = False, api: Api = DEFAULT_API, token_file: TokenFile = None
+) -> None:
+    """Move the demands off a link, and remove it."""
+    _client(api, token_file).remove("links", force=force, end=ends)
+
+
+def add_port(
+    node: NodeName,
+    port: PortNumber,
+    trunk: Annotated[bool, typer.Option("--trunk", help="For VLANs, not plain hosts.")] = False,
+    api: Api = DEFAULT_API,
+    token_file: TokenFile = None,
+) -> None:
+    """Give a node a port for hosts, or its trunk."""
+    entry = {"node": node, "port": port, "use": "trunk" if trunk else "hosts"}
+    _client(api, token_file).request("POST", "ports", entry)
+
+
+def remove_port(
+    node: NodeName,
+    port: PortNumber,
+    force: Force = False,
+    api: Api = DEFAULT_API,
+    token_file: TokenFile = None,
+) -> None:
+    """Take a host port or a trunk out of service."""
+    _client(api, token_file).remove("ports", force=force, node=node, port=port)
+
+
+COMMANDS = status, demands, trails, hosts, add, release, command, reoptimize, events
+NETWORK_COMMANDS = add_node, remove_node, add_link, remove_link, add_port, remove_port

@@ -135,12 +135,13 @@ _FLAGS = (
 
 
 def takes_network(
-    *, without: Collection[str] = (), then: str | None = None
+    *, without: Collection[str] = (), then: str | None = None, default: Network | None = None
 ) -> Callable[[Command], Command]:
     """Replace a command's first parameter, a Source, with NETWORK and the shared flags.
 
     ``without`` names the flags that make no sense for the command. ``then`` names an argument
-    that follows NETWORK, and so comes first when ``--topo`` is given::
+    that follows NETWORK, and so comes first when ``--topo`` is given. ``default`` serves where
+    no network is named; the source's name is then empty::
 
         @takes_network(without=["scheme"])
         def compare(source: Source, json: JsonFlag = False) -> None:
@@ -166,7 +167,7 @@ def takes_network(
             }
             if then and values[then] is None and given.keys() & {"topo", "custom"}:
                 network, values[then] = None, network
-            command(_source(network, given), **values)
+            command(_source(network, given, default), **values)
 
         parameters = [_NETWORK, *own, *flags]
         wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -191,12 +192,15 @@ def _named(name: str | None, topo: str | None, custom: str | None) -> tuple[str,
     return custom or network.name, network
 
 
-def _source(name: str | None, given: dict[str, Any]) -> Source:
-    from pxt.formats.load import load
+def _source(name: str | None, given: dict[str, Any], default: Network | None) -> Source:
+    from pxt.formats.load import Loaded, load
 
     inputs = {key: value for key, value in given.items() if key not in PLANNER_FLAGS}
-    name, content = _named(name, inputs.pop("topo", None), inputs.pop("custom", None))
-    loaded = load(content, **inputs, notify=note)
+    if default and name is None and not inputs:
+        name, loaded = "", Loaded(default)
+    else:
+        name, content = _named(name, inputs.pop("topo", None), inputs.pop("custom", None))
+        loaded = load(content, **inputs, notify=note)
     saved = loaded.plan
     changes = {key: given[key] for key in given.keys() & {*CHOICES, "revisit"}}
     if "no_risks" in given:

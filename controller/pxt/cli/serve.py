@@ -8,6 +8,7 @@ import typer
 
 from pxt.cli.options import Source, takes_network
 from pxt.model import PxtError
+from pxt.model.network import NOTHING_KNOWN
 from pxt.protection.circuits import Policy
 
 DEFAULT_API = "127.0.0.1:8080"
@@ -22,9 +23,12 @@ def _option(panel: str, metavar: Optional[str], summary: str, *names: str) -> An
     return typer.Option(*names, metavar=metavar, help=summary, rich_help_panel=panel)
 
 
-@takes_network()
+@takes_network(default=NOTHING_KNOWN)
 def serve(
     source: Source,
+    discover: Annotated[
+        bool, typer.Option("--discover", help="Learn from the switches what NETWORK leaves out.")
+    ] = False,
     state: Annotated[
         Optional[str],
         typer.Option(metavar="FILE", help="SQLite file. Default: one under ~/.local/state/pxt."),
@@ -55,6 +59,9 @@ def serve(
     cross_connect_delay: Annotated[
         float, _option("Protection", "MS", "Model signalling: a delay at each switching node.")
     ] = 0,
+    mtu: Annotated[
+        int, _option("Protection", "BYTES", "The clients' MTU, which check frames fill.")
+    ] = 1500,
     token_file: Annotated[
         Optional[str], _option("Security", "FILE", "Bearer token; needed off loopback.")
     ] = None,
@@ -66,8 +73,9 @@ def serve(
         Optional[str], _option("Security", "FILE", "Authority that signed the switches' own.")
     ] = None,
 ) -> None:
-    """Run the controller for a network's switches."""
+    """Run the controller. With no NETWORK, it discovers switches, links and hosts."""
     from pxt.openflow import launcher
+    from pxt.service.network.start import starting_plan
     from pxt.service.settings import Address, Settings
 
     files = [file for file in (tls_cert, tls_key, tls_ca) if file]
@@ -75,7 +83,8 @@ def serve(
         raise PxtError("TLS needs all of --tls-cert, --tls-key and --tls-ca")
     settings = Settings.build(
         {
-            "network": source.name,
+            "network": source.name or None,
+            "mtu": mtu,
             "state": state,
             "api": api,
             "token_file": token_file,
@@ -91,4 +100,6 @@ def serve(
     logging.basicConfig(format="%(asctime)s %(message)s")
     logging.getLogger("pxt").setLevel(logging.INFO)
     logging.getLogger("pxt.http").setLevel(logging.WARNING)
-    launcher.serve(source.plan(), settings, address, launcher.Tls(*files) if files else None)
+    saved = source.saved and source.plan()
+    plan = starting_plan(source.network, saved, discover, source.options, source.seed)
+    launcher.serve(plan, settings, address, launcher.Tls(*files) if files else None)

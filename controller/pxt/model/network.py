@@ -112,3 +112,7 @@ class Network:
             found[a].append(b)
             found[b].append(a)
         return {name: tuple(others) for name, others in found.items()}
+
+
+NOTHING_KNOWN = Network("discovered", {}, (), discover=True)
+"""Where a controller starts that is given no network."""

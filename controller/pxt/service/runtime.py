@@ -17,6 +17,7 @@ from eventlet.queue import Empty, LightQueue
 from pxt.formats.load import load
 from pxt.model import Plan, PxtError
 from pxt.model.checker import check_plan
+from pxt.model.network import NOTHING_KNOWN
 from pxt.model.options import check_failover
 from pxt.model.words import counted
 from pxt.service.event_log import EventLog
@@ -25,7 +26,7 @@ from pxt.service.http.metrics import Metrics
 from pxt.service.listening import PatientListener, share_of_files
 from pxt.service.network.changes import NetworkChanges
 from pxt.service.network.following import Follower
-from pxt.service.network.start import NOTHING_KNOWN, starting_plan
+from pxt.service.network.start import starting_plan
 from pxt.service.network.stored import StoredNetwork
 from pxt.service.reports import Reports
 from pxt.service.rerouting import ReroutePolicy

@@ -49,7 +49,8 @@ def print_demands(demands: Sequence[Entry]) -> None:
         ("id", "ends", "vlan", "priority", "state", "protected", "command", "reason"),
         (
             (
-                *(d["id"], " - ".join(d["ends"]), d["vlan"], d["priority"], d["state"]),
+                *(d["id"], " - ".join(d["ends"]), "hosts" if d.get("hosts") else d["vlan"]),
+                *(d["priority"], d["state"]),
                 *("yes" if d["protected"] else "no", d["command"], d["reason"]),
             )
             for d in demands
@@ -70,6 +71,14 @@ def print_trails(trails: Sequence[Entry]) -> None:
     )
 
 
+def print_hosts(hosts: Sequence[Entry]) -> None:
+    if not hosts:
+        print("No hosts.")
+        return
+    columns = "address", "node", "port"
+    print_table(columns, ([host[column] for column in columns] for host in hosts))
+
+
 def _tally(things: Sequence[Entry]) -> str:
     counts = Counter(thing["state"] for thing in things)
     return ", ".join(f"{count} {state}" for state, count in counts.most_common()) or "none"
@@ -86,6 +95,8 @@ def print_status(status: Entry, most: int = 20) -> None:
     print(f"Links     {_tally(status['links'])}{_names(down, 'down')}")
     demands = _with_blocked(status)
     print(f"Demands   {_tally(demands)}")
+    if hosts := status.get("hosts"):
+        print(f"Hosts     {len(hosts)}")
     for problem in status["problems"]:
         print(f"Problem   {problem}")
     unusual = [d for d in demands if d["state"] != "working" or not d["protected"]]

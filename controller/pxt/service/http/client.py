@@ -7,7 +7,7 @@ import json
 import socket
 from collections.abc import Callable, Iterator
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 from pxt.model import PxtError
 from pxt.service.settings import Address
@@ -40,6 +40,11 @@ class Client:
 
     def release(self, name: str) -> None:
         self.request("DELETE", f"demands/{quote(name, safe='')}")
+
+    def remove(self, things: str, *, force: bool = False, **which: object) -> None:
+        """Remove one of the network's nodes, links or ports."""
+        query = urlencode({**which, "force": str(force).lower()}, doseq=True, errors="replace")
+        self.request("DELETE", f"{things}?{query}")
 
     def command(self, name: str, command: str) -> list[dict[str, Any]]:
         path = f"demands/{quote(name, safe='')}/command"

@@ -15,7 +15,7 @@ from pxt.switching.learning import proposal
 from pxt.switching.learning.discovery import Discovery
 
 CALM = 0.7
-"""Seconds without a new switch before routes are planned. Switches that start together connect so."""
+"""Seconds without a new switch before routes are planned, so that all of a topology is in."""
 LONGEST_WAIT = 5.0
 """Seconds after which what is known is used, though more is still coming."""
 ABANDONED = 12.0
@@ -106,5 +106,7 @@ class Follower:
             return []
         trunks = (c.demand for c in engine.state.circuits.values() if not c.client.hosts)
         long_gone -= {*self._declared.nodes, *(end for demand in trunks for end in demand.ends)}
-        islands = nx.connected_components(nx.Graph(dict(engine.network.neighbors)))
+        graph: nx.Graph[str] = nx.Graph(list(engine.network.links_by_id))
+        graph.add_nodes_from(engine.network.nodes)
+        islands = nx.connected_components(graph)
         return [node for island in islands if island <= long_gone for node in island]

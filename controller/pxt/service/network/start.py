@@ -10,8 +10,6 @@ from pxt.planning import plan_network
 from pxt.planning.online.planner import DEFAULTS
 from pxt.service.store.records import WAITING
 
-NOTHING_KNOWN = Network("discovered", {}, (), discover=True)
-
 
 def starting_plan(
     network: Network,

@@ -134,7 +134,11 @@ class StoredNetwork(StoredPlan):
         facts["blocked"] = [entry for entry in facts["blocked"] if entry not in retried]
         # One for hosts that only the controller wanted is made afresh, if it is still wanted.
         wanted = [d for d in map(_demand, retried) if not d.hosts or d.id in self._declared]
-        names = [*plan.demands, *wanted, *map(_demand, facts["blocked"])]
+        names: list[Demand | RoutedDemand] = [
+            *plan.demands,
+            *wanted,
+            *map(_demand, facts["blocked"]),
+        ]
         added: list[RoutedDemand] = []
         failed = []
         with contextlib.ExitStack() as undo:

@@ -47,7 +47,7 @@ class Cabling:
         while self._tokens and now - next(iter(self._tokens.values()))[1] > _TOKEN_LIFE:
             del self._tokens[next(iter(self._tokens))]
         messages = []
-        for port in ports:
+        for port in filter(switch.is_up, ports):
             token = secrets.token_bytes(_TOKEN)
             self._tokens[token] = (switch.node, port), now
             messages.append(wire.packet_out(port, (HEADER + token).ljust(_SHORTEST_FRAME, b"\0")))

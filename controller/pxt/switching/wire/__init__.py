@@ -8,7 +8,6 @@ The tests decode all of this with os-ken's parser.
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterator
 from enum import IntEnum
 from functools import cache
 from typing import NamedTuple
