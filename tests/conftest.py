@@ -36,3 +36,11 @@ def own_settings(monkeypatch, tmp_path_factory):
     for name in "PXT_API", "PXT_TOKEN", "PXT_TOKEN_FILE":
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setitem(os.environ, "XDG_STATE_HOME", str(tmp_path_factory.getbasetemp() / "state"))
+
+
+@pytest.fixture
+def fake_site(monkeypatch, tmp_path):
+    """Makes a ``FakeSite``. A test has one."""
+    from fakesite import FakeSite
+
+    return lambda *given, **options: FakeSite(monkeypatch, tmp_path / "site.db", *given, **options)

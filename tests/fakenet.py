@@ -2,13 +2,16 @@
 
 from dataclasses import replace
 
-from fakeswitch import FakeSwitch
+from os_ken.ofproto import ofproto_v1_3 as ofp
+
+from fakeswitch import FakeSwitch, Frame
 from pxt.formats import load_network
 from pxt.model import Demand, link_id
+from pxt.model.wiring import Wiring
 from pxt.planning import plan_network
 from pxt.protection.circuits import Circuit, Policy
-from pxt.service.vlans import with_vlans
-from pxt.switching.engine import Engine
+from pxt.service.vlans import with_identities, with_vlans
+from pxt.switching.engine import Engine, Learnt
 
 CLIENT_PRIORITY = 1
 """The same number as the mark of a lapped frame, to show that a client cannot set that mark."""
@@ -30,44 +33,59 @@ def with_closed_trails():
 
 
 class FakeNet:
+    """``wiring`` is how the switches are really cabled. It starts as the plan's network says."""
+
     def __init__(self, plan, policy=None, *, connect=True, **engine_options):
-        self.plan, self.policy, self.options = (
-            plan,
-            policy or Policy(wait_to_restore=1),
-            engine_options,
-        )
+        self.plan, self.options = plan, engine_options
+        self.policy = policy or Policy(wait_to_restore=1)
         self.now, self.events = 0.0, []
         self.cuts, self.dead = set(), set()
-        self.astray = set()  # links whose ports are up, but whose cable checks reach no link port
+        self.longest = {}  # by link, the longest frame that it passes, where that is limited
+        self.received = []  # what clients have got that the controller sent: node, port and frame
         self.switches = {}
-        self.start_controller([(demand, None) for demand in with_vlans(plan.demands)])
-        self.wiring = wiring = self.engine.wiring
-        self.switches = {
-            node: FakeSwitch([*links, wiring.client[node]]) for node, links in wiring.links.items()
-        }
+        self.build(plan.network)
+        demands = with_identities(with_vlans(plan.demands), (), 0)
+        self.start_controller([(demand, None) for demand in demands], plan.network)
+        if connect:
+            self.connect_all()
+            self.settle()
+
+    def build(self, network):
+        """Replace all the switches and cables with new ones."""
+        for node in self.switches:
+            self.disconnect(node)
+        self.wiring = wiring = Wiring(network)
+        self.switches = {node: FakeSwitch(wiring.ports_of(node), node) for node in network.nodes}
         self.cables = {
             (node, port): (other, wiring.port[other, link])
             for (node, link), port in wiring.port.items()
             for other in set(link) - {node}
         }
-        if connect:
-            self.connect_all()
-            self.settle()
 
-    def start_controller(self, demands=None):
+    def lay(self, one, other):
+        """Join two new ports, each given as a node and a number."""
+        self.cables.update({one: other, other: one})
+        for node, port in one, other:
+            self.wiring.port[node, link_id(one[0], other[0])] = port
+            self.switches[node].set_port(port, True)
+
+    def start_controller(self, demands=None, network=None, learnt=None):
         """A new controller, with what the old one would have stored."""
         if demands is None:
             demands = [(circuit.demand, circuit.command) for circuit in self.circuits.values()]
+            network, learnt = self.engine.network, self.engine.learnt
         for switch in self.switches.values():
             switch.close()
         self.engine = Engine(
-            self.plan.network,
+            network,
             self.plan.options,
             self.policy,
+            learnt or Learnt(b"\x02secre"),
             clock=lambda: self.now,
             report=lambda kind, at, **details: self.events.append({"kind": kind, **details}),
             **self.options,
         )
+        self.engine.error_name = lambda *code: "TABLE_FULL" if code == (5, 1) else str(code)
         with self.engine.editing() as (state, now):
             for demand, command in demands:
                 circuit = Circuit(demand)
@@ -81,7 +99,7 @@ class FakeNet:
     def connect(self, node):
         self.disconnect(node)
         self.switches[node].connected = True
-        self.engine.connections.connect(self.engine.switches[node], self.switches[node])
+        self.engine.arrivals.open(self.wiring.dpid[node], self.switches[node], self.now)
 
     def connect_all(self):
         for node, switch in self.switches.items():
@@ -89,8 +107,8 @@ class FakeNet:
                 self.connect(node)
 
     def disconnect(self, node):
-        if self.switches[node].connected:
-            self.engine.connections.connect(self.engine.switches[node], None)
+        self.engine.arrivals.close(self.switches[node], self.now)
+        self.switches[node].close()
 
     def cut(self, a, b):
         self.cuts.add(link_id(a, b))
@@ -123,7 +141,7 @@ class FakeNet:
 
     def hear(self, node):
         """Let the controller have a switch's next message."""
-        self.switches[node].outbox.popleft()(self.engine, self.engine.switches[node])
+        self.engine.receive(self.switches[node], self.switches[node].outbox.popleft())
 
     def exchange(self, frozen=()):
         """Pass messages, in no time, until there are none."""
@@ -134,23 +152,17 @@ class FakeNet:
                     self.hear(node)
                 while switch.inbox:
                     switch.apply()
-                self._carry_cable_checks(node)
-
-    def _carry_cable_checks(self, node):
-        frames, self.switches[node].frames_out = self.switches[node].frames_out, []
-        for port, frame in frames:
-            other, at = self.cables[node, port]
-            if link_id(node, other) in self.astray:
-                continue
-            if self.switches[node].ports[port] and self.switches[other].connected:
-                self.engine.connections.frame(self.engine.switches[other], at, frame)
+                frames, switch.frames_out = switch.frames_out, []
+                self.received += [found[:3] for found in self._carry(node, frames, live=True)]
 
     def run(self, seconds, frozen=()):
         end = self.now + seconds
         while True:
             self.exchange(frozen)
             delay = self.engine.tick()
-            if not any(s.inbox for node, s in self.switches.items() if node not in frozen):
+            if not any(
+                s.inbox or s.outbox for node, s in self.switches.items() if node not in frozen
+            ):
                 if self.now + delay > end:
                     self.now = end
                     return
@@ -175,29 +187,52 @@ class FakeNet:
     def changed_since(self, tables):
         return {node for node, now in self.tables().items() if now != tables[node]} - self.dead
 
-    def walk(self, node, port, tags):
-        """Each delivery of a frame that enters here: the node, the tags and the channels taken."""
-        delivered, frames = [], [(node, port, tags, ())]
+    def send(self, node, port, frame, *, live=True):
+        """Each delivery of a frame that enters here: node, port, frame, and the channels taken.
+
+        If it is ``live``, the controller gets what the rules send it.
+        """
+        return self._carry(node, self.switches[node].forward(port, frame), live)
+
+    def _carry(self, node, outputs, live):
+        delivered, frames = [], [(node, *output, ()) for output in outputs]
         while frames:
-            node, port, tags, path = frames.pop()
+            node, port, frame, came, path = frames.pop()
             assert len(path) < 500, f"a frame loops: {path[:40]}"
-            for out, sent in self.switches[node].forward(port, tags):
-                if out == self.wiring.client[node]:
-                    delivered.append((node, sent, path))
-                elif self.switches[node].ports[out]:
-                    other, at = self.cables[node, out]
-                    frames.append((other, at, sent, (*path, (link_id(node, other), sent[0][0]))))
+            switch = self.switches[node]
+            if port == ofp.OFPP_CONTROLLER:
+                if live:
+                    switch.packet_in(came[0], frame, came[1])
+            elif not switch.ports.get(port) or port in switch.barred:
+                continue
+            elif (node, port) not in self.cables:
+                delivered.append((node, port, frame, path))
+            else:
+                other, at = self.cables[node, port]
+                link = link_id(node, other)
+                if link not in self.longest or len(bytes(frame)) <= self.longest[link]:
+                    path = *path, (link, frame.tags[0][0] if frame.tags else None)
+                    frames += [
+                        (other, *out, path) for out in self.switches[other].forward(at, frame)
+                    ]
         return delivered
 
     def paths(self, demand):
         """The channels that a frame takes each way, or None. Fails on a misdelivery or a loop."""
         found = []
         for source, target in demand.ends, demand.ends[::-1]:
-            tags = ((demand.vlan, CLIENT_PRIORITY),)
-            arrivals = self.walk(source, self.wiring.client[source], tags)
-            due = target, ((demand.vlan, 0),)
-            assert all(arrival[:2] == due for arrival in arrivals), (demand, arrivals)
-            found.append(arrivals[0][2] if arrivals else None)
+            if demand.hosts:
+                one, other = (
+                    next(iter(self.engine.hosts.at(n).values())) for n in (source, target)
+                )
+                frame = Frame(*(int.from_bytes(host.address, "big") for host in (other, one)))
+                ports = one.port, other.port
+            else:
+                frame = Frame(tags=((demand.vlan, CLIENT_PRIORITY),))
+                ports = self.engine.wiring.client[source], self.engine.wiring.client[target]
+            arrivals = self.send(source, ports[0], frame, live=False)
+            assert all(arrival[:3] == (target, ports[1], frame) for arrival in arrivals), arrivals
+            found.append(arrivals[0][3] if arrivals else None)
         return found
 
     def route_of(self, name):

@@ -1,58 +1,88 @@
-"""An OpenFlow 1.3 switch in memory. It decodes what it is sent with os-ken, not with our code."""
+"""An OpenFlow 1.3 switch in memory. It decodes and encodes by os-ken, not by our code."""
 
 import functools
+import itertools
 import struct
-from collections import deque
+from collections import Counter, deque
+from typing import NamedTuple
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from pxt.switching import wire
+PRESENT, TAG = ofp.OFPVID_PRESENT, 0x8100
+BROADCAST = (1 << 48) - 1
+_interfaces = itertools.count(0xFE0000000001)
 
-PRESENT = ofp.OFPVID_PRESENT
+
+class Frame(NamedTuple):
+    """``tags`` are (id, code point), the outer one first."""
+
+    dst: int = 2
+    src: int = 4
+    tags: tuple = ()
+    kind: int = 0x88B5
+    payload: bytes = b""
+
+    @classmethod
+    def parse(cls, data):
+        tags, at = [], 12
+        while (word := struct.unpack_from("!HH", data + bytes(2), at))[0] == TAG:
+            tags.append((word[1] & 0xFFF, word[1] >> 13))
+            at += 4
+        dst, src = (int.from_bytes(data[i : i + 6], "big") for i in (0, 6))
+        return cls(dst, src, tuple(tags), word[0], data[at + 2 :])
+
+    def __bytes__(self):
+        tags = b"".join(struct.pack("!HH", TAG, point << 13 | vlan) for vlan, point in self.tags)
+        addresses = (self.dst << 48 | self.src).to_bytes(12, "big")
+        return addresses + tags + self.kind.to_bytes(2, "big") + self.payload
+
+
+def _number(value):
+    return int(value.replace(":", ""), 16) if isinstance(value, str) else value
+
+
+def _message(kind, xid, body=b""):
+    return struct.pack("!BBHI", 4, kind, 8 + len(body), xid) + body
 
 
 @functools.lru_cache(maxsize=100_000)
 def decode_flow(body):
-    message = struct.pack("!BBHI", 4, ofp.OFPT_FLOW_MOD, 8 + len(body), 0) + body
+    message = _message(ofp.OFPT_FLOW_MOD, 0, body)
     mod = parser.OFPFlowMod.parser(None, 4, ofp.OFPT_FLOW_MOD, len(message), 0, message)
     match = tuple(
-        (name, *(value if isinstance(value, tuple) else (value, -1)))
+        (name, *map(_number, value if isinstance(value, tuple) else (value, -1)))
         for name, value in mod.match.items()
     )
     return mod, match
 
 
 @functools.lru_cache(maxsize=100_000)
-def decode_group(body):
-    command, kind, group = struct.unpack_from("!HBxI", body)
-    assert kind == ofp.OFPGT_FF
+def decode_buckets(body):
     buckets, offset = [], 8
     while offset < len(body):
         buckets.append(parser.OFPBucket.parser(body, offset))
         offset += buckets[-1].len
-    return command, group, buckets
-
-
-def _bin(table, fields):
-    """Rules are looked up by their input port in table 0, and by their metadata in table 1."""
-    return table, fields.get("in_port") if table == 0 else fields.get("metadata", 0) & 0xFFFFFFFF
+    return buckets
 
 
 class FakeSwitch:
-    """Holds what it is sent in ``inbox``, and its own news in ``outbox``, until ``work``."""
+    """Holds what it is sent in ``inbox``, and its own messages in ``outbox``, until asked to work.
 
-    def __init__(self, ports):
-        self.ports = dict.fromkeys(ports, True)
-        self.flows = {}
-        self.groups = {}
-        self.inbox = deque()
-        self.outbox = deque()
-        self.connected = False
-        self.writes = []
-        self.changes = 0
+    ``frames_out`` has what the controller has had it send: the port, the frame and how it came.
+    """
+
+    def __init__(self, ports, name=""):
+        self.name, self.ports, self.addresses = name, {}, {}
+        self.flows, self.groups, self.meters, self.hits = {}, {}, {}, Counter()
+        self.inbox, self.outbox, self.frames_out = deque(), deque(), []
+        self.connected, self.writes, self.changes = False, [], 0
         self.refuses = lambda mod: False
-        self.frames_out = []
+        self.error = ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_TABLE_FULL
+        self.barred, self.vlan_limit = set(), 2
+        self._cache, self._cached_at = {}, None
+        for port in ports:
+            self.set_port(port, True)
 
     def send(self, data):
         self.writes.append(data)
@@ -64,20 +94,37 @@ class FakeSwitch:
         self.outbox.clear()
 
     def wipe(self):
-        self.flows.clear()
-        self.groups.clear()
+        for held in self.flows, self.groups, self.meters, self._cache:
+            held.clear()
+
+    def rules(self):
+        """Each flow as decoded and as sent, by its table, priority and match."""
+        shapes = (shape for table in self.flows.values() for shape in table.values())
+        return {
+            key: flow for shape in shapes for same in shape.values() for key, flow in same.items()
+        }
 
     def tables(self):
-        flows = {key: entry[1] for rules in self.flows.values() for key, entry in rules.items()}
-        return flows, {group: entry[1] for group, entry in self.groups.items()}
+        return {key: body for key, (_, body) in self.rules().items()}, dict(self.groups)
 
     def set_port(self, port, up):
-        if self.ports[port] != up:
+        """A port that is not there is made. With None, it is deleted."""
+        if self.ports.get(port) != up:
+            if port not in self.ports:
+                self.addresses[port] = next(_interfaces).to_bytes(6, "big")
             self.ports[port] = up
-            if self.connected:
-                self.outbox.append(
-                    lambda engine, switch: engine.failover.port_changed(switch, port, up)
-                )
+            self.announce(port)
+            if up is None:
+                del self.ports[port]
+
+    def announce(self, port):
+        reason = ofp.OFPPR_DELETE if self.ports[port] is None else ofp.OFPPR_MODIFY
+        self._say(ofp.OFPT_PORT_STATUS, 0, struct.pack("!B7x", reason) + self._port(port))
+
+    def packet_in(self, port, frame, cookie):
+        head = bytearray(struct.pack("!IHBBQ", ofp.OFP_NO_BUFFER, 0, ofp.OFPR_ACTION, 0, cookie))
+        parser.OFPMatch(in_port=port).serialize(head, len(head))
+        self._say(ofp.OFPT_PACKET_IN, 0, bytes(head) + bytes(2) + bytes(frame))
 
     def apply(self):
         """Carry out the next write."""
@@ -87,114 +134,140 @@ class FakeSwitch:
             self._handle(kind, xid, data[offset + 8 : offset + length])
             offset += length
 
+    def _say(self, kind, xid, body=b""):
+        if self.connected:
+            self.outbox.append(_message(kind, xid, body))
+
+    def _port(self, port):
+        config = ofp.OFPPC_NO_FWD * (port in self.barred)
+        state = ofp.OFPPS_LIVE if self.ports[port] else ofp.OFPPS_LINK_DOWN
+        details = port, self.addresses[port], b"", config, state, *[0] * 6
+        return struct.pack(ofp.OFP_PORT_PACK_STR, *details)
+
     def _handle(self, kind, xid, body):
-        reply = self.outbox.append
         if kind == ofp.OFPT_FLOW_MOD:
-            self._flow_mod(xid, body)
-        elif kind == ofp.OFPT_GROUP_MOD:
-            self._group_mod(body)
+            self.flow_mod(xid, body)
+        elif kind in (ofp.OFPT_GROUP_MOD, ofp.OFPT_METER_MOD):
+            held = self.groups if kind == ofp.OFPT_GROUP_MOD else self.meters
+            command, number = struct.unpack_from("!H2xI", body)
+            self.changes += 1
+            assert (number in held) == (command != ofp.OFPGC_ADD)
+            held[number] = bytes(2) + body[2:]
+            if command == ofp.OFPGC_DELETE:
+                del held[number]
         elif kind == ofp.OFPT_BARRIER_REQUEST:
-            reply(lambda engine, switch: engine.connections.barrier(switch, xid))
+            self._say(ofp.OFPT_BARRIER_REPLY, xid)
         elif kind == ofp.OFPT_PACKET_OUT:
-            self.frames_out.append((parser.OFPAction.parser(body, 16).port, body[32:]))
+            port, frame = parser.OFPAction.parser(body, 16).port, Frame.parse(body[32:])
+            if port == ofp.OFPP_TABLE:
+                self.frames_out += self.forward(int.from_bytes(body[4:8], "big"), frame)
+            else:
+                self.frames_out.append((port, frame, None))
         else:
             assert kind == ofp.OFPT_MULTIPART_REQUEST
-            self._report(xid, int.from_bytes(body[:2], "big"))
+            self._say(ofp.OFPT_MULTIPART_REPLY, xid, body[:8] + b"".join(self._list(body)))
 
-    def _flow_mod(self, xid, body):
+    def flow_mod(self, xid, body):
         mod, match = decode_flow(body)
         if self.refuses(mod):
-            self.outbox.append(
-                lambda engine, switch: engine.connections.error(switch, xid, "TABLE_FULL")
+            self._say(
+                ofp.OFPT_ERROR,
+                xid,
+                struct.pack("!HH4x", *self.error) + _message(ofp.OFPT_FLOW_MOD, xid, body),
             )
             return
         self.changes += 1
-        rules = self.flows.setdefault(_bin(mod.table_id, {m[0]: m[1] for m in match}), {})
+        masks = tuple((name, mask) for name, _, mask in match)
+        shape = self.flows.setdefault(mod.table_id, {}).setdefault(masks, {})
+        same = shape.setdefault(tuple(value for _, value, _ in match), {})
         key = mod.table_id, mod.priority, match
         if mod.command == ofp.OFPFC_DELETE_STRICT:
-            del rules[key]
+            del same[key]
             return
         assert mod.command == ofp.OFPFC_ADD
-        rules[key] = mod, body
+        same[key] = mod, body
         for instruction in mod.instructions:
+            assert instruction.type != ofp.OFPIT_METER or instruction.meter_id in self.meters
             for action in getattr(instruction, "actions", ()):
                 assert action.type != ofp.OFPAT_GROUP or action.group_id in self.groups
 
-    def _group_mod(self, body):
-        command, group, buckets = decode_group(body)
-        self.changes += 1
-        assert (group in self.groups) == (command != ofp.OFPGC_ADD)
-        if command == ofp.OFPGC_DELETE:
-            del self.groups[group]
-        else:
-            self.groups[group] = buckets, body[8:]
-
-    def _report(self, xid, kind):
-        flows = [entry for rules in self.flows.values() for entry in rules.values()]
-        if kind == ofp.OFPMP_PORT_DESC:
-            ports = dict(self.ports)
-            self.outbox.append(lambda _, switch: switch.note_port_list(xid, ports))
-        elif kind == ofp.OFPMP_AGGREGATE:
-            self.outbox.append(
-                lambda engine, switch: engine.connections.flow_count(switch, xid, len(flows))
-            )
+    def _list(self, request):
+        kind = int.from_bytes(request[:2], "big")
+        if kind == ofp.OFPMP_DESC:
+            texts = b"", b"Open vSwitch", b"", b"", self.name.encode()
+            yield struct.pack(ofp.OFP_DESC_PACK_STR, *texts)
+        elif kind == ofp.OFPMP_PORT_DESC:
+            yield from map(self._port, self.ports)
         elif kind == ofp.OFPMP_FLOW:
-            reply = bytes(16) + b"".join(
-                struct.pack(
-                    ofp.OFP_FLOW_STATS_0_PACK_STR,
-                    *(len(body) + 8, mod.table_id, 0, 0, mod.priority, 0, 0, 0, mod.cookie, 0, 0),
-                )
-                + body[40:]
-                for mod, body in flows
-            )
-            self.outbox.append(lambda _, switch: switch.note_rules(xid, wire.flows_in(reply)))
+            cookie, mask = struct.unpack_from("!QQ", request, 24)
+            for key, (mod, body) in self.rules().items():
+                if mod.cookie & mask == cookie:
+                    head = len(body) + 8, mod.table_id, 0, 0, mod.priority, 0, 0, 0, mod.cookie
+                    head = struct.pack(ofp.OFP_FLOW_STATS_0_PACK_STR, *head, self.hits[key], 0)
+                    yield head + body[40:]
         else:
-            assert kind == ofp.OFPMP_GROUP_DESC
-            groups = bytes(16) + b"".join(
-                struct.pack("!HBxI", 8 + len(raw), ofp.OFPGT_FF, group) + raw
-                for group, (_, raw) in self.groups.items()
-            )
-            self.outbox.append(lambda _, switch: switch.note_rules(xid, wire.groups_in(groups)))
+            held = {ofp.OFPMP_GROUP_DESC: self.groups, ofp.OFPMP_METER_CONFIG: self.meters}[kind]
+            yield from (len(body).to_bytes(2, "big") + body[2:] for body in held.values())
 
-    def forward(self, port, tags):
-        """The ports that a frame leaves by, and its tags there: (id, code point), outer first."""
-        out, table, metadata = [], 0, 0
+    def forward(self, port, frame):
+        """Where a frame goes: each port, the frame there, and its input port and rule's cookie."""
+        if (now := (self.changes, *self.ports.values())) != self._cached_at:
+            self._cached_at, self._cache = now, {}
+        if (out := self._cache.get((port, frame))) is None:
+            out = []
+            self._look_up(0, port, frame, 0, out, max(0, len(frame.tags) - self.vlan_limit))
+            if not frame.payload:  # as tests walk the same empty frames over and over
+                self._cache[port, frame] = out
+        return out
+
+    def _look_up(self, table, port, frame, metadata, out, unread):
+        """``unread`` counts the inner tags that are beyond the switch's ``vlan_limit``."""
         while table is not None:
-            fields = {"in_port": port, "metadata": metadata, "eth_type": 0x88B5}
-            fields["vlan_vid"], fields["vlan_pcp"] = (tags[0][0] | PRESENT, tags[0][1])
+            vlan, point = frame.tags[0] if len(frame.tags) > unread else (-PRESENT, 0)
+            fields = {"in_port": port, "metadata": metadata, "vlan_vid": vlan + PRESENT}
+            fields.update(vlan_pcp=point, eth_dst=frame.dst, eth_src=frame.src)
+            fields["eth_type"] = TAG if unread else frame.kind
             matching = [
-                mod
-                for (_, _, match), (mod, _) in self.flows.get(_bin(table, fields), {}).items()
-                if all(fields[name] & mask == value for name, value, mask in match)
+                flow
+                for masks, shape in self.flows.get(table, {}).items()
+                for flow in shape.get(tuple([fields[n] & mask for n, mask in masks]), {}).items()
             ]
             if not matching:
-                break
-            best = max(matching, key=lambda mod: mod.priority)
-            assert sum(mod.priority == best.priority for mod in matching) == 1, "rules overlap"
+                return
+            key, (best, _) = max(matching, key=lambda flow: flow[0][1])
+            assert sum(other[1] == key[1] for other, _ in matching) == 1, "rules overlap"
+            self.hits[key] += 1
             table = None
             for instruction in best.instructions:
                 if instruction.type == ofp.OFPIT_GOTO_TABLE:
                     table = instruction.table_id
                 elif instruction.type == ofp.OFPIT_WRITE_METADATA:
-                    metadata = instruction.metadata
-                else:
-                    tags = self._act(instruction.actions, port, tags, out)
-        return out
+                    metadata = metadata & ~instruction.metadata_mask | instruction.metadata
+                elif instruction.type == ofp.OFPIT_APPLY_ACTIONS:
+                    frame = self._act(instruction.actions, (port, best.cookie), frame, out, unread)
 
-    def _act(self, actions, port, tags, out):
+    def _act(self, actions, came, frame, out, unread):
         for action in actions:
+            port, tags = came[0], frame.tags
             if action.type == ofp.OFPAT_OUTPUT:
                 if action.port != port:  # a switch drops what is sent to the port it came by
-                    out.append((port if action.port == ofp.OFPP_IN_PORT else action.port, tags))
+                    out.append(
+                        (port if action.port == ofp.OFPP_IN_PORT else action.port, frame, came)
+                    )
             elif action.type == ofp.OFPAT_PUSH_VLAN:
-                tags = (tags[0], *tags)
+                frame = frame._replace(tags=(tags[0] if tags else (0, 0), *tags[:1]))
             elif action.type == ofp.OFPAT_POP_VLAN:
-                tags = tags[1:]
+                frame = frame._replace(tags=tags[1:])
             elif action.type == ofp.OFPAT_GROUP:
-                live = [b for b in self.groups[action.group_id][0] if self.ports[b.watch_port]]
-                self._act(live[0].actions if live else (), port, tags, out)
+                buckets = decode_buckets(self.groups[action.group_id])
+                live = (b for b in buckets if self.ports.get(b.watch_port, b.watch_port > 1 << 16))
+                self._act(getattr(next(live, None), "actions", ()), came, frame, out, unread)
+            elif action.type == ofp.OFPAT_EXPERIMENTER:
+                self._look_up(action.table_id, port, frame, 0, out, unread)
             elif action.key == "vlan_vid":
-                tags = ((action.value & 0xFFF, tags[0][1]), *tags[1:])
+                frame = frame._replace(tags=((action.value & 0xFFF, tags[0][1]), *tags[1:]))
+            elif action.key == "vlan_pcp":
+                frame = frame._replace(tags=((tags[0][0], action.value), *tags[1:]))
             else:
-                tags = ((tags[0][0], action.value), *tags[1:])
-        return tags
+                frame = frame._replace(**{action.key[4:]: _number(action.value)})
+        return frame

@@ -1,5 +1,6 @@
 """``pxt serve`` as a process, with no switches."""
 
+import contextlib
 import http.client
 import json
 import os
@@ -60,6 +61,17 @@ def ask(api, method, path, body=None, headers=JSON):
         ("PUT", "/v1/demands/d1/command", '{"command": "halt"}', JSON, 400, "lockout"),
         ("POST", "/v1/reoptimize", '{"seconds": NaN}', JSON, 400, "seconds"),
         ("GET", "/v1/events?after=x", None, {}, 400, "after"),
+        ("POST", "/v1/links", '["A", "B"]', JSON, 409, "already linked"),
+        ("POST", "/v1/links", '["A", "Z"]', JSON, 400, "no node"),
+        ("POST", "/v1/links", '{"ends": ["C", "E"], "ports": [1, 9]}', JSON, 409, "is on link"),
+        ("POST", "/v1/nodes", '{"name": "Z", "dpid": 1}', JSON, 409, "already belongs"),
+        ("POST", "/v1/ports", '{"node": "A", "port": 0}', JSON, 400, "port"),
+        ("DELETE", "/v1/links?end=A&end=C", None, {}, 409, "would lose protection: d2"),
+        ("DELETE", "/v1/links?end=A", None, {}, 400, "twice"),
+        ("DELETE", "/v1/links?end=C&end=E", None, {}, 404, "no link"),
+        ("DELETE", "/v1/nodes?name=A", None, {}, 409, "could not be carried: d1"),
+        ("DELETE", "/v1/nodes?name=A&force=1", None, {}, 400, "true or false"),
+        ("DELETE", "/v1/ports?node=A&port=x", None, {}, 400, "port number"),
         ("PATCH", "/v1/plan", None, {}, 405, "not allowed"),
     ],
     ids=lambda value: str(value)[:24],
@@ -164,6 +176,7 @@ def test_schemathesis_finds_nothing_against_the_description(tmp_path):
         flags = "--checks all --exclude-checks positive_data_acceptance --seed 1"
         flags += " --max-examples 25 --exclude-operation-id streamEvents"
         flags += " --exclude-operation-id getHealth"  # 503 is its answer while no switch is there
+        flags += " --exclude-operation-id removeNode"  # its requests name nodes that must exist
         tool = Path(sys.executable).with_name("schemathesis")
         run([tool], "run", f"http://{api.address}/v1/openapi.json", *flags.split(), cwd=tmp_path)
         assert check_plan(plan_from_json(api.get("plan"))) == []
@@ -202,13 +215,28 @@ def test_state_is_kept_by_default_and_held_by_one_controller(tmp_path):
         assert api.process.wait(20) == 0
 
 
-def test_the_controller_outlives_its_planning_process():
+def kill_the_planning_process(api):
+    pid = api.process.pid
+    os.kill(int(Path(f"/proc/{pid}/task/{pid}/children").read_text()), signal.SIGKILL)
+
+
+def test_a_planning_process_that_dies_is_replaced(tmp_path):
+    def adds():
+        with contextlib.suppress(PxtError):
+            return api.add(["A", "B"])
+
+    with serving("figure-2", "--state", tmp_path / "state.db") as api:
+        api.add(["A", "C"])
+        kill_the_planning_process(api)
+        assert wait_for(adds, 30, pause=0.2)
+        assert [demand["id"] for demand in api.get("plan")["demands"]] == ["d1", "d2", "d3", "d4"]
+
+
+def test_a_controller_that_cannot_get_its_plan_back_exits_as_failed():
     with serving("figure-2", "--state", ":memory:") as api:
-        pid = api.process.pid
-        os.kill(int(Path(f"/proc/{pid}/task/{pid}/children").read_text()), signal.SIGKILL)
-        with pytest.raises(PxtError, match="planning process has died"):
-            api.add(["A", "B"])
-        assert wait_for(lambda: "planning process" in api.get("health")["problems"][-1], 10)
+        api.add(["A", "C"])
+        kill_the_planning_process(api)
+        assert api.process.wait(30) == 1
 
 
 KILLED_IN_A_SEARCH = """

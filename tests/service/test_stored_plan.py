@@ -8,7 +8,7 @@ import pytest
 from commands import ROOT
 from fakenet import figure_2
 from pxt.formats import network_from_json, plan_from_json
-from pxt.model import MAX_CHANNELS, Link, Options, PxtError
+from pxt.model import MAX_CHANNELS, Options, PxtError
 from pxt.model.checker import check_plan
 from pxt.planning import plan_network
 from pxt.service.errors import Conflict, NotFound, Unavailable
@@ -87,7 +87,7 @@ def changed_network(**changes):
 @pytest.mark.parametrize(
     ("plan", "cause"),
     [
-        (changed_network(links=(*figure_2().network.links, Link(("C", "E")))), "node C was"),
+        (changed_network(links=figure_2().network.links[1:]), "link A-B was .* is now absent"),
         (changed_network(demands=()), "demand d1 was .* and is now absent"),
         (replace(figure_2(), options=Options(revisit=True)), "the revisit option was false"),
     ],
@@ -103,7 +103,7 @@ def test_state_for_another_network_is_refused_and_left_intact(path, plan, cause)
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        ("PRAGMA user_version = 2", "needs a later release"),
+        ("PRAGMA user_version = 3", "needs a later release"),
         ("PRAGMA application_id = 7", "not a pxt state file"),
         ("UPDATE demands SET routes = '{'", "damaged"),
         ("UPDATE demands SET routes = replace(routes, '\"E\"', '\"B\"')", "damaged"),

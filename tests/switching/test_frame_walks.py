@@ -5,6 +5,7 @@ import itertools
 import pytest
 
 from fakenet import FakeNet, figure_2, with_closed_trails
+from fakeswitch import Frame
 from pxt.formats import load_network, network_from_json
 from pxt.model import Options, PxtError, trails
 from pxt.model.schemes import ONLINE_SCHEMES, SCHEMES
@@ -94,7 +95,7 @@ def test_a_node_failure_is_restored_from_prepared_rules_alone():
 def test_one_pair_of_rules_serves_all_the_demands_that_pass_a_node():
     net = FakeNet(figure_2())
     flows, _ = net.switches["E"].tables()
-    assert sum(priority > 40000 for _, priority, _ in flows) == 2
+    assert sum(table == 0 and priority > 40001 for table, priority, _ in flows) == 2
 
 
 def failures_of(network):
@@ -139,7 +140,7 @@ def test_a_frame_left_on_a_closed_trail_does_not_circle(failover):
     net = FakeNet(plan, failover=failover)
     for node, (link, number) in inlets_along(trails(plan)[0].route):
         stray = (number, 0), (999, 0)
-        assert net.walk(node, net.wiring.port[node, link], stray) == []
+        assert net.send(node, net.wiring.port[node, link], Frame(tags=stray)) == []
 
 
 def test_switch_mode_refuses_plans_that_it_cannot_keep_apart():

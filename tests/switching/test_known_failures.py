@@ -8,7 +8,8 @@ from fakenet import FakeNet, figure_2
 from pxt.model import Demand
 from pxt.planning import Planner
 from pxt.protection.circuits import Circuit, Policy, Position
-from pxt.switching.switch import AUDIT_INTERVAL, PATIENCE
+from pxt.switching.checking.tables import AUDIT_INTERVAL
+from pxt.switching.switch import PATIENCE
 
 
 @pytest.fixture
@@ -40,14 +41,12 @@ def test_a_stale_port_list_does_not_override_a_newer_event():
 def test_a_repeated_down_event_changes_nothing(net):
     net.cut("A", "B")
     net.settle()
-    writes = len(net.switches["A"].writes)
+    changes = net.switches["A"].changes
     for node in "ABA":
-        net.engine.failover.port_changed(
-            net.engine.switches[node], net.wiring.port[node, ("A", "B")], False
-        )
+        net.switches[node].announce(net.wiring.port[node, ("A", "B")])
         net.run(0.1)
     assert net.agreed()["d1"] == "protection"
-    assert len(net.switches["A"].writes) == writes
+    assert net.switches["A"].changes == changes
 
 
 def test_the_backup_failing_in_mid_swap_shows_as_down_and_leaves_no_rules_behind(net):
@@ -180,32 +179,31 @@ def test_swapped_cables_are_reported_and_avoided():
     net.cables.update({net.cables[one]: one, net.cables[other]: other})
     net.connect_all()
     net.settle()
-    assert "A port 1 is cabled to B port 3, not to B port 1" in net.engine.cabling.problems()
+    assert "A port 1 is cabled to B port 3, not to B port 1" in net.engine.problems()
     assert net.agreed()["d1"] == "protection"
 
 
 def test_a_cable_that_leads_elsewhere_is_reported_and_moves_nothing(net):
     tables = net.tables()
-    net.events.clear()
-    net.astray.add(("A", "B"))
+    net.longest["A", "B"] = 0
     net.run(4 * AUDIT_INTERVAL)
-    (problem,) = net.engine.cabling.problems()
+    (problem,) = net.engine.problems()
     assert problem.startswith("A port 1 and B port 1 are up but do not hear each other")
-    assert (net.tables(), net.events) == (tables, [])
-    net.astray.clear()
+    assert net.tables() == tables
+    net.longest.clear()
     net.run(AUDIT_INTERVAL + 2)
-    assert not list(net.engine.cabling.problems())
+    assert not net.engine.problems()
 
 
 def test_no_cable_is_blamed_for_a_frozen_switch_or_a_cut(net):
-    net.astray.update([("A", "B"), ("C", "D")])
+    net.longest["C", "D"] = 0
     net.cut("C", "D")
     for _ in range(30):
         net.run(1, frozen="B")
-        assert not list(net.engine.cabling.problems())
+        assert not net.engine.problems()
     net.repair("C", "D")
     net.run(1)
-    assert not list(net.engine.cabling.problems())
+    assert not net.engine.problems()
 
 
 def test_missing_ports_are_reported():
@@ -213,7 +211,5 @@ def test_missing_ports_are_reported():
     del net.switches["A"].ports[net.wiring.client["A"]]
     net.connect_all()
     net.settle()
-    assert list(net.engine.cabling.problems()) == [
-        "A has no port 4, which the network file gives to the client"
-    ]
+    assert net.engine.problems() == ["A has no port 4, which the network gives to the client"]
     assert net.status("d1").state == "down"

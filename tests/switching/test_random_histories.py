@@ -187,7 +187,7 @@ def test_no_history_misdelivers_loops_or_misreports(rng, variant):
 @pytest.mark.parametrize(
     "batch",
     [
-        pytest.param(n, marks=pytest.mark.slow if n < 6 else pytest.mark.full)
+        pytest.param(n, marks=pytest.mark.slow if n < 3 else pytest.mark.full)
         for n in range(BATCHES)
     ],
 )

@@ -4,7 +4,7 @@ from pxt.model import PxtError
 
 
 class NotFound(PxtError):
-    """There is no such demand."""
+    """There is no such demand, node, link or port."""
 
 
 class Conflict(PxtError):

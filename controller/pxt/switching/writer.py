@@ -136,8 +136,8 @@ class Writer:
             host, rules = self.hosts.by_number.get(number), {}
             if host and host.node == node:
                 rules = local_rules(host, ports, sorted(demands.values()))
-            elif host and host.node in demands:
-                rules = remote_rules(host, demands[host.node])
+            elif host and ports:
+                rules = remote_rules(host, demands.get(host.node))
             wanted[HOST_SLOT + number] = rules
         return wanted
 

@@ -46,7 +46,7 @@ paths:
   /v1/health:
     get:
       operationId: getHealth
-      summary: Whether every switch is connected and nothing is wrong
+      summary: Whether every switch is connected, every demand is up, and nothing else is wrong
       responses:
         "200":
           description: Healthy
@@ -87,8 +87,8 @@ paths:
       responses: {"200": *demands, "404": *refused, default: *refused}
     delete:
       operationId: releaseDemand
-      summary: Release a demand, or forget a blocked one
-      responses: {"204": {description: Released}, "404": *refused, default: *refused}
+      summary: Release a demand, or forget a blocked one. One for hosts cannot be released.
+      responses: {"204": {description: Released}, "404": *refused, "409": *refused, default: *refused}
   /v1/demands/{id}/command:
     parameters: *id
     put:
@@ -138,6 +138,89 @@ paths:
         "400": *refused
         "409": *refused
         default: *refused
+  /v1/hosts:
+    get:
+      operationId: listHosts
+      summary: The hosts that have been heard
+      responses:
+        "200":
+          description: The hosts
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [hosts]
+                properties:
+                  hosts: &host-list {type: array, items: {$ref: "#/components/schemas/Host"}}
+        default: *refused
+  /v1/nodes:
+    post:
+      operationId: addNode
+      summary: Add a switch
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/NewNode"}}}
+      responses: &added
+        "201": {$ref: "#/components/responses/Network"}
+        "400": *refused
+        "409": *refused
+        default: *refused
+    delete:
+      operationId: removeNode
+      summary: Move the demands off a switch, and remove it with its links
+      parameters:
+        - {name: name, in: query, required: true, schema: {$ref: "#/components/schemas/Node"}}
+        - &force
+          name: force
+          in: query
+          description: Go ahead also if demands lose their protection, or are left blocked.
+          schema: {type: boolean, default: false}
+      responses: &removed
+        "204": {description: Removed}
+        "400": *refused
+        "404": *refused
+        "409": *refused
+        default: *refused
+  /v1/links:
+    post:
+      operationId: addLink
+      summary: Add a link, and protect the demands that lack protection
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/NewLink"}}}
+      responses: *added
+    delete:
+      operationId: removeLink
+      summary: Move the demands off a link, make before break, and remove it
+      parameters:
+        - {name: end, in: query, required: true, schema: {$ref: "#/components/schemas/Ends"}}
+        - *force
+      responses: *removed
+  /v1/ports:
+    post:
+      operationId: addPort
+      summary: Give a node a port for plain hosts, or its trunk
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [node, port]
+              properties:
+                node: {$ref: "#/components/schemas/Node"}
+                port: {$ref: "#/components/schemas/Port"}
+                use: {type: string, enum: [hosts, trunk], default: hosts}
+      responses: *added
+    delete:
+      operationId: removePort
+      summary: Take a host port or a trunk out of service
+      parameters:
+        - {name: node, in: query, required: true, schema: {$ref: "#/components/schemas/Node"}}
+        - {name: port, in: query, required: true, schema: {$ref: "#/components/schemas/Port"}}
+        - *force
+      responses: *removed
   /v1/events:
     parameters: &after
       - name: after
@@ -184,11 +267,16 @@ components:
   responses:
     Refused:
       description: >
-        400 malformed, 401 no valid token, 403 another origin, 404 no such demand, 409 no room or
-        already in use, 413 too large, 415 not JSON, 503 the change cannot be stored
+        400 malformed, 401 no valid token, 403 another origin, 404 no such thing, 409 no room or
+        in use, 413 too large, 415 not JSON, 503 the change cannot be stored
       content:
         application/json:
           schema: {type: object, required: [error], properties: {error: {type: string}}}
+    Network:
+      description: The nodes and links now in service, as in a network file, with all ids and ports
+      content:
+        application/json:
+          schema: {type: object, required: [nodes, links]}
     Demands:
       description: One entry for each channel of each demand
       content:
@@ -213,6 +301,33 @@ components:
       maxLength: 100
       description: "A letter or digit, then letters, digits and `. : + @ ~ _ -`"
       example: gold
+    Port: {type: integer, minimum: 1, maximum: 65279}
+    NewNode:
+      type: object
+      description: A name, and the keys of a node in a network file. It has a trunk only if told.
+      required: [name]
+      properties:
+        name: {type: string, minLength: 1, example: F}
+        dpid: {description: "A number, or a string such as 0x2a."}
+        client_port: {type: integer, minimum: 0, maximum: 65279, nullable: true}
+        host_ports: {type: array, items: {$ref: "#/components/schemas/Port"}}
+    NewLink:
+      oneOf:
+        - &new-ends {type: array, minItems: 2, maxItems: 2}
+        - type: object
+          description: The keys of a link in a network file.
+          required: [ends]
+          properties:
+            ends: *new-ends
+            ports: {type: array, minItems: 2, maxItems: 2, nullable: true}
+            channels: {type: integer, minimum: 1, maximum: 4094, default: 4094}
+    Host:
+      type: object
+      required: [address, node, port]
+      properties:
+        address: {type: string, example: "02:00:00:00:00:01"}
+        node: {type: string}
+        port: {$ref: "#/components/schemas/Port"}
     NewDemand:
       oneOf:
         - {$ref: "#/components/schemas/Ends"}
@@ -233,7 +348,8 @@ components:
       properties:
         id: {type: string}
         ends: {$ref: "#/components/schemas/Ends"}
-        vlan: {type: integer}
+        vlan: {type: integer, nullable: true}
+        hosts: {type: boolean, description: It carries its ends' plain hosts and has no VLAN.}
         priority: {type: integer}
         state: {type: string, enum: [working, protection, down, unconfirmed]}
         protected: {type: boolean, description: It has another route to fall back on.}
@@ -241,7 +357,7 @@ components:
         reason: {type: string, nullable: true, description: "Why it is down, or not protected."}
     Blocked:
       type: object
-      description: A demand of the network file that is not carried. Only full lists have these.
+      description: A demand that is wanted and not carried. Only full lists have these.
       required: [id, ends, cause]
       properties:
         id: {type: string}
@@ -279,12 +395,13 @@ components:
               dpid: {type: string}
               state: {type: string, enum: [synced, pending, disconnected]}
               rules: {type: integer}
+        hosts: *host-list
         problems: &problems
           type: array
           items: {type: string}
           description: >
-            Unknown switches, missing ports, rejected rules, swapped cables, and links that are up
-            but pass no frames.
+            Unknown switches, missing ports, rejected rules, swapped cables, links that lose frames,
+            and other applications' rules that take ours. The health adds the demands that are down.
     Health:
       type: object
       required: [healthy, settled, armed, problems]
@@ -302,4 +419,4 @@ components:
         kind:
           type: string
           enum: [link, switch, write, rejected, demand, added, released, command, reoptimized,
-                 rerouted]
+                 rerouted, protected, topology, host, tampered]

@@ -28,7 +28,7 @@ class Discovery:
     """Two ports that hear each other are a link. A port that is up and hears none is for hosts.
 
     Only a port that has just appeared or come up sends cable frames, or one without hosts that has
-    heard another. So a host has none to replay.
+    heard another. So a host has none to replay, and a port with hosts is never taken for a link.
 
     Attributes:
         hardware: by datapath id, the address that each port had. Mininet gives its switches the
@@ -127,6 +127,12 @@ class Discovery:
             self._cabling.announce(switch, ports, now)
             switch.tell(wire.barrier(0))
 
+    def believed(self) -> dict[SwitchPort, SwitchPort]:
+        """``heard``, less what hosts may have passed on to each other."""
+        return {
+            here: there for here, there in self.heard.items() if not self._has_hosts(there, here)
+        }
+
     def rewired(self) -> None:
         nodes, links = self.switches.keys(), self.wiring.links
         self.silent = {(n, port) for n, port in self.silent if n in nodes and port not in links[n]}
@@ -135,7 +141,7 @@ class Discovery:
 
     def problems(self) -> Iterator[str]:
         for here, there in sorted(self.heard.items()):
-            if self.heard.get(there) != here and self._has_hosts(here, there):
+            if self._has_hosts(here, there) and not self._has_hosts(there, here):
                 yield (
                     "{} port {} has hosts, yet hears {} port {}, which is left unused. ".format(
                         *here, *there

@@ -59,11 +59,8 @@ def with_ports(network: Network, declared: Network, seen: Discovery) -> Network:
     def is_ignored(port: SwitchPort) -> bool:
         return addresses[port[0]].get(port[1]) in seen.ignored
 
-    cables = {
-        here: there
-        for here, there in seen.heard.items()
-        if seen.heard.get(there) == here and here[0] != there[0]
-    }
+    heard = seen.believed()
+    cables = {a: b for a, b in heard.items() if heard.get(b) == a and a[0] != b[0]}
     links: dict[LinkId, Link] = {}
     for link in network.links:
         a, b = _ports(link)
@@ -80,7 +77,7 @@ def with_ports(network: Network, declared: Network, seen: Discovery) -> Network:
             pair = (a[1], b[1]) if link.ends[0] == a[0] else (b[1], a[1])
             links[ends] = replace(link, ports=pair)
 
-    taken = {port for link in links.values() for port in _ports(link)} | set(seen.heard.values())
+    taken = {port for link in links.values() for port in _ports(link)} | set(heard.values())
     nodes = {}
     for name, node in network.nodes.items():
         switch, stated = seen.switches[name], declared.nodes.get(name) or Node(name)

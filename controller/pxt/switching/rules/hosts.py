@@ -44,12 +44,15 @@ def local_rules(host: Host, ports: tuple[int, ...], demands: list[Client]) -> Ru
     return rules
 
 
-def remote_rules(host: Host, demand: Client) -> Rules:
-    """At the other end of a demand that leads to the host's node."""
+def remote_rules(host: Host, demand: Client | None) -> Rules:
+    """At another node with host ports. With no demand to the host, its frames go to nobody else."""
+    destination = Key(layout.DESTINATIONS, NORMAL, OURS + wire.eth_dst(host.address))
+    if not demand:
+        return {destination: b""}
     arriving = OURS + wire.eth_src(layout.stand_in(demand.number, host.number)) + wire.NO_VLAN
     restore = wire.apply(wire.set_field(wire.eth_src(host.address)))
     choose = wire.write_metadata(wire.COOKIE | demand.number) + wire.go_to(layout.DEPARTURES)
     return {
         Key(layout.ARRIVALS, NORMAL, arriving): restore + wire.go_to(layout.DELIVERY),
-        Key(layout.DESTINATIONS, NORMAL, OURS + wire.eth_dst(host.address)): choose,
+        destination: choose,
     }

@@ -1,0 +1,173 @@
+"""Faults made behind the controller's back, on stock Mininet. Each must show, with its place.
+
+One ring carries them all at once, each on a link or a switch of its own, so that the 15 s in which
+they must show are spent once.
+"""
+
+import socket
+import struct
+import time
+
+import pytest
+
+from stock import Sandbox, until
+
+pytestmark = pytest.mark.lab
+
+SIZE = 12
+RING = f"""
+from mininet.topo import Topo
+
+class Ring(Topo):
+    def build(self):
+        for n in range(1, {SIZE} + 1):
+            self.addLink(self.addSwitch("s%d" % n), self.addHost("h%d" % n), port1=3)
+        for n in range(1, {SIZE} + 1):
+            self.addLink("s%d" % n, "s%d" % (n % {SIZE} + 1), port1=1, port2=2)
+
+topos = {{"ring": Ring}}
+"""
+OFCTL = "ovs-ofctl -O OpenFlow13"
+LIMIT = 15
+
+# Port 1 of switch N leads to the next switch. Each fault's command, and what the status must say.
+FAULTS = {
+    1: ("ip link set s1-eth1 mtu 1400", "link s1-s2 passes frames of 1418 bytes but not of 1518"),
+    2: (
+        "tc qdisc add dev s2-eth1 root netem loss 100%",
+        "frames are lost at s2 or on link s2-s3: s2 port 1 and s3 port 2 are up but do not hear",
+    ),
+    3: (
+        f"{OFCTL} add-flow s4 priority=60000,in_port=2,actions=drop",
+        "another application's rule takes frames ahead of ours at s4 port 2 (table 0, priority 60000",
+    ),
+    4: (
+        f"{OFCTL} add-flow s5 table=2,priority=60000,vlan_tci=0,metadata=0x2000/0xfff000,actions=drop",
+        "another application's rule takes frames ahead of ours at s5 (table 2",
+    ),
+    5: (
+        "tc qdisc add dev s5-eth1 root tbf rate 1mbit burst 1000 limit 1000",
+        "frames of 1518 bytes are lost at s5 or on link s5-s6",
+    ),
+    6: (f"{OFCTL} mod-port s7 2 no-receive", "s7 port 2, for link s6-s7, is set not to forward"),
+    7: ("ovs-vsctl del-port s7-eth1", "s7 has no port 1, which the network gives to link s7-s8"),
+    9: (f"{OFCTL} mod-port s10 2 no-forward", "s10 port 2, for link s10-s9, is set not to forward"),
+    10: (
+        "ovs-vsctl set Bridge s11 other_config:datapath-id=00000000000000fe",
+        "s11 is not connected",
+    ),
+    11: ("ip link set s12-eth3 down", "no host port of s12 is up"),
+}
+
+
+@pytest.fixture
+def box(tmp_path):
+    with Sandbox(tmp_path) as sandbox:
+        yield sandbox
+
+
+def ring(box, *flags):
+    (box.folder / "ring.py").write_text(RING)
+    box.serve(*flags)
+    mn = box.mn("--custom", "ring.py", "--topo", "ring")
+    until(lambda: (h := box.api.get("health"))["healthy"] and h["settled"] and demands(box))
+    return mn
+
+
+def demands(box):
+    return {demand["id"]: demand for demand in box.api.get("demands")["demands"]}
+
+
+def problems(box):
+    return "\n".join(box.api.get("health")["problems"])
+
+
+def shows(box, *texts):
+    """Wait for the texts. A busy machine may need longer than the product promises."""
+    started = time.monotonic()
+    try:
+        until(lambda: all(text in problems(box) for text in texts), 2 * LIMIT, pause=0.25)
+    except AssertionError:
+        pytest.fail(f"not all of {texts} in\n{problems(box)}")
+    print(f"shown after {time.monotonic() - started:.1f} s")
+
+
+def test_each_way_to_break_a_path_is_reported_with_its_place(box):
+    ring(box, "--custom", "ring.py", "--topo", "ring")
+    for command, _ in FAULTS.values():
+        box.run(*command.split())
+    shows(box, *(text for _, text in FAULTS.values()))
+    now = demands(box)
+    assert {now[f"s{n}~s{n + 1}"]["state"] for n in range(1, 8)} == {"down"}
+    assert now["s8~s9"]["state"] == "working"
+
+
+def test_rules_that_are_changed_or_deleted_are_put_back(box):
+    mn = ring(box)
+    assert mn.pingall() == (132, 132)
+    for change in (
+        "mod-flows s1 table=0,in_port=1,actions=drop",
+        "del-flows s3",
+        "del-groups s5",
+        "del-meters s7",
+        "mod-flows s9 table=4,actions=drop",
+    ):
+        box.run(*OFCTL.split(), *change.split())
+
+    def repaired():
+        return {event["node"] for event in box.api.events() if event["kind"] == "tampered"}
+
+    until(lambda: repaired() == {"s1", "s3", "s5", "s7", "s9"}, 2 * LIMIT)
+    until(lambda: (health := box.api.get("health"))["healthy"] and health["settled"])
+    assert mn.pingall() == (132, 132)
+
+
+def tagged(*tags, size=60):
+    head = bytes.fromhex("020000000002 020000000001")
+    head += b"".join(struct.pack("!HH", 0x8100, tag) for tag in tags)
+    return (head + b"\x88\xb5mark").ljust(size, b"\0")
+
+
+def carried(mn, frame):
+    """The tag that the frame has at h2, which Linux hands over beside it. None if it is lost."""
+    with mn.network("h2"):
+        there = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(3))
+        there.setsockopt(263, 8, 1)  # SOL_PACKET, PACKET_AUXDATA
+    with mn.network("h1"), socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as here, there:
+        here.sendto(frame, ("h1-eth0", 0))
+        there.settimeout(0.5)
+        try:
+            while b"mark" not in (got := there.recvmsg(2000, 100))[0]:
+                pass
+        except socket.timeout:
+            return None
+    return struct.unpack_from("=16xH", got[1][0][2])[0]
+
+
+def test_a_trunk_says_what_it_needs_and_then_keeps_its_clients_bits(box):
+    box.serve()
+    mn = box.mn("--topo", "linear,2")
+    until(lambda: demands(box))
+    box.api.add({"id": "gold", "ends": ["s1", "s2"], "vlan": 100})
+    shows(box, "demand gold is down", "set other_config:vlan-limit=2")
+    box.run("ovs-vsctl", "set", "Open_vSwitch", ".", "other_config:vlan-limit=2")
+    shows(box, "passes frames of 1518 bytes but not of 1522: raise its MTU to 1504")
+    for interface in "s1-eth2", "s2-eth2":
+        box.run("ip", "link", "set", interface, "mtu", "1504")
+    until(lambda: box.api.get("health")["healthy"])
+    for bits in 0, 1, 0b1011, 0b1110:
+        assert carried(mn, tagged(bits << 12 | 100, size=1518)) == bits << 12 | 100
+    carried(mn, tagged(100, 7))
+    shows(box, "the client at s1 port 1 has sent 1 frame with a second VLAN tag")
+
+
+def test_a_second_bridge_with_the_same_id_is_reported_and_the_first_keeps_working(box):
+    box.serve()
+    mn = box.mn("--topo", "linear,2")
+    assert mn.pingall() == (2, 2)
+    twin = "add-br twin -- set Bridge twin datapath_type=netdev"
+    twin += " other_config:datapath-id=0000000000000001 -- set-controller twin tcp:127.0.0.1:6653"
+    box.run("ovs-vsctl", *twin.split())
+    shows(box, "a second switch has the datapath id 0000000000000001 of s1")
+    assert mn.pingall() == (2, 2)
+    assert [event["kind"] for event in box.api.events()].count("switch") == 2

@@ -1,0 +1,160 @@
+"""A controller with no file, or with a part of one, on fake switches."""
+
+from dataclasses import replace
+
+import pytest
+
+from fakesite import network
+from fakeswitch import Frame
+from pxt.formats import network_from_json, plan_from_json
+from pxt.model import Demand
+from pxt.model.checker import check_plan
+from pxt.model.network import NOTHING_KNOWN
+from pxt.model.wiring import Wiring
+from pxt.planning import plan_network
+from pxt.service.network import edits, following
+from pxt.switching.checking.cabling import HEADER
+
+RING = "AB BC CD DA"
+
+
+def links(site):
+    return " ".join(sorted(map("".join, site.engine.network.links_by_id)))
+
+
+def protected(site):
+    return {name: demand["protected"] for name, demand in site.demands().items()}
+
+
+def test_switches_links_and_hosts_are_found_and_joined(fake_site):
+    site = fake_site(network(RING, "AAC")).up()
+    assert vars(Wiring(site.engine.network)) == vars(site.net.wiring) | {
+        "client": {"A": 11, "C": 11}
+    }
+    assert (protected(site), site.unreached(), site.problems()) == ({"A~C": True}, set(), "")
+    assert len(site.reports.hosts()) == 3
+
+
+@pytest.mark.parametrize(("real", "demands"), [(("AB BC", "AC"), 1), (("", "AAA"), 0)])
+def test_a_tree_and_a_single_switch_carry_traffic_unprotected(fake_site, real, demands):
+    site = fake_site(network(*real)).up()
+    assert (list(protected(site).values()), site.unreached()) == ([False] * demands, set())
+
+
+def test_a_late_switch_brings_protection_and_no_host_port_is_left_where_its_links_are(fake_site):
+    site = fake_site(network(RING, "AC"))
+    for node in "ABC":
+        site.net.connect(node)
+    site.run(3)
+    assert protected(site)["A~C"] is False
+    site.up()
+    assert (protected(site), site.unreached()) == ({"A~C": True}, set())
+    assert site.engine.wiring.host_ports == site.net.wiring.host_ports
+
+
+def test_a_working_route_that_nothing_can_protect_is_changed_when_links_appear(fake_site):
+    site = fake_site(network("AB BC CD AE EF BG GH", "AD")).up()
+    site.net.lay(("F", 5), ("C", 5))
+    site.net.lay(("H", 5), ("D", 5))
+    assert protected(site.settle()) == {"A~D": True}
+    assert not site.unreached()
+
+
+def test_a_link_that_goes_down_or_is_deleted_stays_as_a_fault(fake_site):
+    site = fake_site(network(RING, "AB")).up()
+    site.net.switches["A"].set_port(1, None)
+    site.net.switches["B"].set_port(1, None)
+    site.run(2 * following.ABANDONED)
+    assert (links(site), site.demands()["A~B"]["state"]) == ("AB AD BC CD", "protection")
+
+
+def test_a_port_that_appears_is_taken_up_and_one_that_goes_is_dropped(fake_site):
+    site = fake_site(network(RING, "AC")).up()
+    site.net.switches["B"].set_port(7, True)
+    site.hosts[6] = "B", 7
+    assert (len(site.up().demands()), site.unreached()) == (3, set())
+    site.net.switches["B"].set_port(7, None)
+    del site.hosts[6]
+    assert (list(site.settle().demands()), site.changes.blocked) == (["A~C"], [])
+
+
+def test_a_restart_changes_no_rule(fake_site):
+    site = fake_site(network(RING, "ABC")).up()
+    site.net.cut("A", "B")
+    site.settle()
+    changes = [switch.changes for switch in site.net.switches.values()]
+    site.start(NOTHING_KNOWN)
+    site.up()
+    assert [switch.changes for switch in site.net.switches.values()] == changes
+
+
+@pytest.mark.parametrize("discover", [True, False])
+def test_the_plan_is_a_file_that_can_be_served(fake_site, tmp_path, discover):
+    site = fake_site(network(RING, "ABC")).up()
+    saved = plan_from_json(site.plan())
+    assert check_plan(saved) == []
+    site.path = str(tmp_path / "other.db")
+    site.start(replace(saved.network, discover=discover), saved)
+    assert plan_from_json(site.up().plan()).demands == saved.demands
+    assert not site.unreached()
+
+
+@pytest.mark.parametrize("restart", [False, True])
+@pytest.mark.parametrize("second", [("AC CB BA", "AB"), ("AB BC CD DE EA BE", "CE"), ("XY", "XY")])
+def test_another_topology_in_the_same_place_just_works(fake_site, second, restart):
+    site = fake_site(network(RING, "ABCD")).up()
+    real = network(*second)
+    site.net.build(real)
+    site.plug_in_hosts()
+    if restart:
+        site.start(NOTHING_KNOWN)
+    assert not site.up().unreached()
+    site.run(following.ABANDONED + 3)
+    assert site.engine.network.links_by_id.keys() == real.links_by_id.keys()
+    assert (len(site.demands()), site.changes.blocked, site.problems()) == (1, [], "")
+
+
+def test_a_file_gives_risks_and_demands_and_leaves_the_ports_to_discovery(fake_site):
+    ducts = [{"ends": list(ends), "km": 5, "risks": ["duct"]} for ends in ("BA", "AC")]
+    gold = {"id": "gold", "ends": ["A", "B"], "vlan": 100}
+    file = network_from_json({"discover": True, "links": ducts, "demands": [gold]})
+    site = fake_site(network("AB BC CA AD DE EB", "AB"), file)
+    assert [entry["id"] for entry in site.changes.blocked] == ["gold"]
+    site.up()
+    assert site.net.circuits["gold"].demand.protection.nodes == tuple("ADEB")
+    assert (site.net.route_of("gold"), site.changes.blocked) == ("working", [])
+    assert site.engine.network.links_by_id["A", "B"].km == 5
+
+
+def test_a_saved_plan_keeps_its_routes_on_the_ports_that_are_found(fake_site):
+    file = network_from_json({"links": [list(ends) for ends in RING.split()[::-1]]})
+    saved = plan_network(replace(file, demands=(Demand("x", ("A", "C"), vlan=5),)))
+    (x,) = saved.demands
+    saved = replace(saved, demands=(replace(x, working=x.protection, protection=x.working),))
+    site = fake_site(network(RING, "AC"))
+    site.path += "2"
+    site.start(replace(saved.network, discover=True), saved)
+    assert site.up().net.circuits["x"].demand == saved.demands[0]
+
+
+def test_what_an_operator_removes_is_not_found_again_until_it_is_added(fake_site):
+    site = fake_site(network(RING + " AC", "AC")).up()
+    site.changes.edit(lambda net: edits.remove_link(net, "A", "C"))
+    site.start(NOTHING_KNOWN)
+    assert (links(site.up()), site.engine.wiring.host_ports["A"]) == ("AB AD BC CD", (11,))
+    site.changes.edit(lambda net: edits.remove_node(net, "D"), force=True)
+    assert links(site.settle()) == "AB BC"
+    site.changes.edit(lambda net: edits.add_node(net, {"name": "D", "dpid": 4}))
+    assert (links(site.up()), protected(site)) == ("AB AD BC CD", {"A~C": True})
+
+
+def test_hosts_cannot_invent_a_link_with_frames_they_have_seen_or_made_up(fake_site):
+    site = fake_site(network(RING, "AC"))
+    site.net.connect_all()
+    site.run(1)
+    seen = [(node, frame) for node, _, frame in site.net.received if HEADER in bytes(frame)]
+    assert {node for node, _ in seen} == {"A", "C"}
+    site.up()
+    for node, frame in [*seen, ("A", Frame.parse(HEADER + bytes(42)))]:
+        site.net.send("C" if node == "A" else "A", 11, frame)
+    assert (links(site.settle()), site.unreached()) == ("AB AD BC CD", set())

@@ -1,0 +1,78 @@
+"""``pxt serve`` against connections that are no Open vSwitch, on loopback."""
+
+import contextlib
+import resource
+import socket
+import struct
+import time
+
+import pytest
+from os_ken.ofproto import ofproto_v1_3 as ofp
+
+from commands import answers, free_address, serving
+from fakeswitch import FakeSwitch
+from pxt.service.settings import Address
+from pxt_lab.testbed.workspace import wait_for
+
+pytestmark = pytest.mark.slow
+
+
+class Caller:
+    """A fake switch on a real connection."""
+
+    def __init__(self, address, dpid):
+        self.switch, self.dpid = FakeSwitch(range(1, 6)), dpid
+        self.switch.connected = True
+        self.socket = socket.create_connection(address, 30)
+        self.socket.sendall(struct.pack("!BBHI", 4, ofp.OFPT_HELLO, 8, 0))
+
+    def answer_until(self, condition):
+        self.socket.settimeout(0.1)
+        data, deadline = b"", time.monotonic() + 40
+        while not condition():
+            assert time.monotonic() < deadline
+            with contextlib.suppress(socket.timeout):
+                data += self.socket.recv(1 << 20)
+            while len(data) >= 8 and len(data) >= (size := int.from_bytes(data[2:4], "big")):
+                self._answer(data[:size])
+                data = data[size:]
+
+    def _answer(self, message):
+        if message[1] == ofp.OFPT_FEATURES_REQUEST:
+            head = struct.pack("!BBH", 4, ofp.OFPT_FEATURES_REPLY, 32) + message[4:8]
+            self.socket.sendall(head + struct.pack("!Q16x", self.dpid))
+        elif message[1] >= ofp.OFPT_PACKET_OUT:
+            self.switch.send(message)
+            self.switch.apply()
+            self.socket.sendall(b"".join(self.switch.outbox))
+            self.switch.outbox.clear()
+
+
+@pytest.fixture
+def served():
+    openflow = Address.parse(free_address(), "")
+    with serving("figure-2", "--state", ":memory:", "--openflow", str(openflow)) as api:
+        yield api, openflow
+
+
+def test_idle_connections_time_out_and_both_listeners_recover(served):
+    api, openflow = served
+    resource.prlimit(api.process.pid, resource.RLIMIT_NOFILE, (40, 40))
+    with contextlib.ExitStack() as stack:
+        idle = [stack.enter_context(socket.create_connection(openflow, 30)) for _ in range(45)]
+        assert wait_for(lambda: answers(api), 30)
+        while idle[0].recv(100):
+            pass
+        caller = Caller(openflow, 1)
+        stack.enter_context(caller.socket)
+        caller.answer_until(lambda: api.get("status")["switches"][0]["state"] == "synced")
+
+
+def test_an_error_of_a_vendor_is_a_rejected_rule(served):
+    api, openflow = served
+    caller = Caller(openflow, 1)
+    caller.switch.refuses, caller.switch.error = lambda _: True, (ofp.OFPET_EXPERIMENTER, 9)
+    problem = "A has rejected rules: OFPET_EXPERIMENTER(9)"
+    with caller.socket:
+        caller.answer_until(lambda: problem in api.get("status")["problems"])
+        assert api.get("demands/d1")["demands"][0]["state"] == "down"
