@@ -39,6 +39,7 @@ def test_switches_links_and_hosts_are_found_and_joined(fake_site):
 def test_a_tree_and_a_single_switch_carry_traffic_unprotected(fake_site, real, demands):
     site = fake_site(network(*real)).up()
     assert (list(protected(site).values()), site.unreached()) == ([False] * demands, set())
+    assert site.reports.status()["protected"] is False
 
 
 def test_a_late_switch_brings_protection_and_no_host_port_is_left_where_its_links_are(fake_site):

@@ -9,9 +9,8 @@ import time
 import pytest
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
-from commands import answers, free_address, serving
+from commands import answers, serving
 from fakeswitch import FakeSwitch
-from pxt.service.settings import Address
 from pxt_lab.testbed.workspace import wait_for
 
 pytestmark = pytest.mark.slow
@@ -48,11 +47,16 @@ class Caller:
             self.switch.outbox.clear()
 
 
+def listens(address):
+    with contextlib.suppress(OSError), socket.create_connection(address):
+        return True
+
+
 @pytest.fixture
 def served():
-    openflow = Address.parse(free_address(), "")
-    with serving("figure-2", "--state", ":memory:", "--openflow", str(openflow)) as api:
-        yield api, openflow
+    with serving("figure-2", "--state", ":memory:") as api:
+        assert wait_for(lambda: listens(api.openflow), 30, pause=0.05)
+        yield api, api.openflow
 
 
 def test_idle_connections_time_out_and_both_listeners_recover(served):
@@ -76,3 +80,9 @@ def test_an_error_of_a_vendor_is_a_rejected_rule(served):
     with caller.socket:
         caller.answer_until(lambda: problem in api.get("status")["problems"])
         assert api.get("demands/d1")["demands"][0]["state"] == "down"
+
+
+def test_a_caller_that_only_tries_the_port_is_sent_nothing(served):
+    with socket.create_connection(served[1], 30) as trial:
+        trial.shutdown(socket.SHUT_WR)
+        assert trial.recv(100) == b""

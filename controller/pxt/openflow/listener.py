@@ -13,6 +13,7 @@ from pxt.service.listening import PatientListener, share_of_files
 
 HANDSHAKE, HURRIED = 5.0, 1.0
 """Seconds that a connection has to become a switch: usually, and when others are waiting."""
+_FIRST_WORD = 0.5
 
 
 class Listeners:
@@ -57,7 +58,8 @@ class Listeners:
     def _serve(self, server: Any, connection: socket.socket, address: Any) -> None:
         try:
             with contextlib.closing(connection):
-                server.handle(connection, address)
+                if _speaks(connection):
+                    server.handle(connection, address)
         finally:
             self._strangers.pop(address, None)
 
@@ -77,3 +79,17 @@ class Listeners:
                             same.shutdown(socket.SHUT_RDWR)
                     finally:
                         same.detach()
+
+
+def _speaks(connection: socket.socket) -> bool:
+    """Let the caller say hello first, if it does so at once. Returns False if it hangs up.
+
+    Mininet tries the port with telnet, and crashes if what it reads there is not text.
+    """
+    connection.settimeout(_FIRST_WORD)
+    try:
+        return bool(connection.recv(1, socket.MSG_PEEK))
+    except OSError as error:
+        return isinstance(error, socket.timeout)
+    finally:
+        connection.settimeout(None)

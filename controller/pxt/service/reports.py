@@ -83,6 +83,7 @@ class Reports:
         self._catch_up()
         return {
             "revision": revision,
+            "protected": bool(demands) and all(demand["protected"] for demand in demands),
             "demands": demands,
             "blocked": self.blocked(),
             "links": self.links(),

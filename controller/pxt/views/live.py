@@ -96,7 +96,10 @@ def print_status(status: Entry, most: int = 20) -> None:
     demands = _with_blocked(status)
     print(f"Demands   {_tally(demands)}")
     if hosts := status.get("hosts"):
-        print(f"Hosts     {len(hosts)}")
+        alone = (
+            "" if status["demands"] else " (unprotected: no demand joins their switch to another)"
+        )
+        print(f"Hosts     {len(hosts)}{alone}")
     for problem in status["problems"]:
         print(f"Problem   {problem}")
     unusual = [d for d in demands if d["state"] != "working" or not d["protected"]]

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import threading
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -61,6 +62,7 @@ def test_a_restart_sends_no_rule_and_leaves_other_applications_rules_alone(rig, 
     switch = lab.testbed.switches["Houston"]
     switch.dpctl("add-flow", "cookie=7,priority=5,arp,actions=drop")
     switch.dpctl("add-group", "group_id=7,type=all,bucket=output:1")
+    lab.now = replace(lab.now, tables=read_tables(lab.testbed.switches))
     do(lab, force="d5")
     do(lab, cut=["Boulder", "Houston"])
     step = do(lab, controller="restart")

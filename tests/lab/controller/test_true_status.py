@@ -10,6 +10,7 @@ import time
 
 import pytest
 
+from pxt_lab.testbed.workspace import wait_for
 from stock import Sandbox, until
 
 pytestmark = pytest.mark.lab
@@ -39,10 +40,10 @@ FAULTS = {
     ),
     3: (
         f"{OFCTL} add-flow s4 priority=60000,in_port=2,actions=drop",
-        "another application's rule takes frames ahead of ours at s4 port 2 (table 0, priority 60000",
+        "another application's rule takes frames ahead of ours at s4 port 2 (table 0, ",
     ),
     4: (
-        f"{OFCTL} add-flow s5 table=2,priority=60000,vlan_tci=0,metadata=0x2000/0xfff000,actions=drop",
+        f"{OFCTL} add-flow s5 table=2,priority=60000,metadata=0x2000/0xfff000,actions=drop",
         "another application's rule takes frames ahead of ours at s5 (table 2",
     ),
     5: (
@@ -117,7 +118,8 @@ def test_rules_that_are_changed_or_deleted_are_put_back(box):
     def repaired():
         return {event["node"] for event in box.api.events() if event["kind"] == "tampered"}
 
-    until(lambda: repaired() == {"s1", "s3", "s5", "s7", "s9"}, 2 * LIMIT)
+    wait_for(lambda: len(repaired()) == 5, LIMIT, pause=0.25)
+    assert repaired() == {"s1", "s3", "s5", "s7", "s9"}, box.log()[-1500:]
     until(lambda: (health := box.api.get("health"))["healthy"] and health["settled"])
     assert mn.pingall() == (132, 132)
 

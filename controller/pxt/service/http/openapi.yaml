@@ -375,6 +375,7 @@ components:
       required: [revision, demands, blocked, links, switches, problems]
       properties:
         revision: {type: integer, description: Changes whenever the plan does.}
+        protected: {type: boolean, description: "There are demands, and all are protected."}
         demands: *demand-list
         blocked: *blocked-list
         links:
