@@ -30,7 +30,7 @@ def encode(bench):
     for circuit in circuits:
         fabric.add(circuit)
     spans = [span for circuit in circuits for span in circuit.spans]
-    rules = EndnodeRules(bench.testbed.wiring, fabric)
+    rules = EndnodeRules(bench.testbed.wiring, fabric, secret=bytes(6))  # no failover rule has it
     inlets = [inlet for span in spans for inlet in fabric.switched_by(span)]
     writes = {}
     for node in {node for node, _ in inlets}:

@@ -49,13 +49,6 @@ class Provisioner:
                 circuit.command = command
                 state.add(circuit, now)
 
-    def change_worker(self, start: Callable[[], Remote]) -> bool:
-        """Replace a planning process that has died. Returns whether it has the plan in service."""
-        with self._lock:
-            self._worker = start()
-            _, stored = self._worker.call(StoredPlan.snapshot)
-            return set(stored) == {(c.demand, c.command) for c in self._state.circuits.values()}
-
     def read(self, method: Callable[[Any], str]) -> str:
         with self._lock:
             return self._worker.call(method)

@@ -120,14 +120,14 @@ class Service:
 
     def close(self) -> None:
         """Stop. The switches keep their rules, and so their traffic."""
-        self._worker.close()  # safe at any moment: SQLite rolls back what is half done
+        self._worker.kill()  # safe at any moment: SQLite rolls back what is half done
         for thread in self._threads:
             thread.kill()
 
     def give_up(self, cause: str) -> NoReturn:
         """End the process as a failure, so that whatever supervises it starts it again."""
         self.log.critical("%s. Stopping; the switches keep their rules.", cause)
-        self._worker.close()
+        self._worker.kill()
         os._exit(1)  # an exception would end only this green thread
 
     def _start_worker(self) -> Remote:
@@ -180,10 +180,8 @@ class Service:
         if len(self._deaths) > _MOST_DEATHS:
             self.give_up("the planning process keeps dying")
         self.log.warning("the planning process has died; starting another")
-        self._worker.close()
         try:
             agrees = self.provisioner.change_worker(self._start_worker)
-            agrees &= self._worker.call(StoredNetwork.network) == self.engine.network
         except (PxtError, OSError) as error:
             self.give_up(f"the planning process cannot be started again: {error}")
         if not agrees:

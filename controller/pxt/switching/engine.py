@@ -137,19 +137,17 @@ class Engine:
                     self.discovery.hear(here, there, now)
             return True
         untagged = frame[16:] if frame[12:14] == _TAG_TYPE else frame[12:]
-        if port in self.wiring.links[node] and untagged[:2] == _CHECK_TYPE:
+        if untagged[:2] == _CHECK_TYPE:
+            if port not in self.wiring.links[node]:
+                return by_our_rule  # a client's, or one of ours that found no rule to leave by
             if untagged[2:6] == paths.MAGIC:
                 self._path_checks.hear(node, frame, untagged[2:])
             elif untagged[2:6] == links.MAGIC:
                 self._link_checks.hear(node, port, untagged[2:])
             return True
-        is_new = self.discovery and here in self.discovery.probing
-        if (
-            by_our_rule
-            and port in self.wiring.host_ports[node]
-            and switch.is_up(port)
-            and not is_new
-        ):
+        is_for_hosts = port in self.wiring.host_ports[node] and switch.is_up(port)
+        is_in_doubt = self.discovery and here in self.discovery.probing
+        if by_our_rule and is_for_hosts and not is_in_doubt:
             self.learning.hear(switch, port, frame, now)
         return by_our_rule
 

@@ -11,6 +11,7 @@ import contextlib
 import os
 import pickle
 import queue
+import socket
 import subprocess
 import sys
 import threading
@@ -71,9 +72,13 @@ class Worker:
     ) -> None:
         self._name = name
         command = python_command(__name__, "_main")
-        self.process = start(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=-1)
-        assert self.process.stdin and self.process.stdout
-        self._orders, self._answers = self.process.stdin, self.process.stdout
+        # Under eventlet, a write to a pipe whose reader has died is tried again for ever.
+        ours, theirs = socket.socketpair()
+        with ours, theirs:
+            os.set_blocking(theirs.fileno(), True)
+            self.process = start(command, stdin=theirs, stdout=subprocess.PIPE, bufsize=-1)
+            assert self.process.stdout
+            self._orders, self._answers = ours.makefile("wb"), self.process.stdout
         try:
             self.send((work, arguments))
         except BaseException:
@@ -135,7 +140,7 @@ class Parent:
         try:
             while True:
                 self._inbox.put(pickle.load(sys.stdin.buffer))
-        except EOFError:
+        except (EOFError, ConnectionResetError):
             os._exit(0)
         except Exception:
             self.end(traceback.format_exc())

@@ -23,6 +23,7 @@ from pxt.service.network.stored import StoredNetwork
 from pxt.service.provisioning import Provisioner
 from pxt.service.vlans import leftovers_of
 from pxt.switching.engine import Learnt
+from pxt.workers import Remote
 
 
 class NetworkChanges(Provisioner):
@@ -61,6 +62,15 @@ class NetworkChanges(Provisioner):
     def remember_hosts(self) -> None:
         with self._lock:
             self._worker.call(StoredNetwork.remember, self._engine.learnt)
+
+    def change_worker(self, start: Callable[[], Remote]) -> bool:
+        """Replace a planning process that has died. Returns whether it has what is in service."""
+        with self._lock:
+            self._worker.close()
+            self._worker = start()
+            _, stored = self._worker.call(StoredNetwork.snapshot)
+            held = {(circuit.demand, circuit.command) for circuit in self._state.circuits.values()}
+            return set(stored) == held and self._worker.call(StoredNetwork.network) == self.network
 
     @contextlib.contextmanager
     def _changing(self) -> Iterator[None]:
