@@ -25,7 +25,7 @@ EachFlag = Annotated[Optional[Each], _option("Faults", None, "Fail and repair ea
 RepeatFlag = Annotated[int, _option("Faults", "N", "Do it all so many times.", min=1, max=10_000)]
 SoakFlag = Annotated[
     Optional[int],
-    _option("Faults", "N", "So many random, overlapping faults, by --seed.", min=1, max=100_000),
+    _option("Faults", "N", "So many random faults and changes, by --seed.", min=1, max=100_000),
 ]
 SilentFlag = Annotated[
     Optional[Silent], _option("Faults", None, "Drop frames with the carrier up, in place of a cut.")

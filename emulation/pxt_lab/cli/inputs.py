@@ -33,8 +33,10 @@ def settings_from(
 
 
 def plan_of(source: Source) -> Plan:
-    plan = source.plan()
-    if not plan.demands:
+    from pxt_lab.scenario.layout import laid_out
+
+    plan = laid_out(source.plan())
+    if not (plan.demands or plan.network.hosts):
         raise PxtError(
             f"{source.name} {'has only blocked demands.' if plan.blocked else NO_DEMANDS}"
         )

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import shlex
+import subprocess
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from mininet.cli import CLI
+from mininet.link import Intf
 
 from pxt.cli.runner import note, printable
 from pxt.formats import Document
-from pxt.model import PxtError
+from pxt.model import PxtError, link_id
 from pxt.views.live import print_all_demands, print_status, print_table
 from pxt_lab.drill.rig import Rig
 from pxt_lab.report.text import step_line
@@ -39,21 +42,54 @@ class Prompt(CLI):  # type: ignore[misc]
     prompt = "pxt-lab> "
 
     def __init__(self, rig: Rig) -> None:
-        self._rig = rig
-        self._aliases: dict[str, str] = {}
-        for node, switch in rig.testbed.switches.items():
-            self._aliases.update({switch.name: node, rig.host(node).name: node})
-        self._aliases.update({node: node for node in rig.testbed.switches})
+        self._rig, self._testbed = rig, rig.testbed
+        trunks_in_use = any(not demand.hosts for demand in rig.now.plan.demands)
+        self._at_trunks = rig.trunk_hosts() if trunks_in_use or not rig.testbed.hosts.named else {}
+        self._sockets = rig.testbed.workspace.folder / "by.name"
+        self._sockets.mkdir()
+        for switch in rig.testbed.switches.values():
+            # Mininet puts this interface's address in place of a switch's name.
+            switch.controlIntf = Intf("lo", switch, port=0, moveIntfFn=lambda *_: None)
+            for folder in self._sockets, switch.folder:
+                if (link := folder / f"{switch.name}.mgmt") != switch.socket:
+                    link.symlink_to(switch.socket)
         self.do_names("")
         print(f"\n{_HELP}\n", flush=True)
         super().__init__(rig.testbed.net)
 
     def do_names(self, _: str) -> None:
-        """names: each node's switch and host."""
-        hosts = {node: self._rig.host(node) for node in self._rig.testbed.switches}
-        switches = self._rig.testbed.switches
-        rows = ((node, switches[node].name, host.name, host.IP()) for node, host in hosts.items())
+        """names: each node's switch and hosts."""
+        rows = []
+        for node, switch in self._testbed.switches.items():
+            hosts = [(h.name, h.IP()) for h, (at, _) in self._places().items() if at == node]
+            rows += [(node, switch.name, *host) for host in hosts or [("", "")]]
         print_table(("node", "switch", "host", "address"), rows)
+
+    def do_links(self, _: str) -> None:
+        """links: each cable, and whether its two ends are up."""
+        for ends in self._cables():
+            states = ("OK" if end.node.space.is_up(end.name) else "DOWN" for end in ends)
+            print("{}<->{} ({} {})".format(*ends, *states))
+
+    def do_net(self, _: str) -> None:
+        """net: what each interface is joined to."""
+        joined = [(a, b) for ends in self._cables() for a, b in (ends, ends[::-1])]
+        joined.sort(key=lambda ends: ends[0].node.ports[ends[0]])
+        for node in self.mn.values():
+            print(node.name, *(f"{a}:{b}" for a, b in joined if a.node is node))
+
+    def do_sh(self, line: str) -> None:
+        """sh COMMAND: run it outside the nodes. ovs-ofctl finds the switches by name."""
+        environment = {**os.environ, "OVS_RUNDIR": str(self._sockets)}
+        subprocess.call(line, shell=True, env=environment)
+
+    def default(self, line: str) -> None:
+        first, command, _ = self.parseline(line)
+        if first in self.mn and command.startswith("ovs-"):  # where a name is meant as a name
+            self.mn[first].sendCmd(command)
+            self.waitForNode(self.mn[first])
+        else:
+            super().default(line)
 
     def do_status(self, _: str) -> None:
         """status: the controller's switches, links and demands in trouble."""
@@ -83,9 +119,23 @@ class Prompt(CLI):  # type: ignore[misc]
         self._step(step)
 
     def do_link(self, line: str) -> None:
-        """link A B down|up: the same as cut and repair."""
+        """link A B down|up: cut or repair a link, or a host's cable, unless that is so already."""
         ends, _, state = line.strip().rpartition(" ")
-        {"down": self.do_cut, "up": self.do_repair}.get(state, lambda _: self.do_help("link"))(ends)
+        if state not in ("up", "down"):
+            self.do_help("link")
+            return
+        with _forgiving():
+            a, b = self._nodes(ends, 2)
+            places = self._places()
+            host = next((h for h in places if h.name in shlex.split(ends)), None)
+            if host and a == b:
+                self._set_host_cable(host, places[host], up=state == "up")
+                return
+            self._rig.catch_up()
+            link, damage = link_id(a, b), self._testbed.damage
+            broken = damage._replace(dead=frozenset()).broken(self._testbed.network)
+            if link not in self._testbed.network.links_by_id or (link in broken) == (state == "up"):
+                (self.do_repair if state == "up" else self.do_cut)(ends)
 
     def do_switch(self, line: str) -> None:
         """switch A stop|start: the same as fail and repair."""
@@ -94,10 +144,15 @@ class Prompt(CLI):  # type: ignore[misc]
         commands.get(state, lambda _: self.do_help("switch"))(node)
 
     def do_iperf(self, line: str, *flags: str) -> None:
-        """iperf A B: send TCP from one node's host to another's for three seconds."""
+        """iperf [A B]: send TCP from one host to another for three seconds."""
         # Mininet's own command kills every iperf on the machine, and hangs with newer ones.
         with _forgiving():
-            client, server = map(self._rig.host, self._nodes(line, 2))
+            nodes = self._nodes(line, 0, 2)
+            named = zip(shlex.split(line), nodes)
+            hosts = [self.mn[w] if self._is_host(w) else self._rig.host(n) for w, n in named]
+            client, server = hosts or self._first_and_last()
+            kind = "UDP" if flags else "TCP"
+            print(f"*** Iperf: testing {kind} bandwidth between {client} and {server}", flush=True)
             command = ["timeout", "20", "iperf", *flags]
             listener = self._rig.testbed.workspace.spawn(
                 "iperf", [*command, "-s"], inside=server.pid
@@ -110,9 +165,9 @@ class Prompt(CLI):  # type: ignore[misc]
                 listener.wait()
 
     def do_iperfudp(self, line: str) -> None:
-        """iperfudp RATE A B: the same with UDP, at a rate such as 10M."""
+        """iperfudp [RATE A B]: the same with UDP, at a rate such as 10M."""
         rate, _, ends = line.strip().partition(" ")
-        self.do_iperf(ends, "-u", "-b", rate)
+        self.do_iperf(ends, "-u", "-b", rate or "10M")
 
     def waitForNode(self, node: Any) -> None:
         if self.isatty():
@@ -135,8 +190,53 @@ class Prompt(CLI):  # type: ignore[misc]
             raise PxtError(
                 f"expected {wanted} node names, found {len(words)}. Quote names with spaces."
             )
-        return [self._aliases.get(word, word) for word in words]
+        aliases = {host.name: node for host, (node, _) in self._places().items()}
+        aliases.update({switch.name: node for node, switch in self._testbed.switches.items()})
+        return [w if w in self._testbed.switches else aliases.get(w, w) for w in words]
+
+    def _is_host(self, name: str) -> bool:
+        return name not in self._testbed.switches and any(h.name == name for h in self.mn.hosts)
+
+    def _places(self) -> dict[Any, tuple[str, int]]:
+        """Each host's node and port."""
+        plain, trunks = self._testbed.hosts, self._testbed.wiring.client
+        places = {plain.named[name]: place for name, place in plain.places.items()}
+        return places | {host: (node, trunks[node]) for node, host in self._at_trunks.items()}
+
+    def _cables(self) -> list[tuple[Any, Any]]:
+        """The hosts' and the links' cables, without the testbed's own bridges and relays."""
+        switches, wiring = self._testbed.switches, self._testbed.wiring
+        cables = [
+            (h.intf(), switches[node].intfs[port]) for h, (node, port) in self._places().items()
+        ]
+        for link in self._testbed.network.links:
+            a, b = (switches[node].intfs[wiring.port[node, link.id]] for node in link.ends)
+            cables.append((a, b))
+        return cables
+
+    def _set_host_cable(self, host: Any, place: tuple[str, int], *, up: bool) -> None:
+        """A port that has other hosts, or is a trunk, stays up."""
+        host.space.set_up(host.intf().name, up)
+        node, port = place
+        alone = list(self._places().values()).count(place) == 1
+        if up or (alone and port != self._testbed.wiring.client.get(node)):
+            switch = self._testbed.switches[node]
+            switch.space.set_up(switch.intfs[port].name, up)
+
+    def _first_and_last(self) -> list[Any]:
+        """Mininet's choice for iperf. At trunks, only hosts with a demand reach each other."""
+        plain = list(self._testbed.hosts.named.values())
+        if len(plain) > 1:
+            return [plain[0], plain[-1]]
+        pairs = [demand.ends for demand in self._rig.now.plan.demands if not demand.hosts]
+        if not (pairs and self._at_trunks):
+            raise PxtError("no two hosts can reach each other. Add a demand.")
+        first, *_, last = self._at_trunks
+        ends = (first, last) if {(first, last), (last, first)} & {*pairs} else pairs[0]
+        return [self._at_trunks[node] for node in ends]
 
     def _step(self, parse: Callable[[], object]) -> None:
         with _forgiving():
-            print(printable(step_line(self._rig.carry_out(Document(parse()).validate(Step)))))
+            step = Document(parse()).validate(Step)
+            self._rig.catch_up()
+            print(printable(step_line(self._rig.carry_out(step))))

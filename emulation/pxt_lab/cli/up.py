@@ -39,7 +39,7 @@ def up(
     flow_cache: flags.FlowCacheFlag = False,
     ryu_manager: flags.RyuManagerFlag = None,
 ) -> None:
-    """Open the Mininet prompt, with the controller running and a host at each node."""
+    """Open the Mininet prompt, with the controller running and hosts at the client ports."""
     from pxt.service.settings import Address, is_loopback, read_token
     from pxt_lab.cli.prompt import Prompt
     from pxt_lab.drill.rig import Rig

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from urllib.parse import urlencode
 
+from pxt.formats import network_to_json
 from pxt.model import PxtError, link_id
+from pxt.model.words import some
 from pxt.service.http.client import Unreachable
+from pxt_lab.scenario.layout import host_ports
 from pxt_lab.scenario.settings import Settings
-from pxt_lab.scenario.steps import COMMANDS, Step
+from pxt_lab.scenario.steps import COMMANDS, REWIRING, Step
 from pxt_lab.scenario.world import World
 from pxt_lab.testbed.controller import Controller
 from pxt_lab.testbed.network import Testbed
@@ -31,6 +35,8 @@ class Actions:
         self._testbed, self._controller, self._settings = testbed, controller, settings
         self._pause = pause
         self._failures: list[str] = []
+        self.refused = False
+        """Whether the controller refused the last step."""
 
     def take_failures(self) -> list[str]:
         failures, self._failures = self._failures, []
@@ -46,6 +52,7 @@ class Actions:
         """Carry out a step that leads to ``world``. Returns whether the controller has settled."""
         settings, network = self._settings, world.network
         mending = bool(self._testbed.damage.broken(network) - world.damage.broken(network))
+        self.refused = False
         self._act(step, world)
         if step.watch is not None:
             self._pause(step.watch)
@@ -68,6 +75,26 @@ class Actions:
         if not (settled := self.settle(world, patience)):
             self._failures.append(f"the controller had not settled after {patience:.0f} s")
         return settled
+
+    def introduce_hosts(self, world: World, patience: float = 10) -> None:
+        """Have the hosts speak that the controller does not know, until it knows them."""
+        hosts, silent = self._testbed.hosts, world.damage.dead | world.frozen
+        stations = [station for station in hosts.stations() if station.node not in silent]
+        api, deadline, spoken = self._controller.api, time.monotonic() + patience, 0.0
+        while stations:
+            known = {(h["address"], h["node"], h["port"]) for h in api.get("hosts")["hosts"]}
+            if not (unknown := [station for station in stations if station.entry not in known]):
+                break
+            if time.monotonic() > deadline:
+                places = some([f"{s.node} port {s.port}" for s in unknown], 3)
+                self._failures.append(f"the controller did not learn a host at {places}")
+                return
+            if time.monotonic() > spoken + 0.3:
+                hosts.announce(unknown)
+                spoken = time.monotonic()
+            self._pause(0.02)
+        if spoken:
+            wait_for(lambda: api.get("health")["settled"], patience, pause=0.02)
 
     def await_prepared(self) -> None:
         """Wait until the controller has its next failovers ready, as it would between faults."""
@@ -122,15 +149,35 @@ class Actions:
                 self._controller.start()
         elif step.wait is not None:
             self._pause(step.wait)
-        elif action in ("add", "release", "reoptimize", *COMMANDS):
+        elif step.move:
+            (host,) = (host for host in world.network.hosts if host.name == step.move.host)
+            testbed.hosts.plug_in(testbed.hosts.named[host.name], host)
+            self.introduce_hosts(world)
+        elif action in ("add", "release", "reoptimize", *COMMANDS, *REWIRING):
             try:
-                self._request(step)
+                self._rewire(step, world) if action in REWIRING else self._request(step)
             except Unreachable:
                 raise
             except PxtError as error:
                 self._failures.append(f"the controller refused: {error}")
+                self.refused = True
         else:
             testbed.inflict(world.damage)
+
+    def _rewire(self, step: Step, world: World) -> None:
+        """Tell the controller of a change. The cable is there, whether it comes or goes."""
+        api, old, new = self._controller.api, self._testbed.network, world.network
+        if step.add_link:
+            api.request("POST", "links", network_to_json(new)["links"][-1])
+        elif step.remove_link:
+            query = urlencode({"end": step.remove_link, "force": "true"}, doseq=True)
+            api.request("DELETE", f"links?{query}")
+        else:
+            ((node, port),) = set(host_ports(old)) ^ set(host_ports(new))
+            if step.add_port:
+                api.request("POST", "ports", {"node": node, "port": port, "use": "hosts"})
+            else:
+                api.request("DELETE", f"ports?{urlencode({'node': node, 'port': port})}")
 
     def _request(self, step: Step) -> None:
         api = self._controller.api

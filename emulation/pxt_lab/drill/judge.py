@@ -58,7 +58,9 @@ class Verdict:
             outage_ms=self.outages,
             reversion_ms={} if self.step.fault else self._reversions(),
             frames={demand.id: self._frames(demand, writes) for demand in timed},
-            misdelivered=self.seen.misdelivered,
+            misdelivered=self._misdelivered,
+            duplicates=self.seen.duplicates,
+            congested=sorted(self.seen.congested),
             failures=[*self._broken_promises(), *missed],
         )
 
@@ -109,6 +111,18 @@ class Verdict:
     @cached_property
     def may_change(self) -> frozenset[str]:
         return frozenset(nodes_that_may_change(self.step, self.before, self.after))
+
+    @cached_property
+    def _misdelivered(self) -> int:
+        """A frame for a host goes to all hosts only while some switch cannot know where it is."""
+        before, after = self.before, self.after
+        known = before.hosts & after.hosts
+        refilled = {self.step.reboot, *before.world.damage.dead} - after.world.damage.dead
+        return self.seen.misdelivered + sum(
+            count
+            for (source, target, _), count in self.seen.flooded.items()
+            if target and target.entry in known and refilled.isdisjoint((source.node, target.node))
+        )
 
     def _reversions(self) -> dict[str, float]:
         timed = (demand for demand in self.timed if demand.id in self.outages)
@@ -192,19 +206,26 @@ class Verdict:
 
     def _broken_promises(self) -> Iterator[str]:
         before, after, readings = self.before, self.after, self.seen.readings
-        if self.seen.misdelivered:
-            yield f"{self.seen.misdelivered} frames reached the wrong client"
+        if self._misdelivered:
+            yield f"{self._misdelivered} frames reached the wrong client"
+        # Under 1+1 an end that turns to the slower route gets again what it has just had.
+        if self.seen.duplicates and not after.scheme.sends_on_both:
+            yield f"{self.seen.duplicates} frames were delivered twice"
+        congested = {d.id for d in before.plan.demands if self.seen.is_congested(d)}
         if self.seen.looping:
             yield "frames were still circling after the probes had stopped"
-        if idle := [name for name in before.carrying if not readings[name].carried_before]:
+        if idle := [
+            name for name in before.carrying - congested if not readings[name].carried_before
+        ]:
             yield f"no traffic even before the step: {some(sorted(idle))}"
         if ghosts := after.carrying - set(after.status):
             yield f"released, but still carrying traffic: {some(sorted(ghosts))}"
-        excused = after.carrying | self._expected.down
+        excused = after.carrying | self._expected.down | after.unprobed
         stranded = [demand for demand in after.plan.demands if demand.id not in excused]
         if names := [demand.id for demand in stranded if self._owed(demand)]:
             yield f"not restored: {some(names)}{self._likely_cause()}"
-        if names := [demand.id for demand in self._bystanders() if self._reading(demand).lost]:
+        bystanders = (demand for demand in self._bystanders() if demand.id not in congested)
+        if names := [demand.id for demand in bystanders if self._reading(demand).lost]:
             yield f"not affected, yet lost frames: {some(names)}"
         if names := [
             demand.id for demand in before.plan.demands if self._left_working_for_nothing(demand)
@@ -213,7 +234,7 @@ class Verdict:
         undetectable = after.world.frozen or (after.world.damage.silenced and not self.settings.bfd)
         if after.settled and not undetectable:
             up = {name for name, status in after.status.items() if status["state"] != "down"}
-            if wrong := (up ^ after.carrying) & set(after.status):
+            if wrong := (up ^ after.carrying) & set(after.status) - after.unprobed:
                 yield f"the controller's status is not what the frames show: {some(sorted(wrong))}"
         if extra := sorted(set(self.switches_changed) - self.may_change):
             yield f"not an endnode of an affected demand, yet changed its rules: {some(extra)}"

@@ -77,7 +77,7 @@ class Lab:
         return dict(self._rig.controller.api.get("status"))
 
     def host(self, node: str) -> Any:
-        """The Mininet host at a node. It reaches the hosts that it has a demand to."""
+        """The Mininet host at a node, or a plain host by its own name."""
         return self._rig.host(node)
 
     def result(self) -> Result:

@@ -87,6 +87,9 @@ class StepResult(_Stored):
     frames: dict[str, Frames]
     rounds: int = 1
     misdelivered: int
+    duplicates: int = 0
+    congested: list[str] = Field(default_factory=list)
+    """The nodes that dropped frames under the hosts' own traffic."""
     failures: list[str]
 
     @property
@@ -103,7 +106,7 @@ class StepResult(_Stored):
 
     def merge(self, again: StepResult) -> None:
         """Take in a repeat of this step in which other demands were timed."""
-        for name in "affected", "unrestorable", "switches_changed", "failures":
+        for name in "affected", "unrestorable", "switches_changed", "congested", "failures":
             setattr(self, name, list(dict.fromkeys(getattr(self, name) + getattr(again, name))))
         missed = {*self.affected} - {*self.restored} | {*again.affected} - {*again.restored}
         self.restored = [name for name in self.affected if name not in missed]
@@ -112,6 +115,7 @@ class StepResult(_Stored):
         self.frames.update(again.frames)
         self.rules_sent = max(self.rules_sent, again.rules_sent)
         self.misdelivered += again.misdelivered
+        self.duplicates += again.duplicates
         self.rounds += again.rounds
 
 
@@ -152,6 +156,7 @@ class Result(_Stored):
     passed: bool
     complete: bool
     misdelivered: int
+    duplicates: int = 0
     failures: list[str]
     summary: Summary
     faults: list[StepResult]
@@ -173,6 +178,11 @@ class Result(_Stored):
             for key in "link", "links", "node", "risk", "flaps":
                 if step[key] is None:
                     del step[key]
+        # A result that was stored without these was not checked for them.
+        steps = zip(self.faults + self.other_steps, content["faults"] + content["other_steps"])
+        for part, written in (self, content), *steps:
+            for key in {"duplicates", "congested"} - part.model_fields_set:
+                written.pop(key, None)
         return content
 
 

@@ -11,24 +11,31 @@ from typing import Any
 
 from pxt.formats import plan_from_json, plan_to_json
 from pxt.formats.demands import not_a_node
-from pxt.model import Plan, PxtError, RoutedDemand
+from pxt.model import Plan, PxtError, RoutedDemand, link_id
 from pxt.model.options import check_failover
+from pxt.model.wiring import Wiring
 from pxt_lab.drill.actions import Actions
 from pxt_lab.drill.environment import StolenTime, describe_environment
 from pxt_lab.drill.judge import Verdict
 from pxt_lab.drill.results import Result, StepResult, Summary
+from pxt_lab.drill.roll_call import roll_call
 from pxt_lab.drill.snapshot import Snapshot, exposed_to, links_hit
 from pxt_lab.measure.capture import Capture
 from pxt_lab.measure.pacing import FEW_ROUNDS, USUAL
 from pxt_lab.measure.probes import Observation, Probes
 from pxt_lab.measure.tables import read_tables, without_hosts
+from pxt_lab.scenario.layout import host_ports, laid_out
 from pxt_lab.scenario.settings import Settings
-from pxt_lab.scenario.steps import COMMANDS, Step
+from pxt_lab.scenario.steps import COMMANDS, REWIRING, Step
 from pxt_lab.scenario.world import World, demand_names
 from pxt_lab.testbed.controller import Attached, Controller, Outside, Spawned
-from pxt_lab.testbed.hosts import Hosts
+from pxt_lab.testbed.hosts import TrunkHosts
 from pxt_lab.testbed.network import Testbed
 from pxt_lab.testbed.workspace import TestbedError
+
+
+def _hosts_in(report: Any) -> frozenset[tuple[str, str, int]]:
+    return frozenset((host["address"], host["node"], host["port"]) for host in report["hosts"])
 
 
 class Rig:
@@ -49,7 +56,10 @@ class Rig:
         self._steps: list[StepResult] = []
         self._displaced_by: dict[str, StepResult] = {}
         self._spot_checks: list[Observation] = []
-        self._hosts: Hosts | None = None
+        self._hosts: TrunkHosts | None = None
+        plan = laid_out(plan)
+        self._delays = {one.delay for one in plan.network.links}
+        self._delays |= {host.delay for host in plan.network.hosts}
         with contextlib.ExitStack() as stack:
             self.testbed = stack.enter_context(
                 contextlib.closing(Testbed(plan.network, settings.bfd, settings.flow_cache))
@@ -79,14 +89,39 @@ class Rig:
     def carry_out(self, step: Step) -> StepResult:
         return self._record(self._measure(step))
 
-    def host(self, node: str) -> Any:
-        """The Mininet host at a node. It reaches the hosts that it has a demand to."""
-        if node not in self.now.plan.network.nodes:
-            raise PxtError(not_a_node("name", node, self.now.plan.network.nodes))
+    def host(self, name: str) -> Any:
+        """The plain host of that name, or the first at that node, or else the one at its trunk."""
+        testbed = self.testbed
+        for host in testbed.network.hosts:
+            if name in (host.name, host.node):
+                return testbed.hosts.named[host.name]
+        if name not in testbed.network.nodes:
+            raise PxtError(not_a_node("name", name, testbed.network.nodes))
+        if name not in testbed.wiring.client:
+            raise PxtError(f"{name} has no host")
+        return self.trunk_hosts()[name]
+
+    def trunk_hosts(self) -> dict[str, Any]:
+        """A host at each trunk, made when first asked for. It reaches those it has a demand to."""
         if not self._hosts:
-            self._hosts = Hosts(self.testbed)
+            self._hosts = TrunkHosts(self.testbed)
             self._hosts.connect(self.now.plan.demands)
-        return self._hosts.at[node]
+        return self._hosts.at
+
+    def catch_up(self) -> None:
+        """Take in what was done outside any step, such as a cut at a switch's own shell."""
+        world = self.now.world
+        world = replace(world, damage=world.damage._replace(cut=self.testbed.cut_now()))
+        hosts = _hosts_in(self.controller.api.get("hosts")) if world.controller else self.now.hosts
+        unprobed = self.probes.unprobed(self.now.plan.demands)
+        if (world, hosts, unprobed) == (self.now.world, self.now.hosts, self.now.unprobed):
+            return
+        self.testbed.inflict(world.damage)
+        settled = self._actions.perform(Step(wait=0), world)
+        if world.controller and not world.frozen and self.settings.failover != "off":
+            settled = self._actions.settle(world, patience=20)
+            self._actions.introduce_hosts(world)
+        self.now = self._look(self.now, world, settled)
 
     def result(self, *, complete: bool = True) -> Result:
         """All that has been measured so far."""
@@ -98,13 +133,14 @@ class Rig:
             passed=complete and not failures,
             complete=complete,
             misdelivered=sum(step.misdelivered for step in self._steps),
+            duplicates=sum(step.duplicates for step in self._steps),
             failures=failures,
             summary=Summary.of(faults),
             faults=faults,
             other_steps=[step for step in self._steps if not step.is_fault],
             tables_restored=restored,
             settings={**self.settings.model_dump(), "seed": self._first.plan.seed},
-            modelled=self.settings.modelled,
+            modelled=self._modelled(),
             environment={**self._environment, "captured": self._capture is not None},
             plan=plan_to_json(self._first.plan),
         )
@@ -129,6 +165,12 @@ class Rig:
                     results.append(result)
         return [self._record(result) for result in results]
 
+    def _modelled(self) -> list[str]:
+        if not (delays := self._delays - {0}):
+            return self.settings.modelled
+        span = " to ".join(f"{ms:g}" for ms in sorted({min(delays), max(delays)}))
+        return [*self.settings.modelled, f"{span} ms link delay"]
+
     def _rounds(self, demands: list[RoutedDemand]) -> list[list[RoutedDemand]]:
         interval = self.settings.probe_interval
         rounds = self.probes.pacing.rounds(demands, interval)
@@ -145,6 +187,9 @@ class Rig:
         if not self._actions.settle(world, patience=60):
             problems = self.controller.api.get("health")["problems"] or ["they are still busy"]
             raise TestbedError(f"the switches did not get their rules: {problems[0]}")
+        self._actions.introduce_hosts(world, patience=60)
+        if failures := self._actions.take_failures():
+            raise TestbedError(failures[0])
         self.controller.promote()
         now = self._look(Snapshot(world, plan, -1, {}, True, {}, frozenset()), world, True)
         if silent := [demand.id for demand in now.plan.demands if demand.id not in now.carrying]:
@@ -166,7 +211,7 @@ class Rig:
             exposed = exposed_to(links_hit(step, before, after), before)
             return [d for d in exposed if after.world.damage.dead.isdisjoint(d.ends)]
         named = before.world.lanes(step.target) if step.action in COMMANDS else []
-        mended = before.broken - after.broken
+        mended = {link_id(*step.remove_link)} if step.remove_link else before.broken - after.broken
         demands = [demand for demand in before.plan.demands if demand.id in before.carrying]
         moving = [d for d in demands if d.id in named or not mended.isdisjoint(d.working.links)]
         if moving or mended:
@@ -189,32 +234,54 @@ class Rig:
         # Starting a controller takes processor time too.
         finest = USUAL if step.controller else 0
         interval = self.settings.probe_interval or max(finest, self.probes.pacing.interval(timed))
+        self._prepare(step, world)
         seq = self._actions.last_event(step)
         settled = False
 
         def act() -> None:
             nonlocal settled
             settled = self._actions.perform(step, world)
-            self._pause(3 * interval / 1000)
+            self._pause(3 * interval / 1000 + self.probes.transit(timed))
 
         seen = self.probes.observe(before.plan.demands, {d.id for d in timed}, act, interval)
+        if self._actions.refused:
+            world = before.world
+        if step.move or step.action in REWIRING:
+            self.testbed.trim(world.network)
         self.testbed.confirm_damage()
+        if world.controller and not world.frozen:
+            self._actions.introduce_hosts(world)
         if step.controller:
             self.controller.promote()
         carrying = frozenset(name for name, r in seen.readings.items() if r.carried_after)
         self.now = self._look(before, world, settled, carrying)
+        missed: list[str] = []
+        if stations := self.testbed.hosts.stations():
+            call, missed = roll_call(self.probes, stations, self.now)
+            # Every host that was called is known by now, so no frame had a reason to be flooded.
+            call.misdelivered += sum(call.flooded.values())
+            call.flooded.clear()
+            seen.add(call)
         while self._spot_checks:
-            other = self._spot_checks.pop()
-            seen.misdelivered += other.misdelivered
-            seen.looping |= other.looping
+            seen.add(self._spot_checks.pop())
         events = self.controller.api.events(seq) if world.controller else []
         verdict = Verdict(step, self.settings, before, self.now, seen, list(timed), events)
         result = verdict.result(len(self._steps) + 1, seen.began - self._began)
         self.now = replace(self.now, unfinished=frozenset() if settled else verdict.may_change)
-        result.failures += self._actions.take_failures()
+        result.failures += self._actions.take_failures() + missed
         if self._capture:
             self._capture.save()
         return result
+
+    def _prepare(self, step: Step, world: World) -> None:
+        """Lay a step's new cable. That holds a switch up, so it is not done under the probes."""
+        self.probes.leaving = self.testbed.hosts.ports.keys() - host_ports(world.network)
+        if step.add_link or step.add_port:
+            self.testbed.extend(world.network)
+            if self._capture:
+                self._capture.follow()
+        if step.add_link:
+            self._delays.add(step.add_link.delay)
 
     def _look(
         self, last: Snapshot, world: World, settled: bool, carrying: frozenset[str] | None = None
@@ -224,7 +291,7 @@ class Rig:
         if world.controller:
             report = self.controller.api.get("status")
             status = {demand["id"]: demand for demand in report["demands"]}
-            hosts = frozenset((h["address"], h["node"], h["port"]) for h in report.get("hosts", ()))
+            hosts = _hosts_in(report)
             if report["revision"] != revision:
                 plan, revision = plan_from_json(self.controller.api.get("plan")), report["revision"]
                 world = replace(world, demands=demand_names(plan))
@@ -238,10 +305,9 @@ class Rig:
                 k for k, r in readings.items() if r.carried_after
             }
         tables = read_tables(self.testbed.switches)
-        carrying = carrying or frozenset()
-        return Snapshot(
-            world, plan, revision, status, settled, tables, carrying, last.unfinished, hosts
-        )
+        now = Snapshot(world, plan, revision, status, settled, tables, carrying or frozenset())
+        unprobed = self.probes.unprobed(plan.demands)
+        return replace(now, unfinished=last.unfinished, hosts=hosts, unprobed=unprobed)
 
     def _record(self, result: StepResult) -> StepResult:
         result.step = len(self._steps) + 1
@@ -259,7 +325,8 @@ class Rig:
         commanded = any(status["command"] for status in now.status.values())
         if now.broken or commanded or not (now.settled and self.settings.revertive):
             return None
-        if now.plan.demands != self._first.plan.demands:
+        rewired = vars(Wiring(now.world.network)) != vars(Wiring(self._first.world.network))
+        if rewired or now.plan.demands != self._first.plan.demands:
             return None
         # A host that was forgotten and learnt again may have another number.
         return without_hosts(now.tables) == without_hosts(self._first.tables)

@@ -9,7 +9,7 @@ from typing import Any
 
 from pxt.model import LinkId, Plan, Route, RoutedDemand, Scheme, link_id, scheme_of, trails
 from pxt_lab.measure.tables import Tables
-from pxt_lab.scenario.steps import Step
+from pxt_lab.scenario.steps import REWIRING, Step
 from pxt_lab.scenario.world import World
 
 
@@ -28,6 +28,8 @@ class Snapshot:
     """The nodes whose rules may yet change for earlier steps, as the controller has not settled."""
     hosts: frozenset[tuple[str, str, int]] = frozenset()
     """The address, node and port of each host that the controller has learnt."""
+    unprobed: frozenset[str] = frozenset()
+    """The demands that no frame can be sent into, as a client port has no carrier."""
 
     @cached_property
     def broken(self) -> set[LinkId]:
@@ -81,6 +83,10 @@ def nodes_that_may_change(step: Step, before: Snapshot, after: Snapshot) -> Iter
     if step.reboot:
         yield step.reboot
         hit |= {link_id(step.reboot, other) for other in network.neighbors[step.reboot]}
+
+    # A port that comes or goes has rules of its own.
+    if step.action in REWIRING:
+        yield from step.add_link.ends if step.add_link else step.remove_link or [step.target.node]
 
     # A fault, a repair or a command moves a demand at its two ends and nowhere else.
     for demand in before.plan.demands:

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+import itertools
 import random
 from collections import Counter
 
+import networkx as nx
+
 from pxt.model import Network, Plan, PxtError
 from pxt_lab.scenario.choices import Each, Silent
+from pxt_lab.scenario.layout import host_ports, vacant_ports
 from pxt_lab.scenario.steps import Scenario, Step
 from pxt_lab.scenario.world import World, demand_names
 
 MOST_OVERLAP = 3
+_CHANGES = 0.3
+"""In a soak with hosts, the share of turns that move a host or change the topology."""
+_MOST_ADDED = 2
+"""A soak keeps within so many links, and so many host ports, above what it began with."""
 
 
 def faults_of(plan: Plan, each: Each | None, silent: Silent | None = None) -> list[Step]:
@@ -25,6 +33,8 @@ def faults_of(plan: Plan, each: Each | None, silent: Silent | None = None) -> li
         if not risks:
             raise PxtError(f'{network.name} has no shared-risk groups. Give its links "risks".')
         return [Step(fail_risk=risk) for risk in risks]
+    if not network.links:
+        raise PxtError(f"{network.name} has no link to cut. Use --each node, --soak or a scenario.")
     load = Counter(link for demand in plan.demands for link in demand.working.links)
     links = network.links if each else [max(network.links, key=lambda link: load[link.id])]
     if silent:
@@ -54,11 +64,21 @@ def rehearsed(scenario: Scenario, plan: Plan, repeat: int) -> list[Step]:
 
 
 def soak(network: Network, faults: int, seed: int) -> list[Step]:
-    """So many random faults, up to three at a time, with repairs in between and at the end."""
+    """So many random faults, up to three at a time, with repairs in between and at the end.
+
+    In a network with hosts, some are host moves and topology changes instead.
+    """
     rng, world, steps = random.Random(seed), World(network, {}), []
     while faults:
+        if network.hosts and (rng.random() < _CHANGES or not world.network.links):
+            for step in (change := _change(world, network, rng)):
+                steps.append(step)
+                world = world.after(step)
+            faults -= bool(change)
+            if change:
+                continue
         cut, _, dead = world.damage
-        whole = [link.ends for link in network.links if link.id not in cut]
+        whole = [link.ends for link in world.network.links if link.id not in cut]
         alive = [node for node in network.nodes if node not in dead]
         choices = [Step(repair=[link]) for link in sorted(cut)]
         choices += [Step(repair_node=node) for node in sorted(dead)]
@@ -72,3 +92,37 @@ def soak(network: Network, faults: int, seed: int) -> list[Step]:
         steps.append(rng.choice(choices))
         world = world.after(steps[-1])
     return [*steps, Step.model_validate({"repair": "all"})]
+
+
+def _change(world: World, first: Network, rng: random.Random) -> list[Step]:
+    """A random host move or topology change, with any repair that must come before it."""
+    network, dead = world.network, world.damage.dead
+    alive = [node for node in network.nodes if node not in dead]
+    places = [place for place in host_ports(network) if place[0] not in dead]
+    kinds: dict[str, list[object]] = {"move": []}
+    graph = nx.Graph(list(network.links_by_id))
+    sample = rng.sample(list(network.links_by_id), min(8, len(network.links)))
+    kinds["remove_link"] = [link for link in sample if _is_spare(graph, link)]
+    if hosts := [host for host in network.hosts if host.node not in dead]:
+        host = rng.choice(hosts)
+        others = (place for place in places if place != (host.node, host.port))
+        kinds["move"] = [{"host": host.name, "node": node, "port": port} for node, port in others]
+    if len(network.links) < len(first.links) + _MOST_ADDED:
+        pairs = itertools.combinations(alive, 2)
+        kinds["add_link"] = [(a, b) for a, b in pairs if b not in network.neighbors[a]]
+    if len(host_ports(network)) < len(host_ports(first)) + _MOST_ADDED:
+        kinds["add_port"] = [*alive]
+    trunks = {(node.name, node.client_port) for node in network.nodes.values()}
+    vacant = (place for place in vacant_ports(network) if place in places and place not in trunks)
+    kinds["remove_port"] = [{"node": node, "port": port} for node, port in vacant]
+    if not (possible := [kind for kind in ("move", *kinds) if kinds[kind]]):
+        return []
+    kind = rng.choice(possible)
+    # The controller rightly keeps a link whose demands have nowhere else to go just now.
+    repairs = [{"repair": "all"}] * (kind == "remove_link" and any(world.damage))
+    return [Step.model_validate(step) for step in (*repairs, {kind: rng.choice(kinds[kind])})]
+
+
+def _is_spare(graph: nx.Graph[str], link: tuple[str, str]) -> bool:
+    """Whether its ends have two more ways to each other."""
+    return bool(nx.node_connectivity(nx.restricted_view(graph, [], [link]), *link) >= 2)

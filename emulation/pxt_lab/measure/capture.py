@@ -11,13 +11,12 @@ import socket
 import struct
 from collections.abc import Iterator
 
-from pxt_lab.measure.receiver import SOL_PACKET, listen
+from pxt_lab.testbed.namespace import SOL_PACKET, listen_with_tags, read_with_tags
 from pxt_lab.testbed.network import MANAGEMENT_PORT, Testbed
 from pxt_lab.testbed.nodes import PrivateHost
 from pxt_lab.testbed.workspace import TestbedError
 
-_RECEIVE_BUFFER, _TIMESTAMP_NS, _STATISTICS, _AUXILIARY = 33, 35, 6, 8
-_HAS_VLAN = 1 << 4
+_STATISTICS = 6
 
 
 def _block(kind: int, body: bytes) -> bytes:
@@ -39,7 +38,10 @@ def _arrivals(testbed: Testbed) -> Iterator[tuple[PrivateHost, str, str]]:
         for link in testbed.wiring.links[node].values():
             (other,) = set(link) - {node}
             yield switch, testbed.interface(node, link), f"{other} > {node}"
-        for port, other in (testbed.wiring.client[node], "client"), (MANAGEMENT_PORT, "controller"):
+        others = {port: f"port {port}" for at, port in testbed.far_ends if at == node}
+        if node in testbed.wiring.client:
+            others[testbed.wiring.client[node]] = "client"
+        for port, other in {**others, MANAGEMENT_PORT: "controller"}.items():
             cable = switch.intfs[port].link
             yield switch, cable.intf1.name, f"{other} > {node}"
             yield cable.intf2.node, cable.intf2.name, f"{node} > {other}"
@@ -53,14 +55,19 @@ class Capture:
         self._file.write(_block(0x0A0D0D0A, struct.pack("=IHHq", 0x1A2B3C4D, 1, 0, -1)))
         self._sockets: dict[PrivateHost, socket.socket] = {}
         self._numbers: dict[str, dict[PrivateHost, int]] = {}
-        for number, (host, interface, name) in enumerate(_arrivals(testbed)):
-            self._file.write(_interface(name))
-            self._numbers.setdefault(interface, {})[host] = number
+        self._testbed = testbed
+        self._described: dict[tuple[PrivateHost, str], int] = {}
+        self.follow()
+
+    def follow(self) -> None:
+        """Take in the cables that have been laid since the last call."""
+        for host, interface, name in _arrivals(self._testbed):
+            if (host, name) not in self._described:
+                self._described[host, name] = len(self._described)
+                self._file.write(_interface(name))
+            self._numbers.setdefault(interface, {})[host] = self._described[host, name]
             if host not in self._sockets:
-                channel = self._sockets[host] = listen(host.space)
-                channel.setsockopt(socket.SOL_SOCKET, _RECEIVE_BUFFER, 1 << 28)
-                channel.setsockopt(socket.SOL_SOCKET, _TIMESTAMP_NS, 1)
-                channel.setsockopt(SOL_PACKET, _AUXILIARY, 1)
+                self._sockets[host] = listen_with_tags(host.space, 1 << 28)
 
     def save(self) -> None:
         """Write what has arrived since the last call, in order of time."""
@@ -82,11 +89,6 @@ class Capture:
         if dropped:
             raise TestbedError(f"{self._file.name}: the capture lost {dropped} frames")
         for _ in range(count):
-            frame, notes, _, (interface, *_) = channel.recvmsg(1 << 16, 256)
-            details = {level: data for level, _, data in notes}
-            seconds, nanoseconds = struct.unpack("ll", details[socket.SOL_SOCKET])
-            status, tag, kind = struct.unpack("I12xHH", details[SOL_PACKET])
-            if status & _HAS_VLAN:  # the kernel keeps the outer tag apart from the frame
-                frame = frame[:12] + struct.pack("!HH", kind, tag) + frame[12:]
+            when, interface, frame = read_with_tags(channel)
             if host in self._numbers.get(interface, ()):
-                yield seconds * 10**9 + nanoseconds, self._numbers[interface][host], frame
+                yield when, self._numbers[interface][host], frame

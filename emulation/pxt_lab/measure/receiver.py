@@ -15,18 +15,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pxt_lab.measure.sender import ETHER_TYPE, PAYLOAD
-from pxt_lab.testbed.namespace import Namespace
+from pxt_lab.testbed.namespace import SOL_PACKET, Namespace, listen
 from pxt_lab.testbed.workspace import TestbedError
 
-SOL_PACKET = 263
-_RX_RING, _STATISTICS, _VERSION, _IGNORE_OUTGOING, _ATTACH_FILTER = 5, 6, 10, 23, 26
-_ALL_PROTOCOLS = 3
+_RX_RING, _STATISTICS, _VERSION, _ATTACH_FILTER = 5, 6, 10, 26
 _SLOT, _SLOTS, _BLOCK = 128, 1 << 18, 1 << 16
 
 # A tpacket2_hdr, a sockaddr_ll, and the frame, whose payload the kernel aligns to offset 80.
 _HEAD = [("status", "u4"), ("_sizes", "V12"), ("seconds", "u4"), ("nanoseconds", "u4")]
-_WHERE = [("tag", "u2"), ("_type", "V10"), ("interface", "u4"), ("_addresses", "V38")]
-_RECORD = np.dtype([*_HEAD, *_WHERE, ("type", ">u2"), *PAYLOAD, ("_rest", "V22")])
+_WHERE = [("tag", "u2"), ("_type", "V10"), ("interface", "u4"), ("_sender", "V26")]
+_RECORD = np.dtype(
+    [*_HEAD, *_WHERE, ("addresses", "S12"), ("type", ">u2"), *PAYLOAD, ("_rest", "V22")]
+)
 
 _LOAD, _IF_EQUAL, _KEEP = 0x28, 0x15, 0x06
 _FILTER = (
@@ -36,14 +36,6 @@ _FILTER = (
     *((_KEEP, 0, 0, 0), (_KEEP, 0, 0, _SLOT)),
 )
 """Keeps probes with up to three tags. The kernel has taken off the outermost."""
-
-
-def listen(space: Namespace) -> socket.socket:
-    """A socket for what arrives on any interface of a namespace."""
-    with space.entered():
-        channel = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ALL_PROTOCOLS))
-    channel.setsockopt(SOL_PACKET, _IGNORE_OUTGOING, 1)
-    return channel
 
 
 def _listen_for_probes(space: Namespace) -> socket.socket:

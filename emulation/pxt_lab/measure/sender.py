@@ -27,7 +27,8 @@ FRAME_SIZE = 128
 _ORDER = [("run", "u4"), ("stream", "u4"), ("seq", "u4")]
 PAYLOAD = [*_ORDER, ("port", "u4"), ("vlan", "u2"), ("sent", "i8")]
 """``port`` and ``vlan`` say where the frame should come out; ``sent`` is in ns since 1970."""
-_HEADER = [("addresses", "S12"), ("tpid", ">u2"), ("tag", ">u2"), ("type", ">u2")]
+_HEADER = [("header", "S16"), ("type", ">u2")]
+"""The addresses and the tag. A frame with no ``vlan`` has no tag, and starts four bytes in."""
 FRAME = np.dtype([*_HEADER, *PAYLOAD, ("padding", f"V{FRAME_SIZE - 44}")])
 
 _GROUP, _GROUP_PAUSE = 32, 0.003
@@ -61,8 +62,9 @@ class _Batch:
         self._to["index"] = schedule.interfaces
         each = np.arange(count, dtype=np.uintp)
         self._vectors = np.zeros((count, 2), np.uintp)
-        self._vectors[:, 0] = frames.ctypes.data + each * frames.itemsize
-        self._vectors[:, 1] = frames.itemsize
+        skipped = np.where(frames["vlan"], 0, 4).astype(np.uintp)
+        self._vectors[:, 0] = frames.ctypes.data + each * frames.itemsize + skipped
+        self._vectors[:, 1] = frames.itemsize - skipped
         pointers = [("to", "P"), ("to_size", "u4"), ("vectors", "P"), ("vector_count", "P")]
         header = np.dtype([*pointers, ("control", "P", 2), ("flags", "i4")], align=True)
         self._messages = np.zeros(count, np.dtype([("h", header), ("sent", "u4")], align=True))

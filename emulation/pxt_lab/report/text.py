@@ -24,6 +24,8 @@ def step_line(step: StepResult) -> str:
     if step.outage_ms:
         worst = max(step.outage_ms.values())
         parts.append(f"outage up to {worst:.1f} ms" if worst else "no timed frame lost")
+    if step.congested:
+        parts.append(f"congestion at {some(step.congested)}")
     return f"{step.action}: {', '.join(parts)}" + "".join(f"; FAILED: {x}" for x in step.failures)
 
 
@@ -42,6 +44,9 @@ def warnings(result: Result) -> Iterator[str]:
         yield "real-time priority was not allowed, which inflates the times"
     if result.environment.get("captured"):
         yield "frames were being captured, which inflates the times"
+    if congested := sum(bool(step.congested) for step in result.steps):
+        steps = counted(congested, "step")
+        yield f"the hosts' traffic congested switches in {steps}, which inflates the times"
 
 
 def flow_cache(result: Result) -> str:
@@ -98,6 +103,8 @@ def facts(result: Result) -> Iterator[tuple[str, str]]:
         yield "Reversion", str(summary.reversion_ms)
     yield from (("Warning", warning) for warning in warnings(result))
     yield "Misdelivered", counted(result.misdelivered, "frame")
+    if result.duplicates:
+        yield "Duplicated", counted(result.duplicates, "frame")
     yield "Result", verdict(result)
 
 

@@ -11,13 +11,15 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from pxt.formats import Document
 from pxt.formats.demands import DemandEntry
-from pxt.formats.parsing.fields import Ends, Flag, Name, Number, Schema, Whole
+from pxt.formats.network_file import LinkEntry
+from pxt.formats.parsing.fields import Ends, Flag, Name, Number, PortNumber, Schema, Whole
 from pxt.model import PxtError
 from pxt.model.errors import suggestion
 from pxt_lab.scenario.settings import Seconds, Settings
 
 FORMAT = 1
 COMMANDS = "lockout", "force", "manual", "clear"
+REWIRING = "add_link", "remove_link", "add_port", "remove_port"
 _SHIPPED = resources.files("pxt.topologies").joinpath("scenarios")
 
 
@@ -41,6 +43,28 @@ class Expect(Schema):
     outage_ms: Optional[Annotated[Number, Field(ge=0)]] = None
     state: dict[Name, Literal["working", "protection", "down"]] = Field(default_factory=dict)
     switches: Optional[list[Name]] = None
+
+
+class HostPort(Schema):
+    """A host port. A node's name alone leaves the choice of port to the testbed."""
+
+    node: Name
+    port: Optional[PortNumber] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        return {"node": value} if isinstance(value, str) else value
+
+    def __str__(self) -> str:
+        return f"{self.node} port {self.port}" if self.port else self.node
+
+
+class Move(HostPort):
+    host: Name
+
+    def __str__(self) -> str:
+        return f"{self.host} to {super().__str__()}"
 
 
 class Step(Schema):
@@ -67,6 +91,11 @@ class Step(Schema):
     reoptimize: Optional[Annotated[Number, Field(ge=0, le=60)]] = None
     controller: Optional[Literal["kill", "start", "restart"]] = None
     wait: Optional[Seconds] = None
+    move: Optional[Move] = None
+    add_link: Optional[LinkEntry] = None
+    remove_link: Optional[Ends] = None
+    add_port: Optional[HostPort] = None
+    remove_port: Optional[HostPort] = None
 
     one_way: Flag = False
     times: Annotated[Whole, Field(ge=1, le=100)] = 3
@@ -106,14 +135,14 @@ class Step(Schema):
         return {key: value for key, value in named.items() if value}
 
     def __str__(self) -> str:
-        target = self.add.ends if self.add else self.target
+        target = self.target.ends if self.add or self.add_link else self.target
         if self.action in ("wait", "reoptimize"):
             target = f"{target:g} s"
         elif isinstance(target, tuple):
             target = (" to " if self.one_way else " - ").join(target)
         elif isinstance(target, list):
             target = ", ".join(" - ".join(ends) for ends in target) or "all"
-        return f"{self.action.replace('_', ' ')} {target}"
+        return f"{self.action.replace('_', ' ')} {'at ' * self.action.endswith('port')}{target}"
 
 
 _FIELDS = list(Step.model_fields)

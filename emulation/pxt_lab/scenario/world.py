@@ -8,12 +8,15 @@ from dataclasses import dataclass, replace
 
 from pxt.formats import Document, parse_demands
 from pxt.formats.demands import not_a_node
-from pxt.model import LinkId, Network, Plan, PxtError, link_id
+from pxt.model import Link, LinkId, Network, Plan, PxtError, link_id
+from pxt.model.clients import host_demands
 from pxt.model.errors import suggestion
+from pxt.model.wiring import Wiring, pinned
 from pxt_lab.scenario.damage import Damage
-from pxt_lab.scenario.steps import COMMANDS, Step
+from pxt_lab.scenario.layout import vacant_ports, with_host_ports
+from pxt_lab.scenario.steps import COMMANDS, REWIRING, HostPort, Move, Step
 
-_NEED_CONTROLLER = "add", "release", "reoptimize", *COMMANDS
+_NEED_CONTROLLER = "add", "release", "reoptimize", "move", *COMMANDS, *REWIRING
 
 
 class _Impossible(Exception):
@@ -78,6 +81,18 @@ class World:
                 _require(frozen == (action == "thaw"), f"{target} is {'not ' * (not frozen)}frozen")
             others = self.frozen - {target}
             return replace(self, frozen=others | {target} if action == "freeze" else others)
+        if action == "move":
+            return replace(self, network=self._moved(target))
+        if action in ("add_link", "remove_link"):
+            link = target.link() if step.add_link else Link(target)
+            network = self._with_link(link) if step.add_link else self._without_link(link)
+            return replace(self, network=network)
+        if action in ("add_port", "remove_port"):
+            network = self._with_port(target) if step.add_port else self._without_port(target)
+            old, new = ({d.id: d.id for d in host_demands(n, ())} for n in (self.network, network))
+            kept = {k: v for k, v in self.demands.items() if k in new or k not in old}
+            added = {name: name for name in new if name not in old}
+            return replace(self, network=network, demands={**kept, **added})
         if action == "add":
             return replace(self, demands={**self.demands, **self._added(step)})
         if action == "release":
@@ -134,6 +149,59 @@ class World:
             lanes = [f"{demand.id}:{n + 1}" for n in range(demand.channels)]
             added.update(dict.fromkeys(lanes if demand.channels > 1 else [demand.id], demand.id))
         return added
+
+    def _moved(self, move: Move) -> Network:
+        hosts = {host.name: host for host in self.network.hosts}
+        _require(
+            move.host in hosts, f'there is no host "{move.host}".{suggestion(move.host, hosts)}'
+        )
+        host, ports = hosts[move.host], self.network.nodes[self._running(move.node)].host_ports
+        others = [port for port in ports if (move.node, port) != (host.node, host.port)]
+        _require(others, f"{move.node} has no {'other ' * bool(ports)}host port")
+        port = move.port or others[0]
+        _require(port in others, f"choose among these ports of {move.node}: {others}")
+        hosts[move.host] = replace(host, node=move.node, port=port)
+        return replace(self.network, hosts=tuple(hosts.values()))
+
+    def _with_link(self, link: Link) -> Network:
+        a, b = map(self._running, link.ends)
+        _require(a != b, f"both ends of the link are {a}")
+        _require(link.id not in self.network.links_by_id, f"{a} and {b} are linked already")
+        for node, port in zip(link.ends, link.ports or ()):
+            _require(port not in self._ports(node), f"port {port} of {node} is in use")
+        network = pinned(self.network)
+        return pinned(replace(network, links=(*network.links, link)))
+
+    def _without_link(self, link: Link) -> Network:
+        a, b = map(self._running, link.ends)
+        self._whole([(a, b)])
+        network = pinned(self.network)
+        return replace(network, links=tuple(k for k in network.links if k.id != link.id))
+
+    def _with_port(self, wanted: HostPort) -> Network:
+        node, network = self._running(wanted.node), pinned(self.network)
+        taken, ports = self._ports(node), {*network.nodes[node].host_ports}
+        port = wanted.port or next(n for n in itertools.count(1) if n not in taken)
+        _require(port not in taken, f"port {port} of {node} is in use")
+        return with_host_ports(network, node, ports | {port})
+
+    def _without_port(self, wanted: HostPort) -> Network:
+        node, network = self._running(wanted.node), pinned(self.network)
+        vacant = [port for at, port in vacant_ports(network) if at == node]
+        _require(vacant, f"{node} has no host port without a host. Move the host first.")
+        port = wanted.port or vacant[-1]
+        _require(port in vacant, f"these host ports of {node} are without a host: {vacant}")
+        _require(port != network.nodes[node].client_port, f"port {port} is also {node}'s trunk")
+        return with_host_ports(network, node, {*network.nodes[node].host_ports} - {port})
+
+    def _ports(self, node: str) -> set[int]:
+        wiring = Wiring(self.network)
+        return {*wiring.links[node], *wiring.host_ports[node], wiring.client.get(node, 0)}
+
+    def _running(self, name: str) -> str:
+        _require(self._node(name) not in self.damage.dead, f"{name} has failed")
+        _require(name not in self.frozen, f"{name} is frozen")
+        return name
 
     def _node(self, name: str) -> str:
         _require(name in self.network.nodes, not_a_node("name", name, self.network.nodes))

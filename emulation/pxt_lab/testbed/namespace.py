@@ -17,6 +17,11 @@ from pxt_lab.testbed.workspace import uninterrupted, wait_for
 
 _CLONE_NEWNET = 0x40000000
 _GET_FLAGS, _SET_FLAGS = 0x8913, 0x8914
+_ETHTOOL, _GET_LINK = 0x8946, 0xA
+SOL_PACKET = 263
+_ALL_PROTOCOLS, _IGNORE_OUTGOING = 3, 23
+_RECEIVE_BUFFER, _TIMESTAMP_NS, _AUXILIARY = 33, 35, 8
+_HAS_VLAN = 1 << 4
 _INTERFACE_REQUEST = struct.Struct("16sH22x")
 _UP, _RUNNING = 0x1, 0x40
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -50,6 +55,12 @@ class Namespace:
                 finally:
                     _join(home.fileno())
 
+    def allow_ipv6(self, interface: str) -> None:
+        """Its address can be used at once, with no wait for another's claim to it."""
+        with self.entered(), contextlib.suppress(FileNotFoundError):
+            for setting in "accept_dad", "disable_ipv6":
+                Path("/proc/sys/net/ipv6/conf", interface, setting).write_text("0")
+
     def connect(self, address: tuple[str, int], timeout: float) -> socket.socket:
         with self.entered():
             return socket.create_connection(address, timeout)
@@ -72,6 +83,22 @@ class Namespace:
         """Whether an interface has its carrier, or has lost it, within a few seconds."""
         return wait_for(lambda: bool(self._flags(interface) & _RUNNING) == present, 3)
 
+    def is_up(self, interface: str) -> bool:
+        return bool(self._flags(interface) & _UP)
+
+    def has_carrier(self, interface: str) -> bool:
+        """As the driver has it now. The interface's flags follow some time later."""
+        value = (ctypes.c_uint32 * 2)(_GET_LINK, 0)
+        request = struct.pack("16sP16x", interface.encode(), ctypes.addressof(value))
+        fcntl.ioctl(self._control, _ETHTOOL, request)
+        return bool(value[1])
+
+    def received(self) -> dict[str, int]:
+        """The frames that each interface has received."""
+        rows = Path(f"/proc/{self.pid}/net/dev").read_text().splitlines()[2:]
+        cells = (row.replace(":", " ").split() for row in rows)
+        return {row[0]: int(row[2]) for row in cells}
+
     def close(self) -> None:
         self._control.close()
 
@@ -80,3 +107,30 @@ class Namespace:
             self._control, _GET_FLAGS, _INTERFACE_REQUEST.pack(interface.encode(), 0)
         )
         return int(_INTERFACE_REQUEST.unpack(reply)[1])
+
+
+def listen(space: Namespace | None) -> socket.socket:
+    """A socket for what arrives on any interface of a namespace, or of this process's own."""
+    with space.entered() if space else contextlib.nullcontext():
+        channel = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ALL_PROTOCOLS))
+    channel.setsockopt(SOL_PACKET, _IGNORE_OUTGOING, 1)
+    return channel
+
+
+def listen_with_tags(space: Namespace | None, buffer: int) -> socket.socket:
+    channel = listen(space)
+    channel.setsockopt(socket.SOL_SOCKET, _RECEIVE_BUFFER, buffer)
+    channel.setsockopt(socket.SOL_SOCKET, _TIMESTAMP_NS, 1)
+    channel.setsockopt(SOL_PACKET, _AUXILIARY, 1)
+    return channel
+
+
+def read_with_tags(channel: socket.socket) -> tuple[int, str, bytes]:
+    """When the next frame arrived, in ns since 1970, on which interface, and all of it."""
+    frame, notes, _, (interface, *_) = channel.recvmsg(1 << 16, 256)
+    details = {level: data for level, _, data in notes}
+    seconds, nanoseconds = struct.unpack("ll", details[socket.SOL_SOCKET])
+    status, tag, kind = struct.unpack("I12xHH", details[SOL_PACKET])
+    if status & _HAS_VLAN:  # the kernel keeps the outer tag apart from the frame
+        frame = frame[:12] + struct.pack("!HH", kind, tag) + frame[12:]
+    return seconds * 10**9 + nanoseconds, interface, frame

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import contextlib
 import ipaddress
+import re
 import resource
 from collections.abc import Iterable
 
 from mininet.link import Intf
 from mininet.net import Mininet
 
-from pxt.model import LinkId, Network, link_id
+from pxt.model import Link, LinkId, Network, PxtError, link_id
 from pxt.model.wiring import Wiring
 from pxt_lab.scenario.damage import Damage
+from pxt_lab.scenario.layout import host_ports
+from pxt_lab.testbed.delay import DelayedCable, DelayLines
 from pxt_lab.testbed.nodes import Cable, PrivateHost, PrivateSwitch
+from pxt_lab.testbed.plain_hosts import Place, PlainHosts
 from pxt_lab.testbed.prerequisites import check_machine
 from pxt_lab.testbed.priority import FAULT, promoted
 from pxt_lab.testbed.workspace import TestbedError, Workspace, uninterrupted
@@ -21,14 +25,22 @@ from pxt_lab.testbed.workspace import TestbedError, Workspace, uninterrupted
 OPENFLOW = "10.254.0.1", 6653
 """Where switches look for the controller. The address exists only inside the testbed."""
 MANAGEMENT_PORT = 0xFF00
+_OWN_NAMES = "clients", "control", "delays", "lock"
+
+
+def _switch_names(network: Network) -> list[str]:
+    """A network with hosts keeps its names, as in Mininet, if they can name folders too."""
+    names = list(network.nodes)
+    fit = (re.fullmatch(r"[A-Za-z][\w-]{,30}", n, re.ASCII) and n not in _OWN_NAMES for n in names)
+    return names if network.hosts and all(fit) else [f"s{n + 1}" for n in range(len(names))]
 
 
 class Testbed:
     """One switch per node, one veth pair per link, and two more namespaces.
 
-    ``clients`` holds the far end of every client port, and is a switch only for ``Hosts``.
-    ``control`` has a cable of its own to each
-    switch. Nothing is added to the host's own namespace.
+    ``clients`` holds the far end of every trunk and host port, and is a switch only for
+    ``TrunkHosts``. ``control`` has a cable of its own to each switch. Nothing is added to the
+    machine's own namespace.
     """
 
     __test__ = False
@@ -39,7 +51,9 @@ class Testbed:
         self.network, self.wiring = network, Wiring(network)
         self.damage = Damage()
         self.switches: dict[str, PrivateSwitch] = {}
-        self.client_ports: dict[str, Intf] = {}
+        self.far_ends: dict[Place, Intf] = {}
+        self._delays: DelayLines | None = None
+        self._watch = ["bfd:enable=true", f"bfd:min_tx={bfd}", f"bfd:min_rx={bfd}"] if bfd else []
         self._cleanup = contextlib.ExitStack()
         _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 65536), most_files))
@@ -50,7 +64,7 @@ class Testbed:
             Mininet.inited = True  # or it would change the host's sysctls
             self.net = Mininet(host=PrivateHost, switch=PrivateSwitch, link=Cable, controller=None)
             self._cleanup.callback(self._stop_nodes)
-            self._build(bfd, flow_cache)
+            self._build(flow_cache)
         except BaseException:
             self.close()
             raise
@@ -59,9 +73,54 @@ class Testbed:
         with uninterrupted():
             self._cleanup.close()
 
-    def add_host(self, name: str) -> PrivateHost:
+    def add_host(self, name: str, ip: str, mac: str | None = None) -> PrivateHost:
+        """A host with a cable to ``clients``."""
+        if name in self.net:
+            raise PxtError(f'a host cannot be called "{name}": the testbed uses that name')
         host: PrivateHost = self.net.addHost(name, workspace=self.workspace, ip=None)
+        end = self.net.addLink(host, self.clients, addr1=mac or self.net.randMac()).intf1
+        # The userspace datapath would forward frames whose checksums are yet to be filled in.
+        host.run("ethtool", "--offload", end, "tx", "off")
+        host.space.allow_ipv6(end.name)
+        host.run("ip", "link", "set", end, "mtu", 1500)
+        host.setIP(ip)
         return host
+
+    def sent_by_hosts(self) -> int:
+        """The frames that all hosts together have sent."""
+        counts = self.clients.space.received() if self.net.hosts else {}
+        return sum(counts.get(host.intf().link.intf2.name, 0) for host in self.net.hosts)
+
+    def delay_along(self, links: Iterable[LinkId]) -> float:
+        """The most ms that a frame is held back between two clients, if it takes these links."""
+        known = self.network.links_by_id
+        return sum(known[link].delay for link in links if link in known) + 2 * self._host_delay
+
+    def extend(self, network: Network) -> None:
+        """Lay the cable for a network that has a link or a host port more."""
+        for link in network.links:
+            if link.id not in self.network.links_by_id:
+                self.network = network
+                self.wiring.update(network)
+                self._lay_link(link)
+                for node in link.ends:
+                    self.switches[node].add_port(self.wiring.port[node, link.id], self._watch)
+        for node, port in host_ports(network):
+            if (node, port) not in self.far_ends:
+                self._lay_client((node, port))
+                self.switches[node].add_port(port, [])
+                self.hosts.open_port((node, port), self.far_ends[node, port])
+
+    def trim(self, network: Network) -> None:
+        """Take away the cables that this network does not have."""
+        for link in self.network.links_by_id.keys() - network.links_by_id.keys():
+            self._take_away([(node, self.wiring.port[node, link]) for node in link])
+        for node, port in self.hosts.ports.keys() - host_ports(network):
+            self.hosts.close_port((node, port))
+            self._take_away([(node, port)])
+            del self.far_ends[node, port]
+        self.network = network
+        self.wiring.update(network)
 
     def power_on(self) -> None:
         for switch in self.switches.values():
@@ -88,6 +147,16 @@ class Testbed:
             self.switches[node].boot()
             self.switches[node].await_boot()
         self._set_ends(self._disabled(old) - self._disabled(damage), up=True)
+
+    def cut_now(self) -> frozenset[LinkId]:
+        """The links that are cut, whoever cut them. Beside a failed node there is no telling."""
+        dead, cut = self.damage.dead, set()
+        for link in self.network.links_by_id:
+            if not dead.isdisjoint(link):
+                cut |= {link} & self.damage.cut
+            elif not all(self.switches[n].space.is_up(self.interface(n, link)) for n in link):
+                cut.add(link)
+        return frozenset(cut)
 
     def stop_failed_switches(self) -> None:
         """End the failed nodes' switches, which were only stopped: exiting takes processor time."""
@@ -129,31 +198,61 @@ class Testbed:
         for node, link in sorted(ends):
             self.switches[node].space.set_up(self.interface(node, link), up)
 
-    def _build(self, bfd: int | None, flow_cache: bool) -> None:
-        net, wiring = self.net, self.wiring
+    def _build(self, flow_cache: bool) -> None:
+        net, network, wiring = self.net, self.network, self.wiring
         self.control = net.addController("control", PrivateHost, workspace=self.workspace)
         self.clients = net.addSwitch("clients", workspace=self.workspace, dpid="0" * 15 + "1")
+        net.switches.remove(self.clients)  # Mininet's commands are not to list it with the others
+        self.hosts = PlainHosts(self.clients)
         self.control.run("ip", "address", "add", f"{OPENFLOW[0]}/32", "dev", "lo")
-        # Interface names end at 15 characters, so none is made from a node's name.
-        for number, node in enumerate(self.network.nodes, start=1):
+        for number, (node, name) in enumerate(zip(network.nodes, _switch_names(network)), start=1):
             dpid = f"{wiring.dpid[node]:016x}"
-            switch = net.addSwitch(f"s{number}", workspace=self.workspace, dpid=dpid)
+            switch = net.addSwitch(name, workspace=self.workspace, dpid=dpid)
             self.switches[node] = switch
-            cable = net.addLink(switch, self.clients, wiring.client[node], number)
-            self.client_ports[node] = cable.intf2
             net.addLink(switch, self.control, MANAGEMENT_PORT, number, intfName1="mgmt")
             address = ipaddress.ip_address(OPENFLOW[0]) + number
             switch.run(*f"ip address add {address} peer {OPENFLOW[0]} dev mgmt".split())
             self.control.run(*f"ip route add {address} dev {self.control.intfs[number]}".split())
-        for link in self.network.links:
-            ports = (wiring.port[node, link.id] for node in link.ends)
-            net.addLink(*(self.switches[node] for node in link.ends), *ports)
-        watch = ["bfd:enable=true", f"bfd:min_tx={bfd}", f"bfd:min_rx={bfd}"] if bfd else []
+        delays = {(host.node, host.port): host.delay for host in network.hosts if host.delay}
+        self._host_delay = max(delays.values(), default=0)
+        for place in dict.fromkeys([*wiring.client.items(), *host_ports(network)]):
+            self._lay_client(place, delays.get(place, 0))
+        for place in host_ports(network):
+            self.hosts.open_port(place, self.far_ends[place])
+        for host in network.hosts:
+            self.hosts.plug_in(self.add_host(host.name, host.ip or "0.0.0.0", host.mac), host)
+        for link in network.links:
+            self._lay_link(link)
         for node, switch in self.switches.items():
-            settings = {wiring.client[node]: [], **dict.fromkeys(wiring.links[node], watch)}
+            ports = [port for at, port in self.far_ends if at == node] + [*wiring.links[node]]
+            settings = {port: self._watch * (port in wiring.links[node]) for port in ports}
             switch.configure(dict(settings), "tcp:{}:{}".format(*OPENFLOW), cache=flow_cache)
+
+    def _lay_link(self, link: Link) -> None:
+        ports = (self.wiring.port[node, link.id] for node in link.ends)
+        self._lay(link.delay, *(self.switches[node] for node in link.ends), *ports)
+
+    def _lay_client(self, place: Place, delay: float = 0) -> None:
+        node, port = place
+        self.far_ends[place] = self._lay(delay, self.switches[node], self.clients, port).intf2
+
+    def _lay(self, delay: float, *nodes_and_ports: object) -> Cable:
+        kind = {}
+        if delay:
+            self._delays = self._delays or DelayLines(self.workspace)
+            kind = {"cls": DelayedCable, "lines": self._delays, "ms": delay}
+        cable: Cable = self.net.addLink(*nodes_and_ports, **kind)
+        return cable
+
+    def _take_away(self, ends: list[Place]) -> None:
+        cable = self.switches[ends[0][0]].intfs[ends[0][1]].link
+        for node, port in ends:
+            self.switches[node].remove_port(port)
+        self.net.delLink(cable)
 
     def _stop_nodes(self) -> None:
         # Mininet.stop would delete links one by one. They go with their namespaces anyway.
-        for node in self.net.values():
+        for node in self.net.nameToNode.values():
             node.terminate()
+        if self._delays:
+            self._delays.node.terminate()

@@ -38,6 +38,11 @@ class PrivateHost(Host):  # type: ignore[misc]
     def run(self, *command: object, text: str = "") -> str:
         return self.workspace.run(*command, inside=self.pid, text=text)
 
+    def intfName(self, port: int) -> str:
+        """Mininet's name, if it can be an interface's. Those end at 15 characters."""
+        name = f"{self.name}-eth{port}"
+        return name if re.fullmatch(r"[\w-]{1,15}", name, re.ASCII) else f"eth{port}"
+
     def terminate(self) -> None:
         self.space.close()
         super().terminate()
@@ -92,20 +97,30 @@ class PrivateSwitch(PrivateHost, Switch):  # type: ignore[misc]
             "set Open_vSwitch . other_config:n-handler-threads=1",
             "set Open_vSwitch . other_config:n-revalidator-threads=1",
             f"add-br {BRIDGE}",
-            f"set Bridge {BRIDGE} datapath_type=netdev fail_mode=secure protocols=OpenFlow13",
+            f"set Bridge {BRIDGE} datapath_type=netdev fail_mode=secure",
+            f"set Bridge {BRIDGE} protocols=OpenFlow10,OpenFlow13",  # ovs-ofctl tries the first
             f"set Bridge {BRIDGE} other_config:datapath-id={self.dpid}",
             f"set Bridge {BRIDGE} other_config:disable-in-band=true",
         ]
         if not cache:
             commands.append("set Open_vSwitch . other_config:flow-limit=0")
         for port, settings in ports.items():
-            name = self.intfs[port].name
-            commands.append(f"add-port {BRIDGE} {name}")
-            commands.append(f"set Interface {name} ofport_request={port} {' '.join(settings)}")
+            commands += self._port_commands(port, settings)
         if controller:
             commands.append(f'--id=@c create Controller target="{controller}" max_backoff=1000')
             commands.append(f"set Bridge {BRIDGE} controller=@c")
         self.vsctl("--no-wait", "init", *" -- ".join(["", *commands]).split())
+
+    def add_port(self, port: int, settings: Sequence[str]) -> None:
+        self.vsctl(*" -- ".join(self._port_commands(port, settings)).split())
+
+    def remove_port(self, port: int) -> None:
+        self.vsctl("del-port", self.intfs[port].name)
+
+    def _port_commands(self, port: int, settings: Sequence[str]) -> list[str]:
+        name = self.intfs[port].name
+        setup = f"set Interface {name} ofport_request={port} {' '.join(settings)}"
+        return [f"add-port {BRIDGE} {name}", setup]
 
     def boot(self) -> None:
         """Start the switch, with empty tables. One that is running loses power first."""
@@ -173,6 +188,9 @@ class Cable(Link):  # type: ignore[misc]
 
     _indexes = itertools.count(1000, 2)
 
+    def intfName(self, node: PrivateHost, port: int) -> str:
+        return node.intfName(port)
+
     def makeIntfPair(
         self,
         name1: str,
@@ -186,4 +204,9 @@ class Cable(Link):  # type: ignore[misc]
         index = self.index = next(self._indexes)
         end = "name {} index {} address {} mtu {}".format
         first, second = end(name1, index, mac1, LINK_MTU), end(name2, index + 1, mac2, LINK_MTU)
+        self.lay((node1, first), (node2, second))
+
+    def lay(self, *ends: tuple[PrivateHost, str]) -> None:
+        """Make the interfaces, each given as its node and its arguments for ``ip link``."""
+        (node1, first), (node2, second) = ends
         node1.run(*f"ip link add {first} type veth peer {second} netns {node2.pid}".split())

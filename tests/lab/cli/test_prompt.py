@@ -1,8 +1,9 @@
 import os
+import re
 
 import pytest
 
-from commands import PXT_LAB, free_address, run, serving
+from commands import PXT_LAB, ROOT, free_address, run, serving
 
 pytestmark = pytest.mark.lab
 
@@ -40,6 +41,74 @@ def test_cut_ping_and_repair_by_hand(tmp_path):
         "open",
     ):
         assert expected in output
+
+
+def test_mininets_own_commands_on_trunks(tmp_path):
+    commands = [
+        "h1 ping -c 1 s1",
+        "sh ovs-ofctl show s2",
+        "s3 ovs-ofctl show s3",
+        "s1 ifconfig s1-eth1 down",
+        "links",
+        "link A B up",
+        "link A B up",
+        "h1 ping -6 -c 2 -i 0.2 ff02::1%h1-eth0",
+        "py h1.cmd('ping -c 1', h2.cmd('ip -6 -br a show h2-eth0').split()[2][:-3] + '%h1-eth0')",
+        "pingall 0.1",
+        "net",
+        "dump",
+        "iperf",
+    ]
+    output = up(tmp_path, commands)
+    for expected in (
+        "bytes from 127.0.0.1",
+        "dpid:0000000000000002",
+        "dpid:0000000000000003",
+        "s1-eth1<->s2-eth1 (DOWN OK)",
+        "h1 -> h2 X X X",
+        "(4/20 received)",
+        "s1 s1-eth1:s2-eth1 ",
+        "h5-eth0:10.0.0.5",
+        "bandwidth between h1 and h2",
+        "bits/sec",
+    ):
+        assert expected in output
+    assert output.count("repair A - B") == 1
+    assert len(set(re.findall(r"bytes from (fe80[:\w]+)", output))) == 2
+    assert output.count("1 received, 0%") == 2
+    assert "FAILED" not in output
+
+
+def test_mininets_own_commands_on_a_users_topology(tmp_path):
+    commands = [
+        "h1 ping -c 3 -i 0.1 h2",
+        "s2 ifconfig s2-eth1 down",
+        "py __import__('time').sleep(0.3)",
+        "s1 ip -br link show s1-eth2",
+        "link s1 s2 up",
+        "link s1 s2 down",
+        "link h1 s1 down",
+        "links",
+        "pingall 0.2",
+        "link s1 s2 up",
+        "link h1 s1 up",
+        "do move: {host: h2, node: s1}",
+        "pingall",
+        "net",
+    ]
+    topo = ROOT / "tests/formats/topo.py"
+    output = up(tmp_path, commands, "--topo", "diamond", network=f"--custom={topo}")
+    assert float(re.search(r"mdev = ([\d.]+)", output)[1]) >= 8  # two links of 2 ms, each way
+    for expected in (
+        "NO-CARRIER",
+        "cut s1 - s2: 1 of 1 restored",
+        "h1-eth0<->s1-eth1 (DOWN DOWN)",
+        "100% dropped",
+        "(2/2 received)",
+        "h2 h2-eth0:s1-eth1",
+    ):
+        assert expected in output
+    assert "FAILED" not in output
 
 
 def test_attaching_to_a_controller_of_ones_own(tmp_path):

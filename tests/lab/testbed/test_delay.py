@@ -1,0 +1,49 @@
+"""Cables that hold frames back."""
+
+import contextlib
+import socket
+import time
+
+import pytest
+
+from pxt.formats import network_from_json
+from pxt_lab.testbed.delay import DelayLines
+from pxt_lab.testbed.namespace import listen_with_tags, read_with_tags
+from pxt_lab.testbed.network import Testbed
+
+pytestmark = pytest.mark.lab
+
+
+@pytest.mark.parametrize("in_kernel", [False, True], ids=["as this kernel allows", "redirected"])
+def test_frames_keep_their_order_and_tags_and_the_carrier_is_passed_on(monkeypatch, in_kernel):
+    if in_kernel:  # the way of netem, with a queue that every kernel has in its place
+        join = DelayLines._join_in_kernel
+        monkeypatch.setattr(
+            DelayLines,
+            "_join_in_kernel",
+            lambda s, a, b, _: join(s, a, b, "pfifo") or pytest.skip(),
+        )
+    network = network_from_json({"links": [{"ends": ["A", "B"], "delay": 30}]})
+    with contextlib.closing(Testbed(network)) as testbed:
+        (a, near), (b, far) = (
+            (testbed.switches[node].space, testbed.interface(node, ("A", "B"))) for node in "AB"
+        )
+        for near_up, far_up in (0, 1), (1, 1), (1, 0), (0, 0), (0, 1), (0, 0), (1, 0), (1, 1):
+            a.set_up(near, near_up)
+            b.set_up(far, far_up)
+            time.sleep(0.05)
+            assert a.await_carrier(near, bool(near_up and far_up))
+            assert b.await_carrier(far, bool(near_up and far_up))
+
+        head = bytes.fromhex("020000000002 020000000001 8100 a007 8100 0009 88b5")
+        frames = [head + bytes([number]) * 1500 for number in range(100)]
+        with a.entered():
+            out = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
+        with out, listen_with_tags(b, 1 << 20) as arrivals:
+            arrivals.settimeout(10)
+            began = time.time_ns()
+            for frame in frames:
+                out.sendto(frame, (near, 0))
+            times, _, received = zip(*(read_with_tags(arrivals) for _ in frames))
+        assert list(received) == frames
+        assert in_kernel or times[0] - began >= 30e6
