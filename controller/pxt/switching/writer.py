@@ -17,7 +17,7 @@ from pxt.protection.state import Protection
 from pxt.switching.prepared import PreparedFailovers
 from pxt.switching.rules.channels import EndnodeRules
 from pxt.switching.rules.fixed import fixed_rules
-from pxt.switching.rules.hosts import local_rules, remote_rules
+from pxt.switching.rules.hosts import local_rules, remote_rules, unreachable_rules
 from pxt.switching.rules.layout import FIXED_SLOT, HOST_SLOT
 from pxt.switching.status import Statuses
 from pxt.switching.switch import Switch
@@ -138,6 +138,8 @@ class Writer:
                 rules = local_rules(host, ports, sorted(demands.values()))
             elif host and host.node in demands:
                 rules = remote_rules(host, demands[host.node])
+            elif host and ports:
+                rules = unreachable_rules(host)
             wanted[HOST_SLOT + number] = rules
         return wanted
 

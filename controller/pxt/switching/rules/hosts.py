@@ -44,6 +44,11 @@ def local_rules(host: Host, ports: tuple[int, ...], demands: list[Client]) -> Ru
     return rules
 
 
+def unreachable_rules(host: Host) -> Rules:
+    """At a node with no demand to the host's own, which would else flood its frames to the rest."""
+    return {Key(layout.DESTINATIONS, NORMAL, OURS + wire.eth_dst(host.address)): b""}
+
+
 def remote_rules(host: Host, demand: Client) -> Rules:
     """At the other end of a demand that leads to the host's node."""
     arriving = OURS + wire.eth_src(layout.stand_in(demand.number, host.number)) + wire.NO_VLAN
