@@ -1,0 +1,38 @@
+"""The README's first example, as a new user types it."""
+
+import os
+import sys
+
+import pytest
+
+from commands import ROOT, lacking, run
+from lab.stock.observe import crossing, switched
+
+pytestmark = pytest.mark.lab
+
+
+@pytest.mark.parametrize("program", ["pxt serve", "ryu-manager"])
+def test_the_example_loses_no_ping(box, program):
+    box.serve() if program == "pxt serve" else box.ryu("pxt.openflow.app")
+    mn = box.mn("--topo", "torus,3,3")
+    assert mn.pingall() == (72, 72)
+    mn.do("link s1x1 s1x2 down")
+    assert mn.pingall() == (72, 72)
+
+    hit = crossing(box.api.get("plan"), ["s1x1", "s1x2"])
+    assert "s1x1~s1x2" in hit
+    switched(box, hit)
+    datapath = {"user": "netdev@ovs-netdev", "kernel": "system@ovs-system"}[box.datapath]
+    assert box.run("ovs-appctl", "dpctl/dump-dps").split() == [datapath]
+
+
+@pytest.mark.full
+@pytest.mark.timeout(3600)
+def test_the_example_on_the_kernel_datapath():
+    if not (ROOT / ".guest/kernel").exists():
+        lacking('There is no guest kernel. On Debian for amd64, run "sudo scripts/setup --full".')
+    settings = "TEST_DATAPATH=kernel", "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1"
+    pytest_ = sys.executable, "-m", "pytest", "-q", "--assert=plain", "--disable-warnings"
+    tests = f"{__file__}::test_the_example_loses_no_ping"
+    guest = [ROOT / "scripts/guest", "env", *settings]
+    assert "2 passed" in run(guest, *pytest_, tests, cwd=ROOT, env=os.environ).stdout
