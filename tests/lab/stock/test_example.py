@@ -1,7 +1,7 @@
 """The README's first example, as a new user types it."""
 
-import os
 import sys
+import time
 
 import pytest
 
@@ -17,6 +17,9 @@ def test_the_example_loses_no_ping(box, program):
     mn = box.mn("--topo", "torus,3,3")
     assert mn.pingall() == (72, 72)
     mn.do("link s1x1 s1x2 down")
+    # The time to type a word. The first ping takes the cut link, and a program would send it
+    # before Open vSwitch has even reported the port.
+    time.sleep(0.5)
     assert mn.pingall() == (72, 72)
 
     hit = crossing(box.api.get("plan"), ["s1x1", "s1x2"])
@@ -35,4 +38,4 @@ def test_the_example_on_the_kernel_datapath():
     pytest_ = sys.executable, "-m", "pytest", "-q", "--assert=plain", "--disable-warnings"
     tests = f"{__file__}::test_the_example_loses_no_ping"
     guest = [ROOT / "scripts/guest", "env", *settings]
-    assert "2 passed" in run(guest, *pytest_, tests, cwd=ROOT, env=os.environ).stdout
+    assert "2 passed" in run(guest, *pytest_, tests, cwd=ROOT).stdout
