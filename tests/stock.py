@@ -26,8 +26,10 @@ import time
 from pathlib import Path
 
 from commands import PXT, ROOT, answers, lacking
+from pxt.model import PxtError
 from pxt.service.http.client import Client
 from pxt.service.settings import Address
+from pxt_lab.testbed.prerequisites import check_machine
 
 MN = "/usr/bin/mn"  # the distribution's; a virtual environment has another
 RYU_MANAGER = ROOT / ".venv-ryu/bin/ryu-manager"
@@ -99,6 +101,10 @@ class Sandbox:
     """
 
     def __init__(self, folder, datapath="user", patience=60):
+        try:
+            check_machine()
+        except PxtError as error:
+            lacking(str(error))
         if not shutil.which(MN):
             lacking(f'{MN} is missing. Run "sudo scripts/setup --tests".')
         self.folder, self.datapath, self.patience = Path(folder).resolve(), datapath, patience

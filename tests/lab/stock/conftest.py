@@ -1,18 +1,13 @@
-import os
-
 import pytest
 
-from stock import Sandbox
+from lab.stock.observe import sandbox, show_logs
 
 
 @pytest.fixture
-def box(real_switches, tmp_path):
-    """A sandbox. ``TEST_DATAPATH=kernel`` puts it on the kernel's datapath."""
-    with Sandbox(tmp_path, os.environ.get("TEST_DATAPATH", "user"), patience=200) as sandbox:
-        yield sandbox
-    # pytest shows this if the test has failed.
-    for log in sorted(tmp_path.glob("*.log")):
-        print(f"--- {log.name}", *log.read_text(errors="replace").splitlines()[-40:], sep="\n")
+def box(tmp_path):
+    with sandbox(tmp_path) as box:
+        yield box
+        show_logs(box)
 
 
 @pytest.fixture

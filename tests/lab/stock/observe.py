@@ -11,13 +11,25 @@ from collections import Counter
 from datetime import datetime
 from pathlib import Path
 
-from stock import until
+from stock import Sandbox, until
 
 MESH = "--custom", Path(__file__).with_name("mesh.py"), "--topo", "mesh"
 FULL_SIZE = "-s 1472 -M do"
 
 _EVERY_TYPE, _TEST_TYPE, _CHECK_TYPE = 3, b"\x88\xb5", b"\x88\xb6"
 _BROADCAST = b"\xff" * 6
+
+
+def sandbox(folder):
+    """``TEST_DATAPATH=kernel`` puts the tests on the kernel's datapath."""
+    return Sandbox(folder, os.environ.get("TEST_DATAPATH", "user"), patience=200)
+
+
+def show_logs(box):
+    """pytest shows this if the test has failed."""
+    for name in "controller", "mn", "ovs-vswitchd":
+        with contextlib.suppress(FileNotFoundError):
+            print(f"--- {name}", *box.log(name).splitlines()[-40:], sep="\n")
 
 
 def settled(box, demands, protected=True):
@@ -57,6 +69,15 @@ def crossing(plan, link):
         for nodes in [demand["working"]["nodes"]]
         if set(link) in map(set, zip(nodes, nodes[1:]))
     }
+
+
+def cut_between(box, mn, a, b):
+    """Cut the first link of the working route between two nodes, and return the link's ends."""
+    plan = box.api.get("plan")
+    (route,) = [d["working"]["nodes"] for d in plan["demands"] if set(d["ends"]) == {a, b}]
+    mn.do("link {} {} down".format(*route))
+    switched(box, crossing(plan, route[:2]))
+    return route[:2]
 
 
 def tables(box):

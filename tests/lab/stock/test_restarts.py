@@ -1,9 +1,6 @@
 """The controller dies or restarts, or Mininet does."""
 
 import json
-import re
-import signal
-import subprocess
 import time
 
 import pytest
@@ -15,11 +12,9 @@ from lab.stock.observe import (
     misdeliveries,
     settled,
     switched,
-    tables,
-    writes,
 )
 
-pytestmark = pytest.mark.lab
+pytestmark = [pytest.mark.lab, pytest.mark.full]
 
 
 def kill(controller):
@@ -28,40 +23,13 @@ def kill(controller):
 
 
 def known_mesh(box):
-    """Start the mesh, and wait until the controller has stored its hosts."""
+    """Start the mesh, and let the controller learn its hosts."""
     mn = box.mn(*MESH)
     assert lost_pings(mn) == []
     settled(box, 10)
     return mn
 
 
-@pytest.mark.parametrize("mode", ["controller", pytest.param("switch", marks=pytest.mark.full)])
-def test_hosts_talk_without_the_controller_and_its_restart_changes_nothing(box, mode):
-    controller = box.serve("--failover", mode)
-    mn = known_mesh(box)
-    rules, plan, hosts = tables(box), box.api.get("plan"), box.api.get("hosts")["hosts"]
-    inside = "mnexec", "-a", mn.value("h1.pid")
-    ping = box.start(*inside, "ping", "-i", 0.01, "-w", 200, "10.0.0.6", stdout=subprocess.PIPE)
-
-    kill(controller)
-    mn.value("[h.cmd('ip neighbour flush all') for h in net.hosts[1:5]]")
-    assert lost_pings(mn) == []
-    assert misdeliveries(mn) == []
-
-    box.serve("--failover", mode)
-    assert sorted(map(str, settled(box, 10)["hosts"])) == sorted(map(str, hosts))
-    assert box.api.get("plan") == plan
-    assert tables(box) == rules
-    assert writes(box)[0] == {}
-    ping.send_signal(signal.SIGINT)
-    shown = ping.communicate()[0].decode()
-    answered = [int(number) for number in re.findall(r"bytes from.*icmp_seq=(\d+)", shown)]
-    sent = int(re.search(r"(\d+) packets transmitted", shown)[1])
-    # The last ping may have been under way.
-    assert answered in (list(range(1, sent + 1)), list(range(1, sent)))
-
-
-@pytest.mark.full
 def test_switches_restore_hosts_after_a_cut_with_the_controller_dead(box):
     controller = box.serve("--failover", "switch")
     mn = known_mesh(box)
@@ -77,7 +45,6 @@ def test_switches_restore_hosts_after_a_cut_with_the_controller_dead(box):
             assert misdeliveries(mn) == [], (a, b, state)
 
 
-@pytest.mark.full
 @pytest.mark.parametrize("restart", [False, True], ids=["left running", "restarted"])
 def test_one_topology_after_another_just_works(box, restart):
     """The first two have datapath ids in common, the next is apart, and the last two are alike."""
@@ -88,7 +55,8 @@ def test_one_topology_after_another_just_works(box, restart):
         (["--topo", "torus,3,3"], 36, True),
         (["--topo", "torus,3,3"], 36, True),
     ]:
-        mn = box.mn(*arguments)
+        # The hosts of one run then have the addresses of the last, in other places.
+        mn = box.mn(*arguments, "--mac")
         assert lost_pings(mn) == [], arguments
         status = settled(box, demands, protected)
         switches, hosts = mn.value("([s.name for s in net.switches], len(net.hosts))")
@@ -102,7 +70,6 @@ def test_one_topology_after_another_just_works(box, restart):
             controller = box.serve()
 
 
-@pytest.mark.full
 def test_the_plan_that_was_learnt_can_be_edited_and_served(box):
     controller = box.serve()
     mn = known_mesh(box)

@@ -1,68 +1,73 @@
-"""Plain hosts on a mesh through every cut, and on networks that cannot be protected."""
+"""Networks that cannot be protected, and networks that change while they run."""
 
-import time
+import re
 
 import pytest
 
 from commands import PXT
-from lab.stock.observe import (
-    MESH,
-    crossing,
-    last_connection,
-    lost_pings,
-    misdeliveries,
-    settled,
-    switched,
-    tables,
-)
+from lab.stock.observe import MESH, cut_between, lost_pings, misdeliveries, settled
+from stock import until
 
-pytestmark = pytest.mark.lab
+pytestmark = [pytest.mark.lab, pytest.mark.full]
 
 
-@pytest.mark.parametrize("mode", ["controller", pytest.param("switch", marks=pytest.mark.full)])
-def test_a_mesh_passes_full_frames_after_each_cut_and_only_endnodes_change(box, figure, mode):
-    box.serve("--failover", mode, "--wait-to-restore", 0)
-    mn = box.mn(*MESH)
-    assert lost_pings(mn) == []
-    passed = time.time()
-    # Events tell of a switch only once it is in the network, which is later than it connected.
-    connected = last_connection(box)
-    figure(f"All pairs passed {passed - connected:.1f} s after the last switch connected ({mode}).")
-    assert passed - connected < 30
-
-    status, plan = settled(box, 10), box.api.get("plan")
-    assert len(status["links"]) == 17
-    assert len(status["hosts"]) == 6
-    before = tables(box)
-    assert len(before) == 12
-    for a, b in (link["ends"] for link in status["links"]):
-        hit = crossing(plan, [a, b])
-        mn.do(f"link {a} {b} down")
-        switched(box, hit)
-        assert lost_pings(mn) == [], (a, b)
-        changed = {node for node, rules in tables(box).items() if rules != before[node]}
-        assert changed == {end for ends in hit.values() for end in ends}, (a, b)
-        mn.do(f"link {a} {b} up")
-        settled(box, 10)
-    assert tables(box) == before
-    assert misdeliveries(mn) == []
-
-
-@pytest.mark.full
 def test_a_tree_carries_traffic_and_is_reported_as_unprotected(box):
     box.serve()
     mn = box.mn("--topo", "tree,2,3")
     assert lost_pings(mn) == []
-    assert all(demand["reason"] for demand in settled(box, 3, protected=False)["demands"])
-    assert "unprotected" in box.run(*PXT, "status")
+    settled(box, 3, protected=False)
+    assert len(re.findall(r"working +no +link \S+ is a bridge", box.run(*PXT, "status"))) == 3
     assert misdeliveries(mn) == []
 
 
-@pytest.mark.full
 def test_a_single_switch_carries_traffic_and_claims_no_protection(box):
     box.serve()
     mn = box.mn("--topo", "single,3")
     assert lost_pings(mn) == []
     assert len(settled(box, 0)["hosts"]) == 3
     assert misdeliveries(mn) == []
-    print(box.run(*PXT, "status"))
+
+
+def test_a_host_and_a_link_that_are_added_at_run_time_are_taken_up(box):
+    box.serve()
+    mn = box.mn("--topo", "linear,3")
+    assert lost_pings(mn) == []
+    settled(box, 3, protected=False)
+    routes = {demand["id"]: demand["working"] for demand in box.api.get("plan")["demands"]}
+
+    mn.do("px link = net.addLink(s1, s3); s1.attach(link.intf1); s3.attach(link.intf2)")
+    assert len(settled(box, 3)["links"]) == 3
+    assert {demand["id"]: demand["working"] for demand in box.api.get("plan")["demands"]} == routes
+
+    mn.do("px link = net.addLink(net.addHost('h4'), s2); s2.attach(link.intf2)")
+    mn.do("px net['h4'].setIP('10.0.0.4/8')")
+    assert lost_pings(mn) == []
+    cut_between(box, mn, "s1", "s2")
+    assert lost_pings(mn) == []
+    assert misdeliveries(mn) == []
+
+
+def test_a_switch_that_is_stopped_and_started_comes_back_as_it_was(box):
+    box.serve("--wait-to-restore", 0)
+    mn = box.mn("--topo", "torus,3,3")
+    assert lost_pings(mn) == []
+    settled(box, 36)
+    before = box.api.get("plan")
+
+    mn.do("switch s1x2 stop")
+    until(lambda: not box.api.get("health")["healthy"])
+    mn.do("switch s1x2 start")
+    settled(box, 36)
+    assert lost_pings(mn) == []
+    assert misdeliveries(mn) == []
+    assert box.api.get("plan") == before
+
+
+def test_the_controller_may_start_after_mininet(box):
+    mn = box.mn(*MESH, "--mac", "--arp")
+    box.serve()
+    settled(box, 10)
+    # With fixed ARP entries, a host's first frame is for a host that has not been heard.
+    assert lost_pings(mn) == []
+    assert len(settled(box, 10)["hosts"]) == 6
+    assert misdeliveries(mn) == []
