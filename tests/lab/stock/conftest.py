@@ -1,0 +1,21 @@
+import pytest
+
+from lab.stock.observe import sandbox, show_logs
+
+
+@pytest.fixture
+def box(tmp_path):
+    with sandbox(tmp_path) as box:
+        yield box
+        show_logs(box)
+
+
+@pytest.fixture
+def figure(capsys):
+    """Shows a measured figure, also when the test passes."""
+
+    def show(text):
+        with capsys.disabled():
+            print(f"\n{text}")
+
+    return show
