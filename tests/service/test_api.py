@@ -176,10 +176,12 @@ def test_schemathesis_finds_nothing_against_the_description(tmp_path):
         flags = "--checks all --exclude-checks positive_data_acceptance --seed 1"
         flags += " --max-examples 25 --exclude-operation-id streamEvents"
         flags += " --exclude-operation-id getHealth"  # 503 is its answer while no switch is there
-        flags += " --exclude-operation-id removeNode"  # its requests name nodes that must exist
         tool = Path(sys.executable).with_name("schemathesis")
-        run([tool], "run", f"http://{api.address}/v1/openapi.json", *flags.split(), cwd=tmp_path)
-        assert check_plan(plan_from_json(api.get("plan"))) == []
+        # The description lists the nodes, so the requests that change them come last.
+        for which in "--exclude-path", "--include-path":
+            url = f"http://{api.address}/v1/openapi.json"
+            run([tool], "run", url, *flags.split(), which, "/v1/nodes", cwd=tmp_path)
+            assert check_plan(plan_from_json(api.get("plan"))) == []
 
 
 def test_a_token_is_needed_off_loopback_and_then_for_all_but_the_page(tmp_path):

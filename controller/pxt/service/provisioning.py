@@ -70,7 +70,7 @@ class Provisioner:
             circuits = [self._state.circuits[lane] for lane in names]
             self._leftovers.update(leftovers_of(circuit.demand for circuit in circuits))
             self._each(circuits, Protection.remove)
-            self._note("released", names)
+            self._note("released", names or [name])
         self._await_answers(circuits)
 
     def command(self, name: str, command: Command | None) -> list[Circuit]:

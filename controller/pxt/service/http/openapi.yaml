@@ -169,7 +169,7 @@ paths:
       operationId: removeNode
       summary: Move the demands off a switch, and remove it with its links
       parameters:
-        - {name: name, in: query, required: true, schema: {$ref: "#/components/schemas/Node"}}
+        - {name: name, in: query, required: true, schema: {type: string, example: F}}
         - &force
           name: force
           in: query
@@ -288,7 +288,7 @@ components:
               demands: &demand-list {type: array, items: {$ref: "#/components/schemas/Demand"}}
               blocked: &blocked-list {type: array, items: {$ref: "#/components/schemas/Blocked"}}
   schemas:
-    Node: {type: string}
+    Node: {type: string} # The controller lists the nodes that are in service when it is asked.
     Ends:
       type: array
       items: {$ref: "#/components/schemas/Node"}
@@ -307,13 +307,13 @@ components:
       description: A name, and the keys of a node in a network file. It has a trunk only if told.
       required: [name]
       properties:
-        name: {type: string, minLength: 1, example: F}
+        name: {anyOf: [{type: string, minLength: 1}, {type: number}], example: F}
         dpid: {description: "A number, or a string such as 0x2a."}
         client_port: {type: integer, minimum: 0, maximum: 65279, nullable: true}
         host_ports: {type: array, items: {$ref: "#/components/schemas/Port"}}
     NewLink:
       oneOf:
-        - &new-ends {type: array, minItems: 2, maxItems: 2}
+        - &new-ends {$ref: "#/components/schemas/Ends"}
         - type: object
           description: The keys of a link in a network file.
           required: [ends]

@@ -6,7 +6,7 @@ import json
 import pytest
 
 from commands import PXT, ROOT
-from stock import RYU_MANAGER, Sandbox, until
+from stock import RYU_MANAGER, until
 
 pytestmark = pytest.mark.lab
 
@@ -23,12 +23,6 @@ class Triangle(Topo):
 
 topos = {"triangle": Triangle}
 """
-
-
-@pytest.fixture
-def box(tmp_path):
-    with Sandbox(tmp_path) as sandbox:
-        yield sandbox
 
 
 def triangle(box):

@@ -11,7 +11,7 @@ import time
 import pytest
 
 from pxt_lab.testbed.workspace import wait_for
-from stock import Sandbox, until
+from stock import until
 
 pytestmark = pytest.mark.lab
 
@@ -59,12 +59,6 @@ FAULTS = {
     ),
     11: ("ip link set s12-eth3 down", "no host port of s12 is up"),
 }
-
-
-@pytest.fixture
-def box(tmp_path):
-    with Sandbox(tmp_path) as sandbox:
-        yield sandbox
 
 
 def ring(box, *flags):
