@@ -96,6 +96,7 @@ class Reports:
         """Cheap enough to poll."""
         engine = self._engine
         absent = [f"{n} is not connected" for n, s in engine.switches.items() if not s.connection]
+        absent += [] if engine.switches else ["no switch has connected"]
         down = [f"{_are(names)} down: {reason}" for reason, names in engine.statuses.down().items()]
         apart = [entry["id"] for entry in self.blocked() if entry.get("hosts")]
         problems = absent + self.problems() + down
