@@ -148,3 +148,12 @@ def test_switches_that_return_late_to_a_new_controller_disturb_no_traffic(net, l
     net.settle()
     assert net.agreed() == {"d1": "down", "d2": "protection"}
     assert [switch.changes for switch in net.switches.values()] == changes
+
+
+def test_a_switch_that_cannot_be_asked_is_not_blamed(net):
+    net.cut("A", "B")
+    net.settle()
+    net.disconnect("E")
+    net.longest["A", "E"] = 0
+    net.run(LIMIT)
+    assert net.status("d1").reason == "frames are lost between A and D"

@@ -40,11 +40,12 @@ class Site:
             net.addLink(switch, self.host, intfName1="mgmt", intfName2=name)
             switch.run("ip", "address", "add", f"10.9.{number}.2/24", "dev", "mgmt")
             self.host.run("ip", "address", "add", f"10.9.{number}.1/24", "dev", name)
-            for interface in "eth1", "eth2", "eth3":  # as on a machine that has just booted
-                switch.run("ip", "link", "set", interface, "down")
             switch.start_database()
             switch.vsctl("--no-wait", "init")
             switch.boot()
+        for switch in self.switches.values():
+            for interface in "eth1", "eth2", "eth3":  # as on a machine that has just booted
+                switch.run("ip", "link", "set", interface, "down")
 
     def shell(self, name, script):
         number = "ABC".index(name) + 1

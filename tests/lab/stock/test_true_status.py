@@ -48,7 +48,7 @@ FAULTS = {
     ),
     5: (
         "tc qdisc add dev s5-eth1 root tbf rate 1mbit burst 1000 limit 1000",
-        "frames of 1518 bytes are lost at s5 or on link s5-s6",
+        "link s5-s6 passes frames of 590 bytes but not of 1518",
     ),
     6: (f"{OFCTL} mod-port s7 2 no-receive", "s7 port 2, for link s6-s7, is set not to forward"),
     7: ("ovs-vsctl del-port s7-eth1", "s7 has no port 1, which the network gives to link s7-s8"),
@@ -125,7 +125,7 @@ def tagged(*tags, size=60):
 
 
 def carried(mn, frame):
-    """The tag that the frame has at h2, which Linux hands over beside it. None if it is lost."""
+    """The frame as it arrives at h2, or None. Linux hands over the outer tag beside it."""
     with mn.network("h2"):
         there = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(3))
         there.setsockopt(263, 8, 1)  # SOL_PACKET, PACKET_AUXDATA
@@ -137,7 +137,8 @@ def carried(mn, frame):
                 pass
         except socket.timeout:
             return None
-    return struct.unpack_from("=16xH", got[1][0][2])[0]
+    (tag,) = struct.unpack_from("=16xH", got[1][0][2])
+    return got[0][:12] + struct.pack("!HH", 0x8100, tag) + got[0][12:]
 
 
 def test_a_trunk_says_what_it_needs_and_then_keeps_its_clients_bits(box):
@@ -153,9 +154,12 @@ def test_a_trunk_says_what_it_needs_and_then_keeps_its_clients_bits(box):
     until(lambda: box.api.get("health")["healthy"])
     # The userspace datapath clears the drop-eligible bit of each frame that it reads.
     for bits in 0, 0b0010, 0b1110, *([0b1011] if box.datapath == "kernel" else []):
-        assert carried(mn, tagged(bits << 12 | 100, size=1518)) == bits << 12 | 100
-    carried(mn, tagged(100, 7))
-    shows(box, "the client at s1 port 1 has sent 1 frame with a second VLAN tag")
+        frame = tagged(bits << 12 | 100, size=1518)
+        assert carried(mn, frame) == frame
+    # Where a cached flow for one tag takes it, a frame with two is carried whole.
+    frames = tagged(100, 7), tagged(100, 7).replace(b"\x88\xb5", b"\x88\xb7")
+    if harmed := [frame for frame in frames if carried(mn, frame) != frame]:
+        shows(box, f"the client at s1 port 1 has sent {len(harmed)} frame", "a second VLAN tag")
 
 
 def test_a_second_bridge_with_the_same_id_is_reported_and_the_first_keeps_working(box):

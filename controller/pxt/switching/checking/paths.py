@@ -169,10 +169,14 @@ class PathChecks:
         side = min({0, 1} - check.through)
         way = -1 if side else 1
         nodes, links = check.route.nodes[::way], check.route.links[::way]
-        hop = max(hop for hop in range(len(nodes)) if (side, hop, False) not in check.arrived)
+        asked = [hop for hop, node in enumerate(nodes) if self._switches[node].ready]
+        hop = max(hop for hop in asked if (side, hop, False) not in check.arrived)
+        beyond = next((later for later in asked if later > hop), hop)
         causes = self._audits.foreign_rules(nodes[hop], now, self._inlet(check, side, hop))
         place, cause = f"at {nodes[hop]}", next(causes, None)
-        if hop < len(links) and not cause:
+        if beyond > hop + 1 and not cause:
+            place = f"between {nodes[hop]} and {nodes[beyond]}"
+        elif hop < len(links) and not cause:
             place += f" or on link {'-'.join(links[hop])}"
             cause = self._statuses.lossy_links.get(links[hop])
         what = "frames"
