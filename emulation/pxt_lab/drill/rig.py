@@ -275,7 +275,7 @@ class Rig:
 
     def _prepare(self, step: Step, world: World) -> None:
         """Lay a step's new cable. That holds a switch up, so it is not done under the probes."""
-        self.probes.leaving = self.testbed.hosts.ports.keys() - host_ports(world.network)
+        self.probes.changing = {*self.testbed.hosts.ports} ^ {*host_ports(world.network)}
         if step.add_link or step.add_port:
             self.testbed.extend(world.network)
             if self._capture:

@@ -69,8 +69,8 @@ class Probes:
         self._testbed = testbed
         self._cores = min(len(os.sched_getaffinity(0)), len(testbed.switches))
         self.pacing = Pacing(0.05, self._cores)
-        self.leaving: Collection[tuple[str, int]] = ()
-        """Host ports that are about to be removed, and so are used only if there is no other."""
+        self.changing: Collection[tuple[str, int]] = ()
+        """Host ports that are about to come or go, and so are used only if there is no other."""
         self._receiver = Receiver(testbed.clients.space)
         self._sender = testbed.workspace.worker("sender", send_probes, inside=testbed.clients.pid)
         self._counters = [ProbeCounter(switch.space) for switch in testbed.switches.values()]
@@ -259,7 +259,7 @@ class Probes:
         testbed = self._testbed
         ends: dict[tuple[str, bool], Station] = {}
         stations = testbed.hosts.probe_stations()
-        for station in sorted(stations, key=lambda s: ((s.node, s.port) in self.leaving, s.port)):
+        for station in sorted(stations, key=lambda s: ((s.node, s.port) in self.changing, s.port)):
             ends.setdefault((station.node, True), station)
         for place in testbed.wiring.client.items():
             ends[place[0], False] = Station.at(place, testbed.far_ends[place])

@@ -79,6 +79,7 @@ def test_mininets_own_commands_on_trunks(tmp_path):
     assert "FAILED" not in output
 
 
+@pytest.mark.full
 def test_mininets_own_commands_on_a_users_topology(tmp_path):
     commands = [
         "h1 ping -c 3 -i 0.1 h2",

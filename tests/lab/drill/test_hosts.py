@@ -46,10 +46,12 @@ def test_hosts_are_timed_move_and_follow_the_topology(pxt_lab, tmp_path):
     lab.do(remove_port="B")
     lab.do(add_link=["A", "C"])
     lab.do(remove_link=["A", "B"])
+    lab.do(add_port={"node": "A", "port": 1})  # which that link had
     assert "A~D" in lab.do(cut=["A", "D"]).restored
     assert b"A > C" in (tmp_path / "all.pcapng").read_bytes()
 
 
+@pytest.mark.full
 def test_each_wrong_that_a_host_can_be_done_is_noticed(rig):
     lab = rig(mixed())
     switch, broadcast = lab.testbed.switches["A"], "dl_dst=ff:ff:ff:ff:ff:ff"
@@ -65,6 +67,18 @@ def test_each_wrong_that_a_host_can_be_done_is_noticed(rig):
         assert not switch.dpctl("add-flow", f"{probes},{rule}")
         assert finding in " ".join(lab.carry_out(Step(wait=0)).failures), rule
         switch.dpctl("del-flows", "cookie=7/-1")
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("failover", ["controller", "switch"])
+def test_hosts_outlast_their_controller_and_switches(pxt_lab, failover):
+    lab = pxt_lab(mixed(), failover=failover, flow_cache=True)
+    for step in {"reboot": "B"}, {"freeze": "C"}, {"thaw": "C"}, {"controller": "restart"}:
+        assert lab.do(**step).passed
+    lab.do(controller="kill")
+    assert "1 received" in lab.host("A").cmd("ping -c 1 10.0.0.80")
+    lab.do(controller="start")
+    assert lab.result().tables_restored
 
 
 @pytest.mark.full

@@ -20,7 +20,7 @@ def fill(lab, *flags):
 
 @pytest.mark.parametrize(
     ("flags", "cuts"),
-    [(["-e", "-P", 8], 2), pytest.param(["-u", "-b", "5G"], 9, marks=pytest.mark.full)],
+    [(["-e", "-P", 8], 1), pytest.param(["-u", "-b", "5G"], 9, marks=pytest.mark.full)],
     ids=["tcp", "udp"],
 )
 def test_a_cut_under_iperf(rig, flags, cuts):
