@@ -39,13 +39,13 @@ def judge():
         )
     ]
 
-    def verdict(step, d1, d2=("working", WHOLE), timed=("d1",), changed=""):
+    def verdict(step, d1, d2=("working", WHOLE), timed=("d1",), changed="", **also):
         step, before = Step.model_validate(step), history[-1]
         if step.action in COMMANDS:
             commands[step.target] = None if step.clear else step.action
         tables = {node: table + (node in changed) for node, table in before.tables.items()}
         history.append(snapshot(before.world.after(step), {"d1": d1[0], "d2": d2[0]}, tables))
-        seen = Observation(0, 1, {"d1": d1[1], "d2": d2[1]}, 0, False)
+        seen = Observation(0, 1, {"d1": d1[1], "d2": d2[1]}, 0, False, **also)
         demands = [demand for demand in plan.demands if demand.id in timed]
         return Verdict(step, Settings(), before, history[-1], seen, demands, []).result(1, 0)
 
@@ -56,6 +56,18 @@ def test_a_demand_on_protection_may_not_lose_frames_for_no_cause(judge):
     assert judge({"cut": ["A", "B"]}, ("protection", HIT)).passed
     assert judge({"wait": 1}, ("protection", WHOLE)).passed
     assert judge({"wait": 1}, ("protection", HIT)).failures == ["not affected, yet lost frames: d1"]
+
+
+def test_congestion_excuses_losses_on_its_own_routes_and_no_failed_restoration(judge):
+    assert judge({"wait": 1}, ("working", HIT), congested={"A"}).passed
+    assert not judge({"wait": 1}, ("working", HIT), congested={"D"}).passed
+    step = judge({"cut": ["A", "B"]}, ("down", DEAD), congested={"A"})
+    assert (step.failures, step.congested) == (["not restored: d1"], ["A"])
+
+
+def test_a_duplicate_fails_a_step(judge):
+    step = judge({"wait": 1}, ("working", WHOLE), duplicates=2)
+    assert step.failures == ["2 frames were delivered twice"]
 
 
 def test_a_demand_may_not_be_switched_for_another_ones_fault(judge):
