@@ -60,7 +60,7 @@ def test_a_demand_on_protection_may_not_lose_frames_for_no_cause(judge):
 
 def test_congestion_excuses_losses_on_its_own_routes_and_no_failed_restoration(judge):
     assert judge({"wait": 1}, ("working", HIT), congested={"A"}).passed
-    assert not judge({"wait": 1}, ("working", HIT), congested={"D"}).passed
+    assert not judge({"wait": 1}, ("working", HIT), congested={"C"}).passed
     step = judge({"cut": ["A", "B"]}, ("down", DEAD), congested={"A"})
     assert (step.failures, step.congested) == (["not restored: d1"], ["A"])
 
