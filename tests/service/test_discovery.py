@@ -7,13 +7,14 @@ import pytest
 from fakesite import network
 from fakeswitch import Frame
 from pxt.formats import network_from_json, plan_from_json
-from pxt.model import Demand
+from pxt.model import Demand, Options
 from pxt.model.checker import check_plan
 from pxt.model.network import NOTHING_KNOWN
 from pxt.model.wiring import Wiring
 from pxt.planning import plan_network
 from pxt.service.network import edits, following
 from pxt.switching.checking.cabling import HEADER
+from pxt.switching.learning import loops
 
 RING = "AB BC CD DA"
 
@@ -158,4 +159,67 @@ def test_hosts_cannot_invent_a_link_with_frames_they_have_seen_or_made_up(fake_s
     site.up()
     for node, frame in [*seen, ("A", Frame.parse(HEADER + bytes(42)))]:
         site.net.send("C" if node == "A" else "A", 11, frame)
-    assert (links(site.settle()), site.unreached()) == ("AB AD BC CD", set())
+    assert links(site.settle()) == "AB AD BC CD"
+    site.run(loops.BLOCKED)
+    assert (links(site.up()), site.unreached()) == ("AB AD BC CD", set())
+
+
+def test_a_link_whose_ends_were_never_there_together_is_found(fake_site):
+    site = fake_site(network("AB BC CA", "ABC"))
+    for come, go in ("AB", ""), ("C", "B"):
+        for node in go:
+            site.net.disconnect(node)
+        for node in come:
+            site.net.connect(node)
+        site.run(3)
+    assert (links(site.up()), site.unreached(), site.problems()) == ("AB AC BC", set(), "")
+
+
+@pytest.mark.parametrize("scheme", ["pxt", "reroute"])
+def test_a_new_link_revives_a_demand_that_had_no_other_route(fake_site, scheme):
+    site = fake_site(network("AB BC", "AC"), options=Options(scheme=scheme)).up()
+    site.net.cut("A", "B")
+    site.settle().net.lay(("A", 5), ("C", 5))
+    assert not site.settle().unreached()
+    assert "bridge" not in site.demands()["A~C"]["reason"]
+
+
+@pytest.mark.parametrize("spare_first", [True, False])
+def test_a_second_cable_takes_over_from_one_that_is_down(fake_site, spare_first):
+    site = fake_site(network("AB", "AB")).up()
+    steps = [
+        lambda: site.net.lay(("A", 5), ("B", 5)),
+        lambda: [site.net.switches[node].set_port(1, False) for node in "AB"],
+    ]
+    for step in steps if spare_first else reversed(steps):
+        step()
+        site.settle()
+    assert (site.engine.network.links[0].ports, site.unreached()) == ((5, 5), set())
+
+
+def test_a_trunk_in_use_moves_to_no_other_port(fake_site):
+    site = fake_site(network(RING, "AAC")).up()
+    site.changes.edit(lambda net: edits.add_port(net, {"node": "A", "port": 12, "use": "trunk"}))
+    site.changes.add({"id": "gold", "ends": ["A", "C"]})
+    site.net.switches["A"].set_port(12, None)
+    assert site.settle().demands()["gold"]["reason"] == "client port 12 of A is down"
+    site.net.switches["A"].set_port(12, True)
+    assert (site.settle().net.route_of("gold"), site.engine.wiring.client["A"]) == ("working", 12)
+
+
+def test_a_node_that_an_operator_has_added_is_waited_for(fake_site):
+    site = fake_site(network(RING, "AC")).up()
+    site.changes.edit(lambda net: edits.add_node(net, {"name": "Z"}))
+    site.run(following.ABANDONED + 3)
+    assert "Z" in site.engine.network.nodes
+
+
+def test_a_removed_switch_stays_out_but_its_id_is_free_for_another(fake_site):
+    site = fake_site(network(RING, "AC")).up()
+    site.net.disconnect("D")
+    site.changes.edit(lambda net: edits.remove_node(net, "D"), force=True)
+    site.start(NOTHING_KNOWN)
+    assert site.up().engine.wiring.host_ports == {"A": (11,), "B": (), "C": (11,)}
+    site.net.build(network(RING, "BD"))
+    site.plug_in_hosts()
+    assert (site.up().unreached(), site.problems()) == (set(), "")

@@ -8,6 +8,7 @@ from fakesite import network
 from fakeswitch import BROADCAST, Frame
 from pxt.model import Options
 from pxt.switching.learning import hosts as learning
+from pxt.switching.learning import loops
 
 MESH = "AB BC CD DA AE BE CF DF EF"
 
@@ -94,7 +95,9 @@ def test_a_first_frame_is_held_and_delivered_once(fake_site):
     site.hosts[6] = "A", 11
     assert site.send(6, target, payload=b"first") == []
     site.settle()
-    assert site.net.received == [("F", 11, Frame(target, 6, payload=b"first"))]
+    assert [got for got in site.net.received if got[2].src == 6] == [
+        ("F", 11, Frame(target, 6, payload=b"first"))
+    ]
 
 
 def test_a_host_that_moves_is_followed(fake_site):
@@ -142,3 +145,19 @@ def test_a_host_cannot_pose_as_another_demand(fake_site):
     identity = site.net.circuits["C~D"].client.number
     site.hosts[0x5A << 40 | identity << 20 | 1] = "A", 11
     assert not site.up().unreached()
+
+
+@pytest.mark.parametrize("speaker", [("A", 11), ("B", 11)])
+def test_host_ports_that_are_cabled_together_make_no_loop_and_are_reported(fake_site, speaker):
+    site = mesh(fake_site)
+    site.net.cables.update({("B", 11): ("F", 11), ("F", 11): ("B", 11)})
+    site.hosts = {a: at for a, at in site.hosts.items() if at not in site.net.cables}
+    for _ in range(20):
+        site.net.send(*speaker, Frame(BROADCAST, 6))
+        site.run(0.6)
+    assert "B port 11 and F port 11 are for hosts but lead to each other" in site.problems()
+    assert not site.unreached()
+    site.net.cables.pop(site.net.cables.pop(("B", 11)))
+    site.hosts[8] = "B", 11
+    site.run(loops.BLOCKED)
+    assert (site.up().unreached(), site.problems()) == (set(), "")

@@ -151,7 +151,7 @@ def add_node(
     token_file: TokenFile = None,
 ) -> None:
     """Add a switch, with no links or ports yet."""
-    given = int(dpid) if dpid and dpid.isdecimal() else dpid
+    given = int(dpid) if dpid and dpid.isdecimal() and len(dpid) < 16 else dpid
     found = _client(api, token_file).request("POST", "nodes", {"name": name, "dpid": given})
     number = found["nodes"][name.strip()]["dpid"]
     print(printable(f"{name} has dpid {number if isinstance(number, str) else hex(number)}."))

@@ -38,6 +38,18 @@ def pinned(network: Network) -> Network:
     return replace(network, nodes=nodes, links=links)
 
 
+def common_part(old: Network, new: Network) -> Network:
+    """The nodes that both networks have, and the links that they have on the same ports."""
+    before, after = Wiring(old).port, Wiring(new).port
+    links = (
+        link
+        for link in old.links
+        if all(before[end, link.id] == after.get((end, link.id)) for end in link.ends)
+    )
+    nodes = {name: node for name, node in old.nodes.items() if name in new.nodes}
+    return replace(old, nodes=nodes, links=tuple(links))
+
+
 class Wiring:
     """A network's datapath ids and ports, for looking up. ``client`` has the trunk ports."""
 

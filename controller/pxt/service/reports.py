@@ -74,6 +74,8 @@ class Reports:
 
     def problems(self) -> list[str]:
         found = self._engine.problems()
+        if not self._engine.switches:
+            found.append("no switch has connected")
         if not self._can_plan():
             found.append("the planning process has died, so demands cannot be changed")
         return found
@@ -96,7 +98,6 @@ class Reports:
         """Cheap enough to poll."""
         engine = self._engine
         absent = [f"{n} is not connected" for n, s in engine.switches.items() if not s.connection]
-        absent += [] if engine.switches else ["no switch has connected"]
         down = [f"{_are(names)} down: {reason}" for reason, names in engine.statuses.down().items()]
         apart = [entry["id"] for entry in self.blocked() if entry.get("hosts")]
         problems = absent + self.problems() + down

@@ -15,8 +15,9 @@ import eventlet.wsgi
 from eventlet.queue import Empty, LightQueue
 
 from pxt.formats.load import load
-from pxt.model import Plan, PxtError
+from pxt.model import Plan, PxtError, scheme_of
 from pxt.model.checker import check_plan
+from pxt.model.clients import host_demands
 from pxt.model.network import NOTHING_KNOWN
 from pxt.model.options import check_failover
 from pxt.model.words import counted
@@ -57,6 +58,11 @@ class Service:
             flag = settings.name_of("token_file")
             raise PxtError(f"an API on {address} needs a token. Give its file with {flag}.")
         check_failover(plan.options, settings.failover)
+        finds_demands = plan.network.discover or host_demands(plan.network, plan.demands)
+        if finds_demands and scheme_of(plan.options).whole_cycles:
+            raise PxtError(
+                "p-cycles are planned for all demands at once, so not for hosts or under discovery"
+            )
         try:
             listener = socket.create_server(address.resolved(), family=address.family)
         except OSError as error:

@@ -113,7 +113,8 @@ class StoredPlan:
         blocked = [entry for entry in self._facts["blocked"] if entry["id"] != name]
         names = self._lanes(name) if len(blocked) == len(self._facts["blocked"]) else []
         lanes = [demand for demand in self._plan().demands if demand.id in names]
-        if any(lane.hosts for lane in lanes):
+        waiting = (e.get("hosts") for e in self._facts["blocked"] if e["id"] == name)
+        if any(lane.hosts for lane in lanes) or any(waiting):
             raise Conflict(
                 f'demand "{name}" joins two nodes that have host ports, and stays while they do'
             )

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pxt.model import Network, Options, scheme_of
 from pxt.model.clients import Host, HostTable
 from pxt.model.options import FailoverMode
-from pxt.model.wiring import Wiring
+from pxt.model.wiring import Wiring, common_part
 from pxt.protection.circuits import Policy
 from pxt.protection.state import Protection
 from pxt.switching import wire
@@ -86,7 +86,7 @@ class Engine:
 
         self._link_checks = links.LinkChecks(self.state, wiring, switches, self.statuses, mtu)
         self._path_checks = paths.PathChecks(*parts, self.statuses, self.audits, mtu)
-        self.learning = HostLearning(writer, self.audits, report, learnt.last_host)
+        self.learning = HostLearning(writer, self.cabling, self.audits, report, learnt.last_host)
         self.arrivals = Arrivals(wiring, switches, self.connections.connect, discover)
         self.discovery = None
         if discover:
@@ -135,6 +135,7 @@ class Engine:
                         self.failover.update_links(changed, now)
                 if self.discovery:
                     self.discovery.hear(here, there, now)
+                self.learning.hear_loop(here, there, now)
             return True
         untagged = frame[16:] if frame[12:14] == _TAG_TYPE else frame[12:]
         if untagged[:2] == _CHECK_TYPE:
@@ -160,12 +161,14 @@ class Engine:
 
         with self.editing() as (state, now):
             before = {node: uses(node) for node in switches}
-            state.set_network(network, now)
+            # Reactive routes leave what goes while its ports are known, and take nothing new yet.
+            state.set_network(common_part(self.network, network), now)
             self._writer.send_changes(now)
             leaving = [(wiring.dpid[n], switches.pop(n)) for n in before if n not in network.nodes]
             self.network = network
             wiring.update(network)
             switches.update({node: Switch(node) for node in network.nodes if node not in switches})
+            state.set_network(network, now)
             for part in self.cabling, self.learning, self.discovery:
                 if part:
                     part.rewired()

@@ -92,9 +92,8 @@ def test_each_way_to_break_a_path_is_reported_with_its_place(box):
     for command, _ in FAULTS.values():
         box.run(*command.split())
     shows(box, *(text for _, text in FAULTS.values()))
-    now = demands(box)
-    assert {now[f"s{n}~s{n + 1}"]["state"] for n in range(1, 8)} == {"down"}
-    assert now["s8~s9"]["state"] == "working"
+    until(lambda: {demands(box)[f"s{n}~s{n + 1}"]["state"] for n in range(1, 8)} == {"down"}, LIMIT)
+    assert demands(box)["s8~s9"]["state"] == "working"
 
 
 def test_rules_that_are_changed_or_deleted_are_put_back(box):
@@ -172,3 +171,38 @@ def test_a_second_bridge_with_the_same_id_is_reported_and_the_first_keeps_workin
     shows(box, "a second switch has the datapath id 0000000000000001 of s1")
     assert mn.pingall() == (2, 2)
     assert [event["kind"] for event in box.api.events()].count("switch") == 2
+
+
+@pytest.mark.parametrize("flags", [[], ["--topo", "linear,2,2"]], ids=["discovered", "in a file"])
+def test_host_ports_that_are_joined_make_no_loop(box, flags):
+    box.serve(*flags)
+    mn = box.mn("--topo", "linear,2,2")
+    assert mn.pingall() == (12, 12)
+    # Two hosts become the ends of a cable.
+    box.run("ip", "link", "add", "one", "type", "veth", "peer", "name", "other")
+    for host, end in ("h2s1", "one"), ("h2s2", "other"):
+        box.run("ip", "link", "set", end, "netns", mn.value(f"net['{host}'].pid"))
+        mn.do(f"{host} ip link add br type bridge group_fwd_mask 0x4000")
+        for port in f"{host}-eth0", end:
+            mn.do(f"{host} ip link set {port} master br up")
+        mn.do(f"{host} ip link set br up")
+    mn.do("h1s1 ping -b -c3 -i0.5 -W0.1 10.255.255.255")
+    shows(box, "s1 port 2 and s2 port 2 are for hosts but lead to each other")
+
+    def frames():
+        return int(box.run("cat", "/sys/class/net/s1-eth2/statistics/rx_packets"))
+
+    before = frames()
+    assert " 2 received, 0%" in mn.do("h1s1 ping -c2 -i0.5 h1s2")
+    assert frames() - before < 100
+
+
+def test_a_cable_that_is_deleted_is_a_fault(box):
+    box.serve()
+    box.mn("--topo", "torus,3,3")
+    until(lambda: demands(box) and box.api.get("health")["settled"])
+    box.run("ip", "link", "del", "s1x1-eth2")
+    until(lambda: demands(box)["s1x1~s1x2"]["state"] == "protection")
+    time.sleep(1)
+    until(lambda: box.api.get("health")["settled"])
+    assert {"ends": ["s1x1", "s1x2"], "state": "down"} in box.api.get("status")["links"]

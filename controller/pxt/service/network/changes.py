@@ -37,6 +37,8 @@ class NetworkChanges(Provisioner):
             new = edit(self._engine.network)
             self._go_over(new, replace(self._engine.learnt, ignored=self._ignored(new)), force)
             self._complete()
+            if self._engine.discovery:
+                self._engine.discovery.has_news = True
         self._await_switches(self._engine.switches)
         return new
 
@@ -82,7 +84,10 @@ class NetworkChanges(Provisioner):
         moved, dropped = self._worker.call(StoredNetwork.consequences, new, self._down(), force)
         if moved:
             down = self._down()
-            self._replace(moved, lambda: force or self._down() <= down, insist=force)
+            try:
+                self._replace(moved, lambda: force or self._down() <= down, insist=force)
+            except Conflict as error:
+                raise Conflict(f"{error}. Try again later, or use --force.") from None
             self._note("rerouted", [demand.id for demand in moved])
         names = self._worker.call(StoredNetwork.set_network, new, dropped, learnt)
         circuits = [self._state.circuits[name] for name in names]
@@ -111,7 +116,7 @@ class NetworkChanges(Provisioner):
         self._refresh_blocked()
         states = self._state.links.state
         unusable = frozenset(link for link, state in states.items() if state != "up")
-        if better := self._worker.call(StoredNetwork.missing_protection, unusable):
+        if better := self._worker.call(StoredNetwork.missing_protection, unusable, self._down()):
             down = self._down()
             with contextlib.suppress(Conflict):  # it is tried again when a link next comes up
                 self._replace(better, lambda: self._down() <= down)
@@ -123,18 +128,22 @@ class NetworkChanges(Provisioner):
         if not engine.discovery:
             return set()
         ignored = set(engine.discovery.ignored)
-        for node, switch in engine.switches.items():
-            if node not in new.nodes:
-                ignored.update([f"{engine.wiring.dpid[node]:016x}"] if switch.connection else [])
-                continue
-            before, after = engine.wiring.ports_of(node), wiring.ports_of(node)
-            for port, address in engine.discovery.addresses(node).items():
-                link = engine.wiring.links[node].get(port, ())
-                if port in after:
-                    ignored.discard(address)
-                elif port in before and new.nodes.keys() >= {*link}:
+        for node, dpid in engine.wiring.dpid.items():
+            addresses = {
+                **engine.discovery.hardware.get(dpid, {}),
+                **engine.discovery.addresses(node),
+            }
+            kept = wiring.ports_of(node) if node in new.nodes else set()
+            for port, address in addresses.items():
+                ends = engine.wiring.links[node].get(port, (node,))
+                if gone := [end for end in ends if end not in new.nodes]:
+                    ignored.add(f"{engine.wiring.dpid[gone[0]]:016x} {address}")
+                elif port in kept:
+                    ignored -= {entry for entry in ignored if entry.endswith(address)}
+                elif port in engine.wiring.ports_of(node):
                     ignored.add(address)
-        return ignored - {f"{dpid:016x}" for dpid in wiring.node}
+        back = tuple(f"{dpid:016x} " for dpid in wiring.node)
+        return {entry for entry in ignored if not entry.startswith(back)}
 
 
 def _parts(network: Network) -> dict[str, None]:

@@ -90,8 +90,10 @@ def add_port(network: Network, body: object) -> Network:
     node, port = _node(network, given.node, PxtError), given.port
     _require_no_link(network, node.name, port)
     if given.use == "trunk":
-        if node.client_port:
-            raise Conflict(f"{node.name} has its trunk on port {node.client_port} already")
+        if node.client_port and not network.discover:  # there, nobody chose the first
+            raise Conflict(
+                f"{node.name} has its trunk on port {node.client_port} already. Remove that first."
+            )
         return _with_node(network, replace(node, client_port=port))
     if port in node.host_ports:
         raise Conflict(f"port {port} of {node.name} is a host port already")
@@ -102,8 +104,6 @@ def remove_port(network: Network, name: str, port: int) -> Network:
     node = _node(network, name)
     if port not in (node.client_port, *node.host_ports):
         raise NotFound(f"port {port} of {name} is neither a host port nor its trunk")
-    trunk = node.client_port
-    if trunk == port:
-        trunk = None if network.discover else 0
+    trunk = 0 if node.client_port == port else node.client_port
     ports = tuple(other for other in node.host_ports if other != port)
     return _with_node(network, replace(node, host_ports=ports, client_port=trunk))

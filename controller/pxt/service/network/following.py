@@ -60,13 +60,15 @@ class Follower:
 
         def with_ports() -> tuple[Network, Learnt]:
             seen.has_news = False
-            network = proposal.with_ports(self._engine.network, self._declared, seen)
+            network = proposal.with_ports(
+                self._engine.network, self._declared, seen, self._trunk_ends()
+            )
             filled = (node for node, switch in seen.switches.items() if switch.filled)
             unsure = {node for node, _ in seen.probing}
             found = {node: seen.addresses(node) for node in filled if node not in unsure}
             return network, self._learnt(network, seen, found)
 
-        abandoned = self._abandoned(now)
+        abandoned = self._abandoned(seen, now)
         if (abandoned or seen.arrivals.waiting) and with_switches()[0] != self._engine.network:
             seen.has_news = True
             self._changes.follow(with_switches)
@@ -93,7 +95,13 @@ class Follower:
         }
         return replace(self._engine.learnt, hardware=hardware)
 
-    def _abandoned(self, now: float) -> list[str]:
+    def _trunk_ends(self) -> set[str]:
+        circuits = self._engine.state.circuits.values()
+        return {
+            end for circuit in circuits if not circuit.client.hosts for end in circuit.demand.ends
+        }
+
+    def _abandoned(self, seen: Discovery, now: float) -> list[str]:
         """The islands that have no switch connected, and that no file or operator has spoken of."""
         if now < self._looked + 1:
             return []
@@ -104,8 +112,8 @@ class Follower:
         long_gone = {node for node, since in self._away_since.items() if now > since + ABANDONED}
         if not long_gone:
             return []
-        trunks = (c.demand for c in engine.state.circuits.values() if not c.client.hosts)
-        long_gone -= {*self._declared.nodes, *(end for demand in trunks for end in demand.ends)}
+        awaited = (node for node in long_gone if not seen.hardware.get(engine.wiring.dpid[node]))
+        long_gone -= {*self._declared.nodes, *self._trunk_ends(), *awaited}
         graph: nx.Graph[str] = nx.Graph(list(engine.network.links_by_id))
         graph.add_nodes_from(engine.network.nodes)
         islands = nx.connected_components(graph)

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 from pxt.model import (
     Blocked,
     Demand,
-    Link,
     LinkId,
     Network,
     Plan,
@@ -20,6 +19,7 @@ from pxt.model import (
     scheme_of,
 )
 from pxt.model.clients import Host, host_demands
+from pxt.model.wiring import common_part
 from pxt.model.words import some
 from pxt.planning import NoRoom, Planner
 from pxt.planning.online.trial import Trial
@@ -79,16 +79,11 @@ class StoredNetwork(StoredPlan):
             Conflict: Without ``force``, a demand would be lost or would lose its protection.
         """
         plan = self._plan()
-        links = new.links_by_id
-        gone = {
-            link.id
-            for link in plan.network.links
-            if link.id not in links or _ports(link) != _ports(links[link.id])
-        }
+        gone = plan.network.links_by_id.keys() - common_part(plan.network, new).links_by_id.keys()
         trial, moved, dropped = Trial(plan.network, plan.options, plan.demands), [], {}
         lost, exposed = [], []
         for name, lanes in _by_priority(plan.demands):
-            if cause := missing_client(new, lanes[0]):
+            if cause := missing_client(new, lanes[0]) or _moved_trunk(plan.network, new, lanes[0]):
                 dropped[name] = cause
                 lost += [] if lanes[0].hosts else [name]
             elif not gone.isdisjoint(links_of(lanes)):
@@ -105,7 +100,7 @@ class StoredNetwork(StoredPlan):
             if names and not force:
                 raise Conflict(
                     f"nothing was changed, because these demands {harm}: {some(names, 20)}. "
-                    "To go ahead all the same, use force."
+                    "To go ahead all the same, use --force, or force=true in the API."
                 )
         return Consequences(moved, dropped)
 
@@ -163,8 +158,13 @@ class StoredNetwork(StoredPlan):
             undo.pop_all()
         return added
 
-    def missing_protection(self, unusable: frozenset[LinkId]) -> list[RoutedDemand]:
-        """Changes nothing. Returns the demands that could have more protection, with it."""
+    def missing_protection(
+        self, unusable: frozenset[LinkId], down: frozenset[LinkId]
+    ) -> list[RoutedDemand]:
+        """Changes nothing. Returns the unprotected demands that could be better off, as they could.
+
+        That is with protection, off the links that are ``down``, or with a cause that is true now.
+        """
         plan, found = self._plan(), list[RoutedDemand]()
         bare = [
             lanes
@@ -176,7 +176,10 @@ class StoredNetwork(StoredPlan):
             trial = Trial(plan.network, plan.options, plan.demands)
             for lanes in bare:
                 with contextlib.suppress(NoRoom):
-                    if _gaps(routed := trial.best(lanes, unusable)) < _gaps(lanes):
+                    routed, is_cut = trial.best(lanes, unusable), down & {*lanes[0].working.links}
+                    gain = _gaps(lanes) - _gaps(routed)
+                    is_reworded = not unusable and routed[0].cause != lanes[0].cause
+                    if gain > 0 or (not gain and (is_cut or is_reworded)):
                         found += routed
         return found
 
@@ -209,8 +212,11 @@ def _gaps(lanes: list[RoutedDemand]) -> int:
     return sum(not span.protection for lane in lanes for span in lane.spans)
 
 
-def _ports(link: Link) -> dict[str, int]:
-    return dict(zip(link.ends, link.ports or ()))
+def _moved_trunk(old: Network, new: Network, demand: RoutedDemand) -> str | None:
+    for end in () if demand.hosts else demand.ends:
+        if old.nodes[end].client_port != new.nodes[end].client_port:
+            return f"the trunk of {end} has moved"
+    return None
 
 
 def _demand(entry: dict[str, Any]) -> Demand:

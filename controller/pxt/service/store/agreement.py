@@ -28,7 +28,7 @@ def _wiring_facts(network: Network) -> Facts:
     network, facts = pinned(network), Facts()
     for name, node in network.nodes.items():
         facts[f"node {name}"] = {"dpid": node.dpid, "client_port": node.client_port or 0}
-        facts.update({f"host port {port} of {name}": True for port in node.host_ports})
+        facts.update({f"host port {port} of {name}": "present" for port in node.host_ports})
     for link in network.links:
         ports = dict(zip(link.ends, link.ports or ()))
         facts[_link_name(link)] = {
@@ -108,7 +108,7 @@ def resume(plan: Plan, agreed: Facts, stored: Network | None) -> tuple[Network, 
 def _compare(agreed: Facts, given: Facts, in_service: Facts) -> None:
     for name in {**agreed, **given}:
         then, now, current = (
-            json.dumps(facts[name]) if name in facts else "absent"
+            json.dumps(facts[name]).strip('"') if name in facts else "absent"
             for facts in (agreed, given, in_service)
         )
         if now != then and not (in_service and name.startswith(_WIRING) and now == current):

@@ -105,5 +105,5 @@ class Arrivals:
                     f"{self._wiring.node.get(arrival.dpid)}, and is not used"
                 )
             elif arrival.dpid not in self._wiring.node:
-                where = "network" if self._discover else "network file"
+                where = 'network; "pxt add-node" adds it' if self._discover else "network file"
                 yield f"switch {arrival.dpid:016x} is connected but is not in the {where}"

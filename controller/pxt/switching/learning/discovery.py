@@ -13,6 +13,7 @@ from pxt.switching import wire
 from pxt.switching.checking.cabling import Cabling, SwitchPort
 from pxt.switching.learning.arrivals import Arrival, Arrivals
 from pxt.switching.switch import Switch
+from pxt.switching.wire.replies import Port
 
 ROUNDS = 4
 """Cable frames, a tenth of a second apart, that a port sends before it is taken for a host's."""
@@ -27,13 +28,13 @@ class _Probe:
 class Discovery:
     """Two ports that hear each other are a link. A port that is up and hears none is for hosts.
 
-    Only a port that has just appeared or come up sends cable frames, or one without hosts that has
-    heard another. So a host has none to replay, and a port with hosts is never taken for a link.
+    A port that has had hosts since it came up is never taken for a link, whatever it hears.
 
     Attributes:
         hardware: by datapath id, the address that each port had. Mininet gives its switches the
             same ids in each run, but makes new interfaces.
-        ignored: the addresses of ports, and the ids of switches, that an operator has removed.
+        ignored: the addresses of ports that an operator has removed. Those that went with a
+            switch have its id before them.
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class Discovery:
         """Which port has heard which."""
         self.silent: set[SwitchPort] = set()
         """The ports that have sent their cable frames and heard none."""
+        self._had_hosts: set[SwitchPort] = set()
         self.has_news = False
         arrivals.fits = self.fits
 
@@ -66,13 +68,17 @@ class Discovery:
     def fits(self, arrival: Arrival) -> bool:
         """Whether a switch has any of the interfaces that the one with its id had."""
         known = set(self.hardware.get(arrival.dpid, {}).values())
-        present = {port.address.hex() for n, port in arrival.ports.items() if n <= MAX_PORT}
+        present = set(_addresses(arrival.ports).values())
         return not known or not present or not known.isdisjoint(present)
 
     def addresses(self, node: str) -> dict[int, str]:
         switch = self.switches[node]
-        present = (n for n, up in (switch.ports or {}).items() if up is not None and n <= MAX_PORT)
-        return {number: switch.details[number].address.hex() for number in present}
+        present = (number for number, up in (switch.ports or {}).items() if up is not None)
+        return _addresses({number: switch.details[number] for number in present})
+
+    def is_ignored(self, arrival: Arrival) -> bool:
+        addresses = _addresses(arrival.ports).values()
+        return any(f"{arrival.dpid:016x} {address}" in self.ignored for address in addresses)
 
     def is_new(self, node: str, port: int) -> bool:
         """Whether the port's number now belongs to another interface."""
@@ -91,13 +97,17 @@ class Discovery:
         here = switch.node, port
         self.probing.pop(here, None)
         self.silent.discard(here)
+        self._had_hosts.discard(here)
         self.heard = {one: other for one, other in self.heard.items() if here not in (one, other)}
         is_link = port in self.wiring.links[switch.node] and not self.is_new(*here)
         if port <= MAX_PORT and switch.is_up(port) and not is_link:
             self.probing[here] = _Probe()
-        self.has_news |= not is_link
+        self.has_news |= not is_link or self._has_spare_cable(switch.node)
 
     def hear(self, here: SwitchPort, there: SwitchPort, now: float) -> None:
+        self._had_hosts.update(
+            a for a, b in ((here, there), (there, here)) if self._has_hosts(a, b)
+        )
         if self.heard.get(here) == there:
             return
         self.heard[here] = there
@@ -141,7 +151,7 @@ class Discovery:
 
     def problems(self) -> Iterator[str]:
         for here, there in sorted(self.heard.items()):
-            if self._has_hosts(here, there) and not self._has_hosts(there, here):
+            if self._has_hosts(here, there) and there[1] not in self.wiring.host_ports[there[0]]:
                 yield (
                     "{} port {} has hosts, yet hears {} port {}, which is left unused. ".format(
                         *here, *there
@@ -152,4 +162,16 @@ class Discovery:
     def _has_hosts(self, here: SwitchPort, there: SwitchPort) -> bool:
         """The far interface does not count: its machine may send IPv6 frames of its own."""
         far = self.addresses(there[0]).get(there[1])
-        return any(host.address.hex() != far for host in self._hosts.on(*here))
+        hosts = (host for host in self._hosts.on(*here) if host.address.hex() != far)
+        return here in self._had_hosts or any(hosts)
+
+    def _has_spare_cable(self, node: str) -> bool:
+        return any(
+            here[0] == node and here[1] not in self.wiring.links[node] for here in self.heard
+        )
+
+
+def _addresses(ports: Mapping[int, Port]) -> dict[int, str]:
+    """Open vSwitch goes on listing a port whose interface is gone, with an address of zeros."""
+    real = ((n, port.address) for n, port in ports.items() if n <= MAX_PORT)
+    return {number: address.hex() for number, address in real if any(address)}

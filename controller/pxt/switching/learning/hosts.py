@@ -8,7 +8,9 @@ from collections.abc import Iterator
 
 from pxt.model.clients import MAX_IDENTITY, Host
 from pxt.switching import wire
+from pxt.switching.checking.cabling import Cabling, SwitchPort
 from pxt.switching.checking.tables import TableAudits
+from pxt.switching.learning.loops import LoopGuard
 from pxt.switching.rules.hosts import source_key
 from pxt.switching.rules.layout import HOST_SLOT
 from pxt.switching.status import Report
@@ -27,13 +29,14 @@ _HOSTS_A_WRITE = 16
 class HostLearning:
     """The rules follow in the background, one switch at a time, so that no failover waits."""
 
-    def __init__(self, writer: Writer, audits: TableAudits, report: Report, last: int) -> None:
+    def __init__(
+        self, writer: Writer, cabling: Cabling, audits: TableAudits, report: Report, last: int
+    ) -> None:
         self._writer, self._audits, self._report = writer, audits, report
-        self._hosts, self._switches, self._wiring = (
-            writer.hosts,
-            writer.switches,
-            writer.rules.wiring,
-        )
+        self._hosts, self._switches = writer.hosts, writer.switches
+        self._wiring, self._guard = writer.rules.wiring, LoopGuard(cabling)
+        self._unchecked: dict[SwitchPort, list[bytes]] = {}
+        """Frames from new hosts, while their port is checked for a loop."""
         self.last_number = last
         self.changed = False
         """Whether there is anything new to store."""
@@ -44,7 +47,7 @@ class HostLearning:
 
     @property
     def idle(self) -> bool:
-        return not self._unwritten and not self._held
+        return not (self._unwritten or self._held or self._unchecked)
 
     @property
     def is_writing(self) -> bool:
@@ -52,14 +55,24 @@ class HostLearning:
 
     def hear(self, switch: Switch, port: int, frame: bytes, now: float) -> None:
         """Take a frame whose source is not known at that host port."""
+        if len(frame) >= 14 and not frame[6] & 1 and any(frame[6:12]):
+            self._guard.ask(switch, port, now)
+            frames = self._unchecked.setdefault((switch.node, port), [])
+            frames += [frame] if len(frames) < HOSTS_A_PORT else []
+
+    def hear_loop(self, here: SwitchPort, there: SwitchPort, now: float) -> None:
+        """One port has heard another's cable frame."""
+        if all(port in self._wiring.host_ports[node] for node, port in (here, there)):
+            self._guard.hear(here, there, now)
+            for host in {*self._hosts.on(*here), *self._hosts.on(*there)}:
+                self.forget(host)
+
+    def _learn(self, switch: Switch, port: int, frame: bytes, now: float) -> None:
         address, node = frame[6:12], switch.node
-        if len(frame) < 14 or address[0] & 1 or not any(address):
-            return
         host = self._hosts.by_address.get(address)
         if not host or (host.node, host.port) != (node, port):
-            if (host and now < self._since[host.number] + STAY) or not self._has_room(
-                switch, port, now
-            ):
+            is_too_soon = host and now < self._since[host.number] + STAY
+            if is_too_soon or not self._has_room(switch, port, now):
                 return
             if host:
                 self.forget(host)
@@ -80,15 +93,26 @@ class HostLearning:
         self._note(host)
 
     def forget_port(self, node: str, port: int) -> None:
+        self._guard.forget((node, port))
+        self._unchecked.pop((node, port), None)
         for host in self._hosts.on(node, port):
             self.forget(host)
 
     def rewired(self) -> None:
-        for host in list(self._hosts.by_number.values()):
-            if host.port not in self._wiring.host_ports.get(host.node, ()):
-                self.forget(host)
+        places = {(host.node, host.port) for host in self._hosts.by_number.values()}
+        for node, port in places.union(self._guard.ports(), self._unchecked):
+            if port not in self._wiring.host_ports.get(node, ()):
+                self.forget_port(node, port)
 
     def work(self, now: float, *, demands_are_ready: bool) -> None:
+        for here in list(self._unchecked):
+            switch = self._switches[here[0]]
+            if not switch.connection or self._guard.is_blocked(here, now):
+                del self._unchecked[here]
+            elif self._guard.has_answer(switch, here[1], now):
+                self._guard.clear(here)
+                for frame in self._unchecked.pop(here):
+                    self._learn(switch, here[1], frame, now)
         if self._unwritten:
             node = next(iter(self._unwritten))
             numbers = self._unwritten.pop(node)
@@ -108,6 +132,7 @@ class HostLearning:
                     switch.tell(wire.packet_out(wire.TABLE, frame, host.port))
 
     def problems(self) -> Iterator[str]:
+        yield from self._guard.problems()
         for node, port in sorted(self._refused):
             yield f"{node} port {port} has its limit of {HOSTS_A_PORT} hosts, and more were refused"
 

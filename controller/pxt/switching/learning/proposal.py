@@ -11,6 +11,7 @@ from pxt.switching import wire
 from pxt.switching.checking.cabling import SwitchPort
 from pxt.switching.learning.arrivals import Arrival
 from pxt.switching.learning.discovery import Discovery
+from pxt.switching.switch import Switch
 
 
 def with_switches(
@@ -26,10 +27,10 @@ def with_switches(
         return replace(network, nodes=nodes, links=links)
     nodes = dict(network.nodes)
     for dpid, arrival in sorted({one.dpid: one for one in arrivals}.items()):
-        if dpid not in known and f"{dpid:016x}" not in seen.ignored:
+        if dpid not in known and not seen.is_ignored(arrival):
             name = next(name for name in _names(arrival, declared) if name not in nodes)
             nodes[name] = replace(declared.nodes.get(name) or Node(name), dpid=dpid)
-    return replace(network, nodes=nodes)
+    return replace(network, nodes=dict(sorted(nodes.items(), key=lambda pair: pair[1].dpid or 0)))
 
 
 def _names(arrival: Arrival, declared: Network) -> Iterator[str]:
@@ -52,12 +53,18 @@ def _names(arrival: Arrival, declared: Network) -> Iterator[str]:
         name += "_"
 
 
-def with_ports(network: Network, declared: Network, seen: Discovery) -> Network:
-    """Add the links and host ports that have been found, and drop those that are disproved."""
+def with_ports(
+    network: Network, declared: Network, seen: Discovery, trunks_in_use: Collection[str]
+) -> Network:
+    """Add the links and host ports that have been found, and drop those that are disproved.
+
+    The nodes in ``trunks_in_use`` keep their trunk port while it is missing.
+    """
+    ignored = {entry.split()[-1] for entry in seen.ignored}
     addresses = {node: seen.addresses(node) for node in network.nodes}
 
     def is_ignored(port: SwitchPort) -> bool:
-        return addresses[port[0]].get(port[1]) in seen.ignored
+        return addresses[port[0]].get(port[1]) in ignored
 
     heard = seen.believed()
     cables = {a: b for a, b in heard.items() if heard.get(b) == a and a[0] != b[0]}
@@ -70,8 +77,8 @@ def with_ports(network: Network, declared: Network, seen: Discovery) -> Network:
     for a, b in sorted(cables.items()):
         ends = link_id(a[0], b[0])
         old = links.get(ends)
-        # A second cable takes over a link only from ports that no longer exist.
-        vacant = not old or any(port not in addresses[node] for node, port in _ports(old))
+        # A second cable takes over a link only from a port that is down or gone.
+        vacant = not old or any(_is_down(seen.switches[node], port) for node, port in _ports(old))
         if vacant and not (is_ignored(a) or is_ignored(b)):
             link = network.links_by_id.get(ends) or declared.links_by_id.get(ends) or Link(ends)
             pair = (a[1], b[1]) if link.ends[0] == a[0] else (b[1], a[1])
@@ -89,11 +96,16 @@ def with_ports(network: Network, declared: Network, seen: Discovery) -> Network:
         ports -= {port for port in ports if (name, port) in taken}
         # A node needs no setting up for VLAN demands: its first host port is its trunk too.
         trunk = node.client_port
-        if trunk and ((name, trunk) in taken or trunk in {*node.host_ports} - ports):
+        has_gone = trunk in {*node.host_ports} - ports and name not in trunks_in_use
+        if trunk and ((name, trunk) in taken or has_gone):
             trunk = None
         trunk = min(ports, default=None) if trunk is None else trunk
         nodes[name] = replace(node, host_ports=tuple(sorted(ports)), client_port=trunk)
     return replace(network, nodes=nodes, links=tuple(links.values()))
+
+
+def _is_down(switch: Switch, port: int) -> bool:
+    return switch.ports is not None and not switch.is_up(port)
 
 
 def _ports(link: Link) -> list[SwitchPort]:

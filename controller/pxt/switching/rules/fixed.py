@@ -24,7 +24,7 @@ from pxt.switching.wire import Key, Rules
 
 PACKET_INS = 50
 """Frames a second that one host port may send to the controller."""
-_NEW_PORTS_PACKET_INS = 2000
+_CABLE_FRAMES, _NEW_PORTS_PACKET_INS = 10, 2000
 
 SECOND_TAG_GROUP = wire.GROUP_BASE | layout.FIXED_SLOT
 ONE_TAG_ONLY = bytes(6)
@@ -102,10 +102,12 @@ def _host_ports(ports: tuple[int, ...]) -> Rules:
         Key(layout.DEPARTURES, FALLBACK, OURS): _DROP,
     }
     for port in ports:
-        meter = wire.METER_BASE + 1 + port % (wire.METER_BASE - 1)
-        rules[Key(wire.METERS, meter)] = wire.rate_limit(PACKET_INS)
         take_in = wire.write_metadata(wire.COOKIE) + wire.go_to(SOURCES)
         rules[Key(CHANNELS, NORMAL, wire.in_port(port) + wire.NO_VLAN)] = take_in
-        unknown = Key(SOURCES, FALLBACK, wire.in_port(port) + OURS)
-        rules[unknown] = wire.metered(meter) + _TO_CONTROLLER
+        # Cable frames have a meter of their own, or a loop's flood would hide the loop.
+        meter = wire.METER_BASE + 2 + port * 2 % (wire.METER_BASE - 2)
+        for number, priority, kind in (meter, FALLBACK, b""), (meter + 1, PASS, _IS_CHECK):
+            rules[Key(wire.METERS, number)] = wire.rate_limit(_CABLE_FRAMES if kind else PACKET_INS)
+            unknown = Key(SOURCES, priority, wire.in_port(port) + OURS + kind)
+            rules[unknown] = wire.metered(number) + _TO_CONTROLLER
     return rules
