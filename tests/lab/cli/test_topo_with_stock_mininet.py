@@ -24,4 +24,5 @@ def test_no_ping_is_lost_before_or_after_a_cut(tmp_path, flags, link, pings):
         assert mn.pingall() == (pings, pings)
         mn.do(f"link {link} down")
         until(lambda: any(d["state"] == "protection" for d in box.api.get("demands")["demands"]))
+        until(lambda: all(map(box.api.get("health").get, ("settled", "armed"))))
         assert mn.pingall() == (pings, pings)
