@@ -261,7 +261,9 @@ class FakeSwitch:
             elif action.type == ofp.OFPAT_GROUP:
                 buckets = decode_buckets(self.groups[action.group_id])
                 live = (b for b in buckets if self.ports.get(b.watch_port, b.watch_port > 1 << 16))
-                self._act(getattr(next(live, None), "actions", ()), came, frame, out, unread)
+                copies = self.groups[action.group_id][2] == ofp.OFPGT_ALL
+                for bucket in list(live)[: None if copies else 1]:
+                    self._act(bucket.actions, came, frame, out, unread)
             elif action.type == ofp.OFPAT_EXPERIMENTER:
                 self._look_up(action.table_id, port, frame, 0, out, unread)
             elif action.key == "vlan_vid":

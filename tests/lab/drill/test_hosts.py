@@ -82,6 +82,11 @@ def test_hosts_outlast_their_controller_and_switches(pxt_lab, failover):
 
 
 @pytest.mark.full
+def test_hosts_are_restored_under_one_plus_one():
+    assert drill("--topo", "torus,3,3", "--scheme", "dedicated")["faults"][0]["restored"]
+
+
+@pytest.mark.full
 def test_a_users_topology_is_drilled_with_its_delays():
     result = drill(
         "--custom", ROOT / "tests/formats/topo.py", "--topo", "diamond", "--each", "link"

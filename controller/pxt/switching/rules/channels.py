@@ -180,6 +180,11 @@ class OnePlusOneRules(EndnodeRules):
         actions = self.enter(slot, end.node, end.working, direction(end))
         return actions + self.join(slot, end.node, end.protection) if end.protection else actions
 
+    def from_hosts(self, slot: int, end: End, selection: Selection) -> Rules:
+        ways = filter(None, (end.working, end.protection))
+        copies = (self.enter(slot, end.node, way, direction(end)) for way in ways)
+        return self.hosts_group(end, wire.copying_group(*copies))
+
     def shows_protection(self, end: End, table: Mapping[int, Rules]) -> bool:
         slot = self.slot((end.node, end.working))
         return slot in table and self.key(slot) not in table[slot]

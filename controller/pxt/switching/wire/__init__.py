@@ -201,6 +201,11 @@ def plain_group(actions: bytes) -> bytes:
     return bytes([_INDIRECT, 0]) + _bucket(_ANY, actions)
 
 
+def copying_group(*copies: bytes) -> bytes:
+    """Each bucket gets a copy of the frame. One bucket is an action set, and has one output."""
+    return bytes([0, 0]) + b"".join(_bucket(_ANY, actions) for actions in copies)
+
+
 def failover_group(*choices: tuple[int, bytes]) -> bytes:
     """Takes the actions of the first choice whose port is live."""
     return bytes([_FAST_FAILOVER, 0]) + b"".join(_bucket(*choice) for choice in choices)
