@@ -13,7 +13,7 @@ from pxt.model.network import NOTHING_KNOWN
 from pxt.model.wiring import Wiring
 from pxt.planning import plan_network
 from pxt.service.network import edits, following
-from pxt.switching.checking.cabling import HEADER
+from pxt.switching.checking.cabling import HEADER, NEIGHBOUR
 from pxt.switching.learning import loops
 
 RING = "AB BC CD DA"
@@ -157,7 +157,7 @@ def test_hosts_cannot_invent_a_link_with_frames_they_have_seen_or_made_up(fake_s
     seen = [(node, frame) for node, _, frame in site.net.received if HEADER in bytes(frame)]
     assert {node for node, _ in seen} == {"A", "C"}
     site.up()
-    for node, frame in [*seen, ("A", Frame.parse(HEADER + bytes(42)))]:
+    for node, frame in [*seen, ("A", Frame.parse(NEIGHBOUR + HEADER + bytes(42)))]:
         site.net.send("C" if node == "A" else "A", 11, frame)
     assert links(site.settle()) == "AB AD BC CD"
     site.run(loops.BLOCKED)

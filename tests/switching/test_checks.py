@@ -6,7 +6,7 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from fakenet import FakeNet, figure_2
 from fakeswitch import FakeSwitch, Frame
 from pxt.switching import takeover, wire
-from pxt.switching.checking.cabling import HEADER
+from pxt.switching.checking.cabling import HEADER, NEIGHBOUR
 from pxt.switching.wire import Key
 
 LIMIT = 15
@@ -128,7 +128,7 @@ def test_a_cable_frame_that_is_forged_or_comes_twice_downs_no_link(net):
     switch.writes.clear()
     net.run(6)
     sent = next(data for data in switch.writes if HEADER in data)
-    for frame in sent[sent.index(HEADER) :][:60], HEADER + bytes(42):
+    for frame in sent[sent.index(HEADER) - 6 :][:60], NEIGHBOUR + HEADER + bytes(42):
         net.switches["D"].packet_in(1, frame, wire.COOKIE)
     net.run(1)
     assert (net.engine.problems(), net.engine.state.links.down) == ([], set())

@@ -128,7 +128,7 @@ class Engine:
         self, switch: Switch, by_our_rule: bool, port: int, frame: bytes, now: float
     ) -> bool:
         node, here = switch.node, (switch.node, port)
-        if frame.startswith(cabling.HEADER):
+        if frame.startswith(cabling.HEADER, len(cabling.NEIGHBOUR)):
             if there := self.cabling.sender_of(frame, now):
                 if changed := self.cabling.hear(here, there):
                     with self.editing():

@@ -173,7 +173,11 @@ def test_a_second_bridge_with_the_same_id_is_reported_and_the_first_keeps_workin
     assert [event["kind"] for event in box.api.events()].count("switch") == 2
 
 
-@pytest.mark.parametrize("flags", [[], ["--topo", "linear,2,2"]], ids=["discovered", "in a file"])
+@pytest.mark.parametrize(
+    "flags",
+    [[], pytest.param(["--topo", "linear,2,2"], marks=pytest.mark.full)],
+    ids=["found", "stated"],
+)
 def test_host_ports_that_are_joined_make_no_loop(box, flags):
     box.serve(*flags)
     mn = box.mn("--topo", "linear,2,2")
@@ -182,10 +186,10 @@ def test_host_ports_that_are_joined_make_no_loop(box, flags):
     box.run("ip", "link", "add", "one", "type", "veth", "peer", "name", "other")
     for host, end in ("h2s1", "one"), ("h2s2", "other"):
         box.run("ip", "link", "set", end, "netns", mn.value(f"net['{host}'].pid"))
-        mn.do(f"{host} ip link add br type bridge group_fwd_mask 0x4000")
+        mn.do(f"{host} ip link add br0 type bridge")
         for port in f"{host}-eth0", end:
-            mn.do(f"{host} ip link set {port} master br up")
-        mn.do(f"{host} ip link set br up")
+            mn.do(f"{host} ip link set {port} master br0 up")
+        mn.do(f"{host} ip link set br0 up")
     mn.do("h1s1 ping -b -c3 -i0.5 -W0.1 10.255.255.255")
     shows(box, "s1 port 2 and s2 port 2 are for hosts but lead to each other")
 

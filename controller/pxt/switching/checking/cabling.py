@@ -13,7 +13,10 @@ from pxt.switching import wire
 from pxt.switching.rules.layout import CHECK_TYPE
 from pxt.switching.switch import Switch
 
-HEADER = bytes.fromhex("0180c200000e 025058540000") + struct.pack("!H", CHECK_TYPE) + b"PXT2"
+NEIGHBOUR, NOBODY = bytes.fromhex("0180c200000e"), bytes.fromhex("025058540002")
+"""Destinations. A bridge keeps the first to itself. It floods the second, which no host takes."""
+HEADER = bytes.fromhex("025058540000") + struct.pack("!H", CHECK_TYPE) + b"PXT2"
+"""What follows the destination."""
 _TOKEN, _SHORTEST_FRAME = 16, 60
 _TOKEN_LIFE = 2.0
 
@@ -43,19 +46,23 @@ class Cabling:
             return "up"
         return "down" if before == "down" else "unknown"
 
-    def announce(self, switch: Switch, ports: Iterable[int], now: float) -> None:
+    def announce(
+        self, switch: Switch, ports: Iterable[int], now: float, to: bytes = NEIGHBOUR
+    ) -> None:
         while self._tokens and now - next(iter(self._tokens.values()))[1] > _TOKEN_LIFE:
             del self._tokens[next(iter(self._tokens))]
         messages = []
         for port in filter(switch.is_up, ports):
             token = secrets.token_bytes(_TOKEN)
             self._tokens[token] = (switch.node, port), now
-            messages.append(wire.packet_out(port, (HEADER + token).ljust(_SHORTEST_FRAME, b"\0")))
+            messages.append(
+                wire.packet_out(port, (to + HEADER + token).ljust(_SHORTEST_FRAME, b"\0"))
+            )
         switch.tell(b"".join(messages))
 
     def sender_of(self, frame: bytes, now: float) -> SwitchPort | None:
-        """The port that sent a frame that starts with ``HEADER``, if it is good."""
-        sender, sent = self._tokens.pop(frame[len(HEADER) :][:_TOKEN], (None, now))
+        """The port that sent a frame that has ``HEADER``, if it is good."""
+        sender, sent = self._tokens.pop(frame[len(NEIGHBOUR + HEADER) :][:_TOKEN], (None, now))
         if sender and sender[0] in self._switches and now - sent <= _TOKEN_LIFE:
             return sender
         return None

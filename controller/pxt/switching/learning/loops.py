@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 
 from pxt.switching import wire
-from pxt.switching.checking.cabling import Cabling, SwitchPort
+from pxt.switching.checking.cabling import NOBODY, Cabling, SwitchPort
 from pxt.switching.switch import Switch
 
 WAIT, FRESH, BLOCKED = 0.02, 0.15, 5.0
@@ -27,7 +27,7 @@ class LoopGuard:
     def ask(self, switch: Switch, port: int, now: float) -> None:
         if now > self._asked.get((switch.node, port), -math.inf) + FRESH:
             self._asked[switch.node, port] = now
-            self._cabling.announce(switch, [port], now)
+            self._cabling.announce(switch, [port], now, to=NOBODY)
             switch.tell(wire.barrier(0))
 
     def has_answer(self, switch: Switch, port: int, now: float) -> bool:
