@@ -35,7 +35,7 @@ def test_the_example_on_the_kernel_datapath():
     if not (ROOT / ".guest/kernel").exists():
         lacking('There is no guest kernel. On Debian for amd64, run "sudo scripts/setup --full".')
     settings = "TEST_DATAPATH=kernel", "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1"
-    pytest_ = sys.executable, "-m", "pytest", "-q", "--assert=plain", "--disable-warnings"
+    pytest_ = sys.executable, "-m", "pytest", "-q", "--assert=plain", "-p", "pytest_timeout"
     tests = f"{__file__}::test_the_example_loses_no_ping"
     guest = [ROOT / "scripts/guest", "env", *settings]
     assert "2 passed" in run(guest, *pytest_, tests, cwd=ROOT).stdout
