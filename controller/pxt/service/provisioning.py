@@ -49,13 +49,6 @@ class Provisioner:
                 circuit.command = command
                 state.add(circuit, now)
 
-    def change_worker(self, start: Callable[[], Remote]) -> bool:
-        """Replace a planning process that has died. Returns whether it has the plan in service."""
-        with self._lock:
-            self._worker = start()
-            _, stored = self._worker.call(StoredPlan.snapshot)
-            return set(stored) == {(c.demand, c.command) for c in self._state.circuits.values()}
-
     def read(self, method: Callable[[Any], str]) -> str:
         with self._lock:
             return self._worker.call(method)
@@ -77,7 +70,7 @@ class Provisioner:
             circuits = [self._state.circuits[lane] for lane in names]
             self._leftovers.update(leftovers_of(circuit.demand for circuit in circuits))
             self._each(circuits, Protection.remove)
-            self._note("released", names)
+            self._note("released", names or [name])
         self._await_answers(circuits)
 
     def command(self, name: str, command: Command | None) -> list[Circuit]:

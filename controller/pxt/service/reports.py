@@ -74,6 +74,8 @@ class Reports:
 
     def problems(self) -> list[str]:
         found = self._engine.problems()
+        if not self._engine.switches:
+            found.append("no switch has connected")
         if not self._can_plan():
             found.append("the planning process has died, so demands cannot be changed")
         return found

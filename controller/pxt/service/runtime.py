@@ -15,8 +15,9 @@ import eventlet.wsgi
 from eventlet.queue import Empty, LightQueue
 
 from pxt.formats.load import load
-from pxt.model import Plan, PxtError
+from pxt.model import Plan, PxtError, scheme_of
 from pxt.model.checker import check_plan
+from pxt.model.clients import host_demands
 from pxt.model.network import NOTHING_KNOWN
 from pxt.model.options import check_failover
 from pxt.model.words import counted
@@ -57,6 +58,11 @@ class Service:
             flag = settings.name_of("token_file")
             raise PxtError(f"an API on {address} needs a token. Give its file with {flag}.")
         check_failover(plan.options, settings.failover)
+        finds_demands = plan.network.discover or host_demands(plan.network, plan.demands)
+        if finds_demands and scheme_of(plan.options).whole_cycles:
+            raise PxtError(
+                "p-cycles are planned for all demands at once, so not for hosts or under discovery"
+            )
         try:
             listener = socket.create_server(address.resolved(), family=address.family)
         except OSError as error:
@@ -120,14 +126,14 @@ class Service:
 
     def close(self) -> None:
         """Stop. The switches keep their rules, and so their traffic."""
-        self._worker.close()  # safe at any moment: SQLite rolls back what is half done
+        self._worker.kill()  # safe at any moment: SQLite rolls back what is half done
         for thread in self._threads:
             thread.kill()
 
     def give_up(self, cause: str) -> NoReturn:
         """End the process as a failure, so that whatever supervises it starts it again."""
         self.log.critical("%s. Stopping; the switches keep their rules.", cause)
-        self._worker.close()
+        self._worker.kill()
         os._exit(1)  # an exception would end only this green thread
 
     def _start_worker(self) -> Remote:
@@ -180,10 +186,8 @@ class Service:
         if len(self._deaths) > _MOST_DEATHS:
             self.give_up("the planning process keeps dying")
         self.log.warning("the planning process has died; starting another")
-        self._worker.close()
         try:
             agrees = self.provisioner.change_worker(self._start_worker)
-            agrees &= self._worker.call(StoredNetwork.network) == self.engine.network
         except (PxtError, OSError) as error:
             self.give_up(f"the planning process cannot be started again: {error}")
         if not agrees:

@@ -11,7 +11,7 @@ import time
 import pytest
 
 from pxt_lab.testbed.workspace import wait_for
-from stock import Sandbox, until
+from stock import until
 
 pytestmark = pytest.mark.lab
 
@@ -35,7 +35,7 @@ LIMIT = 15
 FAULTS = {
     1: ("ip link set s1-eth1 mtu 1400", "link s1-s2 passes frames of 1418 bytes but not of 1518"),
     2: (
-        "tc qdisc add dev s2-eth1 root netem loss 100%",
+        "tc qdisc add dev s2-eth1 root tbf rate 1mbit burst 20 limit 20",
         "frames are lost at s2 or on link s2-s3: s2 port 1 and s3 port 2 are up but do not hear",
     ),
     3: (
@@ -48,7 +48,7 @@ FAULTS = {
     ),
     5: (
         "tc qdisc add dev s5-eth1 root tbf rate 1mbit burst 1000 limit 1000",
-        "frames of 1518 bytes are lost at s5 or on link s5-s6",
+        "link s5-s6 passes frames of 590 bytes but not of 1518",
     ),
     6: (f"{OFCTL} mod-port s7 2 no-receive", "s7 port 2, for link s6-s7, is set not to forward"),
     7: ("ovs-vsctl del-port s7-eth1", "s7 has no port 1, which the network gives to link s7-s8"),
@@ -59,12 +59,6 @@ FAULTS = {
     ),
     11: ("ip link set s12-eth3 down", "no host port of s12 is up"),
 }
-
-
-@pytest.fixture
-def box(tmp_path):
-    with Sandbox(tmp_path) as sandbox:
-        yield sandbox
 
 
 def ring(box, *flags):
@@ -98,9 +92,8 @@ def test_each_way_to_break_a_path_is_reported_with_its_place(box):
     for command, _ in FAULTS.values():
         box.run(*command.split())
     shows(box, *(text for _, text in FAULTS.values()))
-    now = demands(box)
-    assert {now[f"s{n}~s{n + 1}"]["state"] for n in range(1, 8)} == {"down"}
-    assert now["s8~s9"]["state"] == "working"
+    until(lambda: {demands(box)[f"s{n}~s{n + 1}"]["state"] for n in range(1, 8)} == {"down"}, LIMIT)
+    assert demands(box)["s8~s9"]["state"] == "working"
 
 
 def test_rules_that_are_changed_or_deleted_are_put_back(box):
@@ -131,7 +124,7 @@ def tagged(*tags, size=60):
 
 
 def carried(mn, frame):
-    """The tag that the frame has at h2, which Linux hands over beside it. None if it is lost."""
+    """The frame as it arrives at h2, or None. Linux hands over the outer tag beside it."""
     with mn.network("h2"):
         there = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(3))
         there.setsockopt(263, 8, 1)  # SOL_PACKET, PACKET_AUXDATA
@@ -143,7 +136,8 @@ def carried(mn, frame):
                 pass
         except socket.timeout:
             return None
-    return struct.unpack_from("=16xH", got[1][0][2])[0]
+    (tag,) = struct.unpack_from("=16xH", got[1][0][2])
+    return got[0][:12] + struct.pack("!HH", 0x8100, tag) + got[0][12:]
 
 
 def test_a_trunk_says_what_it_needs_and_then_keeps_its_clients_bits(box):
@@ -157,10 +151,14 @@ def test_a_trunk_says_what_it_needs_and_then_keeps_its_clients_bits(box):
     for interface in "s1-eth2", "s2-eth2":
         box.run("ip", "link", "set", interface, "mtu", "1504")
     until(lambda: box.api.get("health")["healthy"])
-    for bits in 0, 1, 0b1011, 0b1110:
-        assert carried(mn, tagged(bits << 12 | 100, size=1518)) == bits << 12 | 100
-    carried(mn, tagged(100, 7))
-    shows(box, "the client at s1 port 1 has sent 1 frame with a second VLAN tag")
+    # The userspace datapath clears the drop-eligible bit of each frame that it reads.
+    for bits in 0, 0b0010, 0b1110, *([0b1011] if box.datapath == "kernel" else []):
+        frame = tagged(bits << 12 | 100, size=1518)
+        assert carried(mn, frame) == frame
+    # Where a cached flow for one tag takes it, a frame with two is carried whole.
+    frames = tagged(100, 7), tagged(100, 7).replace(b"\x88\xb5", b"\x88\xb7")
+    if harmed := [frame for frame in frames if carried(mn, frame) != frame]:
+        shows(box, f"the client at s1 port 1 has sent {len(harmed)} frame", "a second VLAN tag")
 
 
 def test_a_second_bridge_with_the_same_id_is_reported_and_the_first_keeps_working(box):
@@ -173,3 +171,38 @@ def test_a_second_bridge_with_the_same_id_is_reported_and_the_first_keeps_workin
     shows(box, "a second switch has the datapath id 0000000000000001 of s1")
     assert mn.pingall() == (2, 2)
     assert [event["kind"] for event in box.api.events()].count("switch") == 2
+
+
+@pytest.mark.parametrize("flags", [[], ["--topo", "linear,2,2"]], ids=["discovered", "in a file"])
+def test_host_ports_that_are_joined_make_no_loop(box, flags):
+    box.serve(*flags)
+    mn = box.mn("--topo", "linear,2,2")
+    assert mn.pingall() == (12, 12)
+    # Two hosts become the ends of a cable.
+    box.run("ip", "link", "add", "one", "type", "veth", "peer", "name", "other")
+    for host, end in ("h2s1", "one"), ("h2s2", "other"):
+        box.run("ip", "link", "set", end, "netns", mn.value(f"net['{host}'].pid"))
+        mn.do(f"{host} ip link add br type bridge group_fwd_mask 0x4000")
+        for port in f"{host}-eth0", end:
+            mn.do(f"{host} ip link set {port} master br up")
+        mn.do(f"{host} ip link set br up")
+    mn.do("h1s1 ping -b -c3 -i0.5 -W0.1 10.255.255.255")
+    shows(box, "s1 port 2 and s2 port 2 are for hosts but lead to each other")
+
+    def frames():
+        return int(box.run("cat", "/sys/class/net/s1-eth2/statistics/rx_packets"))
+
+    before = frames()
+    assert " 2 received, 0%" in mn.do("h1s1 ping -c2 -i0.5 h1s2")
+    assert frames() - before < 100
+
+
+def test_a_cable_that_is_deleted_is_a_fault(box):
+    box.serve()
+    box.mn("--topo", "torus,3,3")
+    until(lambda: demands(box) and box.api.get("health")["settled"])
+    box.run("ip", "link", "del", "s1x1-eth2")
+    until(lambda: demands(box)["s1x1~s1x2"]["state"] == "protection")
+    time.sleep(1)
+    until(lambda: box.api.get("health")["settled"])
+    assert {"ends": ["s1x1", "s1x2"], "state": "down"} in box.api.get("status")["links"]
