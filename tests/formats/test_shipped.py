@@ -90,7 +90,8 @@ def test_docstring_examples(module):
 
 def test_the_manuals_examples_load(files):
     manual = (ROOT / "docs" / "files.md").read_text(encoding="utf-8")
-    (network,) = re.findall(r"```yaml\n(.*?)```", manual, re.DOTALL)
+    network, *others = re.findall(r"```yaml\n(.*?)```", manual, re.DOTALL)
+    assert all(files.load(other).nodes for other in others)
     tables = re.findall(r"```csv\n(.*?)```", manual, re.DOTALL)
     listed, matrix = (files.load(network, demands=files.write("d.csv", t)) for t in tables)
     assert listed.demands and listed == matrix

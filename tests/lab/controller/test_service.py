@@ -72,6 +72,7 @@ def test_a_restart_sends_no_rule_and_leaves_other_applications_rules_alone(rig, 
     assert "group_id=7," in switch.dpctl("dump-groups")
 
 
+@pytest.mark.full
 def test_kill_9_loses_no_acknowledged_demand(rig):
     lab = rig("figure-2")
     api, acknowledged = lab.controller.api, {demand.id for demand in lab.now.plan.demands}

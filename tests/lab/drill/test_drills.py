@@ -151,6 +151,7 @@ def test_a_soak_ends_with_the_tables_of_a_fresh_install(failover):
     assert result["tables_restored"]
 
 
+@pytest.mark.full
 def test_the_flow_cache_follows_repeated_switching():
     # Open vSwitch 3.1 kept demands down here while cached flows overlapped.
     result = drill("nobel-us", "--each", "link", "--flow-cache", "--time-every", 1000)
