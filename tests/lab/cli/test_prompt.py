@@ -43,6 +43,7 @@ def test_cut_ping_and_repair_by_hand(tmp_path):
         assert expected in output
 
 
+@pytest.mark.full
 def test_mininets_own_commands_on_trunks(tmp_path):
     commands = [
         "h1 ping -c 1 s1",

@@ -56,7 +56,7 @@ def lost(step):
     return sum(frames.lost for frames in step.frames.values())
 
 
-@pytest.mark.parametrize("failover", ["controller", "switch"])
+@pytest.mark.parametrize("failover", ["controller", pytest.param("switch", marks=pytest.mark.full)])
 def test_a_restart_sends_no_rule_and_leaves_other_applications_rules_alone(rig, failover):
     lab = rig("nobel-us", failover=failover)
     switch = lab.testbed.switches["Houston"]
@@ -145,6 +145,7 @@ def test_a_demand_added_during_a_cut_gets_its_protection_later(rig):
     assert do(lab, cut=["A", "B"]).restored == ["x"]
 
 
+@pytest.mark.full
 def test_a_frozen_switch_holds_up_nobody_else(rig):
     lab = rig("nobel-us")
     # Small buffers, so that the connection to the frozen switch really does block.

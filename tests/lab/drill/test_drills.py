@@ -93,7 +93,12 @@ def test_upstream_ryu_runs_the_application():
     assert result["faults"][0]["restored"]
 
 
-@pytest.mark.parametrize("name", shipped_scenarios())
+LONG = {"silent-cut": pytest.mark.full, "controller-crash": pytest.mark.full}
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=LONG.get(n, ())) for n in shipped_scenarios()]
+)
 def test_shipped_scenario(pxt_lab, name):
     scenario = load_scenario(name)
     lab = pxt_lab(scenario.network, **scenario.settings.model_dump(exclude_unset=True))
@@ -127,6 +132,7 @@ def test_a_protection_route_that_revisits_a_node_carries_traffic(pxt_lab):
     assert demand.id in pxt_lab(plan).do(cut=demand.working.links[0]).restored
 
 
+@pytest.mark.full
 def test_the_four_schemes_are_compared_on_the_same_faults(tmp_path):
     (tmp_path / "net.json").write_text(json.dumps(RISKY))
     done = run(PXT_LAB, "compare", tmp_path / "net.json", "--each", "risk", "--json")
@@ -144,7 +150,7 @@ def test_modelled_delays_show_in_the_outage_and_are_labelled():
     assert result["modelled"] == ["40 ms control delay", "25 ms cross-connect delay"]
 
 
-@pytest.mark.parametrize("failover", ["controller", "switch"])
+@pytest.mark.parametrize("failover", ["controller", pytest.param("switch", marks=pytest.mark.full)])
 def test_a_soak_ends_with_the_tables_of_a_fresh_install(failover):
     result = drill("nobel-us", "--soak", 7, "--seed", 4, "--failover", failover)
     assert len(result["faults"]) == 7
