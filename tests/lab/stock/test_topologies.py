@@ -24,7 +24,9 @@ def test_a_single_switch_carries_traffic_and_claims_no_protection(box):
     box.serve()
     mn = box.mn("--topo", "single,3")
     assert lost_pings(mn) == []
-    assert len(settled(box, 0)["hosts"]) == 3
+    status = settled(box, 0)
+    assert (len(status["hosts"]), status["protected"]) == (3, False)
+    assert "Hosts     3 (unprotected" in box.run(*PXT, "status")
     assert misdeliveries(mn) == []
 
 
