@@ -223,3 +223,15 @@ def test_a_removed_switch_stays_out_but_its_id_is_free_for_another(fake_site):
     site.net.build(network(RING, "BD"))
     site.plug_in_hosts()
     assert (site.up().unreached(), site.problems()) == (set(), "")
+
+
+def test_a_slow_link_is_found_though_a_host_seemed_to_have_moved_to_it(fake_site):
+    site = fake_site(network(RING, "AC")).up()
+    for node in "BD":
+        site.net.switches[node].set_port(7, True)
+    site.settle().run(1)
+    site.net.send("B", 7, Frame(src=next(iter(site.hosts))))
+    assert site.settle().engine.hosts.on("B", 7)
+    site.net.lay(("B", 7), ("D", 7))
+    site.run(1)
+    assert (links(site.up()), site.up().unreached()) == ("AB AD BC BD CD", set())

@@ -48,6 +48,8 @@ class HostTable:
     def __init__(self, hosts: Iterable[Host] = ()) -> None:
         self.by_number: dict[int, Host] = {}
         self.by_address: dict[bytes, Host] = {}
+        self.moved: set[int] = set()
+        """The numbers of those that were first heard elsewhere."""
         self._by_node: dict[str, dict[int, Host]] = {}
         for host in hosts:
             self.add(host)
@@ -65,6 +67,7 @@ class HostTable:
     def remove(self, host: Host) -> None:
         del self.by_number[host.number], self.by_address[host.address]
         del self._by_node[host.node][host.number]
+        self.moved.discard(host.number)
 
 
 def host_demands(network: Network, existing: Iterable[Demand | RoutedDemand]) -> list[Demand]:

@@ -160,9 +160,15 @@ class Discovery:
                 )
 
     def _has_hosts(self, here: SwitchPort, there: SwitchPort) -> bool:
-        """The far interface does not count: its machine may send IPv6 frames of its own."""
+        """Not counting the far interface's own IPv6 frames, or hosts that seem to have moved here.
+
+        Both turn up on a link that was too slow to be found in time.
+        """
         far = self.addresses(there[0]).get(there[1])
-        hosts = (host for host in self._hosts.on(*here) if host.address.hex() != far)
+        first_here = (
+            host for host in self._hosts.on(*here) if host.number not in self._hosts.moved
+        )
+        hosts = (host for host in first_here if host.address.hex() != far)
         return here in self._had_hosts or any(hosts)
 
     def _has_spare_cable(self, node: str) -> bool:

@@ -76,6 +76,7 @@ class HostLearning:
                 return
             if host:
                 self.forget(host)
+                self._hosts.moved.add(host.number)
             host = Host(address, node, port, host.number if host else self._new_number())
             self._hosts.add(host)
             self._since[host.number] = now
