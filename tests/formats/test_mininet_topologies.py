@@ -14,6 +14,8 @@ from pxt.formats.custom import load_topo
 from pxt.model import PxtError
 from pxt.model.wiring import Wiring
 
+pytestmark = pytest.mark.slow
+
 DIAMOND = str(Path(__file__).with_name("topo.py"))
 
 

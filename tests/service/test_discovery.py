@@ -16,6 +16,8 @@ from pxt.service.network import edits, following
 from pxt.switching.checking.cabling import HEADER, NEIGHBOUR
 from pxt.switching.learning import loops
 
+pytestmark = pytest.mark.slow
+
 RING = "AB BC CD DA"
 
 

@@ -14,6 +14,8 @@ from pxt.service import provisioning
 from pxt.service.errors import Conflict
 from pxt.service.network import edits
 
+pytestmark = pytest.mark.slow
+
 MESH = "AB BC CD DA AE BE CF DF EF"
 
 

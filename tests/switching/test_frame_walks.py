@@ -13,6 +13,8 @@ from pxt.planning import plan_network
 from pxt.protection.circuits import Policy
 from pxt.protection.fabric import inlets_along
 
+pytestmark = pytest.mark.slow
+
 
 def grid(options=Options()):  # noqa: B008
     return plan_network(load_network("grid-3x4", traffic="uniform", per_pair=1), options, seed=3)

@@ -10,6 +10,8 @@ from pxt.model import Options
 from pxt.switching.learning import hosts as learning
 from pxt.switching.learning import loops
 
+pytestmark = pytest.mark.slow
+
 MESH = "AB BC CD DA AE BE CF DF EF"
 
 

@@ -17,6 +17,8 @@ from pxt.planning import NoRoom, Planner
 from pxt.protection.circuits import Circuit, Policy
 from pxt.service.vlans import with_vlans
 
+pytestmark = pytest.mark.slow
+
 BATCHES, HISTORIES, STEPS = 20, 100, 10
 EVENTS = "cut cut cut repair repair node node command add release replace connect restart"
 VARIANTS = [
