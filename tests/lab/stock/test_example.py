@@ -41,6 +41,11 @@ def test_the_example_on_the_kernel_datapath(tmp_path):
     guest = [ROOT / "scripts/guest", "env", *settings]
     with (log := tmp_path / "guest.log").open("wb") as output:
         subprocess.run(
-            [*guest, *pytest_, tests], cwd=ROOT, stdout=output, stderr=output, timeout=1500
+            [*guest, *pytest_, tests],
+            cwd=ROOT,
+            stdout=output,
+            stderr=output,
+            timeout=1500,
+            check=True,
         )
     assert "2 passed" in log.read_text(errors="replace")
