@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import typer
 
-from pxt.cli.options import NO_DEMANDS, PLANNER_FLAGS, Source, takes_network
+from pxt.cli.flags.planner import PLANNER_FLAGS
+from pxt.cli.options import NO_DEMANDS, Source, takes_network
 from pxt.cli.runner import JsonFlag, note, print_json, printable
 from pxt.model import Network
 
@@ -17,7 +18,7 @@ def _size(network: Network) -> dict[str, int]:
     }
 
 
-@takes_network(without=PLANNER_FLAGS)
+@takes_network(without=[flag.name for flag in PLANNER_FLAGS])
 def check(source: Source, json: JsonFlag = False) -> None:
     """Validate a network file, or a saved plan against the paper's conditions a-d."""
     from pxt.model.words import counted

@@ -13,16 +13,15 @@ from typing import Annotated, Any, Optional
 
 import typer
 
+from pxt.cli.flags.inputs import INPUT_FLAGS
+from pxt.cli.flags.planner import PLANNER_FLAGS, options_from
 from pxt.cli.runner import note
-from pxt.model import Network, Options, Plan, PxtError, scheme_of
+from pxt.model import Network, Options, Plan, PxtError
 from pxt.model.checker import check_plan, count_channels
-from pxt.model.options import CHOICES
 from pxt.model.plan import Bandwidth
 from pxt.model.schemes import SchemeName
 
 Command = Callable[..., None]
-
-PLANNER_FLAGS = ("seed", "scheme", "disjoint", "scope", "revisit", "no_risks", "algorithm")
 
 NO_DEMANDS = "has no demands. Add some with --traffic uniform or --demands FILE.csv."
 
@@ -72,25 +71,6 @@ class Source:
         return self.saved
 
 
-def _flag(name: str, kind: Any, panel: str, summary: str, **settings: Any) -> inspect.Parameter:
-    """A flag that is None (or False) unless given. A tuple of words for ``kind`` is a choice."""
-    if isinstance(kind, tuple):
-        kind = typing.cast(Any, Enum)(name, {word: word for word in kind})
-    option = typer.Option(
-        "--" + name.replace("_", "-"),
-        help=summary,
-        rich_help_panel=panel,
-        show_default=False,
-        **settings,
-    )
-    return inspect.Parameter(
-        name,
-        inspect.Parameter.KEYWORD_ONLY,
-        default=False if kind is bool else None,
-        annotation=Annotated[kind if kind is bool else Optional[kind], option],
-    )
-
-
 _NETWORK = inspect.Parameter(
     "network",
     inspect.Parameter.KEYWORD_ONLY,
@@ -103,34 +83,6 @@ _NETWORK = inspect.Parameter(
             help='A network file in any format, a saved plan, or a name from "pxt networks".',
         ),
     ],
-)
-_FLAGS = (
-    _flag("topo", str, "Mininet", "In place of NETWORK, such as torus,3,3.", metavar="NAME,ARGS"),
-    _flag("custom", str, "Mininet", "Run this file for its topologies.", metavar="FILE.py"),
-    _flag("demands", str, "Demands", "Take the demands from a CSV list or matrix.", metavar="CSV"),
-    _flag("traffic", ("uniform", "neighbor", "unbalanced"), "Demands", "Generate the demands."),
-    _flag(
-        "per_pair",
-        int,
-        "Demands",
-        "Generated demands per pair. Default: 5 uniform, 10 neighbor, 2 unbalanced.",
-        metavar="N",
-    ),
-    _flag("large", list[str], "Demands", "Large nodes of unbalanced traffic.", metavar="A,B,C"),
-    _flag(
-        "channel_rate",
-        float,
-        "Demands",
-        "Volume that one channel carries, for SNDlib and CSV volumes.",
-        metavar="RATE",
-    ),
-    _flag("seed", int, "Planner", "Shuffle the demands before routing them.", metavar="N"),
-    _flag("scheme", CHOICES["scheme"], "Planner", "Protection scheme. Default: pxt."),
-    _flag("disjoint", CHOICES["disjoint"], "Planner", "Failures to survive. Default: node."),
-    _flag("scope", CHOICES["scope"], "Planner", "Protect whole paths (default) or each link."),
-    _flag("revisit", bool, "Planner", "Let a protection route pass a node more than once."),
-    _flag("algorithm", CHOICES["algorithm"], "Planner", "paper: section 4 as it is written."),
-    _flag("no_risks", bool, "Planner", "Ignore shared-risk groups."),
 )
 
 
@@ -147,7 +99,7 @@ def takes_network(
         def compare(source: Source, json: JsonFlag = False) -> None:
             print(source.network.name, source.options, source.seed, source.plan().bandwidth)
     """
-    flags = [flag for flag in _FLAGS if flag.name not in without]
+    flags = [flag for flag in (*INPUT_FLAGS, *PLANNER_FLAGS) if flag.name not in without]
 
     def decorate(command: Command) -> Command:
         # Without the defaults: before Python 3.11, one of None hides Annotated inside Optional.
@@ -195,19 +147,14 @@ def _named(name: str | None, topo: str | None, custom: str | None) -> tuple[str,
 def _source(name: str | None, given: dict[str, Any], default: Network | None) -> Source:
     from pxt.formats.load import Loaded, load
 
-    inputs = {key: value for key, value in given.items() if key not in PLANNER_FLAGS}
+    inputs = {flag.name: given[flag.name] for flag in INPUT_FLAGS if flag.name in given}
     if default and name is None and not inputs:
         name, loaded = "", Loaded(default)
     else:
         name, content = _named(name, inputs.pop("topo", None), inputs.pop("custom", None))
         loaded = load(content, **inputs, notify=note)
     saved = loaded.plan
-    changes = {key: given[key] for key in given.keys() & {*CHOICES, "revisit"}}
-    if "no_risks" in given:
-        changes["risks"] = False
-    options = replace(saved.options if saved else Options(), **changes)
-    if "algorithm" in given and not scheme_of(options).grows_trails:
-        note(f"--algorithm has no effect on the {options.scheme} scheme")
+    options = options_from(saved.options if saved else Options(), given)
     seed = given.get("seed", saved.seed if saved else None)
     if saved and (loaded.network, options, seed) != (saved.network, saved.options, saved.seed):
         note(f"{name}: the flags ask for another plan, so the saved routes are not used")

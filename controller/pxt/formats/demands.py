@@ -17,6 +17,7 @@ from pxt.formats.parsing.fields import (
     Flag,
     Id,
     Label,
+    Number,
     Priority,
     Schema,
     Whole,
@@ -49,6 +50,7 @@ class DemandEntry(EndsEntry):
     priority: Priority = 0
     vlan: Optional[Label] = None
     hosts: Flag = False
+    max_restoration: Optional[Annotated[Number, Field(gt=0)]] = None
 
     @model_validator(mode="after")
     def _hosts_take_one_channel(self) -> DemandEntry:
@@ -89,6 +91,7 @@ class _Claims:
             name = given[n] if given else self._new_id()
             vlan = entry.vlan + n * entry.channels if entry.vlan else None
             demand = Demand(name, entry.ends, entry.priority, entry.channels, vlan, entry.hosts)
+            demand = replace(demand, max_restoration=entry.max_restoration)
             self._claim(demand, source)
             yield demand
 
@@ -164,6 +167,7 @@ def demand_details(demand: Demand) -> dict[str, Any]:
         "priority": demand.priority or None,
         "vlan": demand.vlan,
         "hosts": demand.hosts or None,
+        "max_restoration": demand.max_restoration,
     }
     return {key: value for key, value in details.items() if value is not None}
 

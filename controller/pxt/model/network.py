@@ -62,7 +62,8 @@ class Demand:
 
     A higher ``priority`` wins a contested protection channel. ``vlan`` is the tag that the
     demand's frames carry at the client ports; the controller picks one if none is given.
-    With ``hosts`` it carries the plain hosts of its two ends, and no VLAN.
+    With ``hosts`` it carries the plain hosts of its two ends, and no VLAN. ``max_restoration`` is
+    a limit in ms for this demand, in place of the plan's.
     """
 
     id: str
@@ -71,6 +72,7 @@ class Demand:
     channels: int = 1
     vlan: int | None = None
     hosts: bool = False
+    max_restoration: float | None = None
 
 
 @dataclass(frozen=True)

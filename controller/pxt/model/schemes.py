@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-SchemeName = Literal["pxt", "dedicated", "shared-path", "p-cycle", "reroute"]
+SchemeName = Literal["pxt", "dedicated", "shared-path", "p-cycle", "reroute", "ring"]
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class Scheme:
         preconnects: there are no branch points (condition d), so only ends have to switch.
         sends_on_both: both routes always carry the traffic, and each end picks one by itself.
         whole_cycles: each link is protected on cycles that are chosen for all demands at once.
+        needs_ring: the network must be one ring, which is then the only cycle.
     """
 
     name: SchemeName
@@ -26,6 +27,7 @@ class Scheme:
     preconnects: bool = True
     sends_on_both: bool = False
     whole_cycles: bool = False
+    needs_ring: bool = False
 
     @property
     def grows_trails(self) -> bool:
@@ -38,7 +40,9 @@ DEDICATED = Scheme("dedicated", shares=False, sends_on_both=True)
 SHARED_PATH = Scheme("shared-path", preconnects=False)
 P_CYCLE = Scheme("p-cycle", whole_cycles=True)
 REROUTE = Scheme("reroute", reserves=False, shares=False, preconnects=False)
+RING = Scheme("ring", whole_cycles=True, needs_ring=True)
+"""The paper's yardstick: as in a BLSR, the nodes beside a cut loop its traffic round the ring."""
 
-SCHEMES = {scheme.name: scheme for scheme in (PXT, SHARED_PATH, DEDICATED, P_CYCLE, REROUTE)}
+SCHEMES = {s.name: s for s in (PXT, SHARED_PATH, DEDICATED, P_CYCLE, REROUTE, RING)}
 ONLINE_SCHEMES = tuple(name for name, scheme in SCHEMES.items() if not scheme.whole_cycles)
 """Those that take demands one at a time, in the order in which comparisons list them."""

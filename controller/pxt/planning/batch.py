@@ -6,8 +6,9 @@ import random
 from dataclasses import replace
 
 from pxt.model import Blocked, Network, Options, Plan, scheme_of
-from pxt.model.schemes import REROUTE
+from pxt.model.schemes import P_CYCLE, REROUTE, RING
 from pxt.planning.baselines.pcycles import SECONDS, PCycles, protect_with_cycles
+from pxt.planning.baselines.ring import check_ring
 from pxt.planning.causes import NoRoom
 from pxt.planning.online.planner import DEFAULTS, Planner
 
@@ -45,5 +46,7 @@ def plan_cycles(
     seconds: float = SECONDS,
 ) -> PCycles:
     """Route the demands on shortest paths, then protect their links with p-cycles."""
+    if needs_ring := scheme_of(options).needs_ring:
+        check_ring(network)
     bare = plan_network(network, replace(options, scheme=REROUTE.name), seed=seed)
-    return protect_with_cycles(bare, seconds)
+    return protect_with_cycles(bare, seconds, RING if needs_ring else P_CYCLE)

@@ -11,7 +11,7 @@ from math import inf
 from random import Random
 from typing import NamedTuple
 
-from pxt.model import LinkId, Plan, Route
+from pxt.model import LinkId, Plan, Route, Scheme
 from pxt.model.schemes import P_CYCLE
 from pxt.planning.causes import single_point_of_failure
 from pxt.planning.graph import Graph, Path
@@ -50,9 +50,9 @@ class _Cycle(NamedTuple):
     detours: dict[int, list[Path]]
 
 
-def protect_with_cycles(bare: Plan, seconds: float = SECONDS) -> PCycles:
+def protect_with_cycles(bare: Plan, seconds: float = SECONDS, scheme: Scheme = P_CYCLE) -> PCycles:
     """Protect each working hop of a plan that has no protection. HiGHS gets ``seconds``."""
-    options = replace(bare.options, scheme=P_CYCLE.name, scope="link")
+    options = replace(bare.options, scheme=scheme.name, scope="link")
     graph = Graph(bare.network, options)
     taken: dict[LinkId, set[int]] = defaultdict(set)
     for demand in bare.demands:

@@ -180,7 +180,9 @@ class Planner:
     def _new_ids(self, demand: Demand) -> list[str]:
         """Check a demand, and name its channels."""
         if self._graph.scheme.whole_cycles:
-            raise PxtError("p-cycles are planned for all demands at once. Use the pxt scheme.")
+            raise PxtError(
+                "p-cycles and rings are planned for all demands at once. Use the pxt scheme."
+            )
         for end in demand.ends:
             if end not in self.network.nodes:
                 hint = suggestion(end, self.network.nodes)

@@ -1,0 +1,25 @@
+"""The flags that say what to read. But for Mininet's, each is an argument of ``load``."""
+
+from pxt.cli.flags.declare import flag
+
+INPUT_FLAGS = (
+    flag("topo", str, "Mininet", "In place of NETWORK, such as torus,3,3.", metavar="NAME,ARGS"),
+    flag("custom", str, "Mininet", "Run this file for its topologies.", metavar="FILE.py"),
+    flag("demands", str, "Demands", "Take the demands from a CSV list or matrix.", metavar="CSV"),
+    flag("traffic", ("uniform", "neighbor", "unbalanced"), "Demands", "Generate the demands."),
+    flag(
+        "per_pair",
+        int,
+        "Demands",
+        "Generated demands per pair. Default: 5 uniform, 10 neighbor, 2 unbalanced.",
+        metavar="N",
+    ),
+    flag("large", list[str], "Demands", "Large nodes of unbalanced traffic.", metavar="A,B,C"),
+    flag(
+        "channel_rate",
+        float,
+        "Demands",
+        "Volume that one channel carries, for SNDlib and CSV volumes.",
+        metavar="RATE",
+    ),
+)
