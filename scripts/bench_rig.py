@@ -8,7 +8,9 @@ from pxt.formats import load_network, plan_from_json
 from pxt.model import Demand
 from pxt.planning import plan_network
 from pxt_lab.drill.results import Spread
-from pxt_lab.measure.probes import Probes
+from pxt_lab.drill.timing import varied
+from pxt_lab.measure.pacing import FINEST
+from pxt_lab.measure.probes import Probes, Timing
 from pxt_lab.scenario.damage import Damage
 from pxt_lab.scenario.settings import Settings
 from pxt_lab.testbed.controller import Spawned
@@ -18,8 +20,6 @@ from pxt_lab.testbed.workspace import wait_for
 ROW = "n1", "n2", "n3", "n4"
 """The top row of the grid, and so the only shortest path between its ends."""
 MIDDLE = "n2", "n3"
-MEAN_INTERVAL = 1.25
-"""In ms, with one demand timed in each cut. More probes than that starve the switches."""
 
 
 def row_plan(count):
@@ -30,7 +30,7 @@ def row_plan(count):
 
 
 class Bench(contextlib.ExitStack):
-    def __init__(self, plan, state=None, timed=1, interval=MEAN_INTERVAL, **settings):
+    def __init__(self, plan, state=None, timed=1, interval=FINEST, **settings):
         super().__init__()
         testbed = Testbed(plan.network, flow_cache=settings.get("flow_cache", False))
         self.testbed = self.enter_context(contextlib.closing(testbed))
@@ -42,8 +42,8 @@ class Bench(contextlib.ExitStack):
         self.testbed.power_on()
         self.settle()
         self.demands = plan_from_json(self.controller.api.get("plan")).demands
-        self.probes.calibrate(self.demands)
         self.timed, self.interval, self.noise = timed, interval, []
+        self.watch = 0.05 + len(self.demands) / 10_000 + settings.get("control_delay", 0) / 500
 
     def settle(self):
         def at_rest():
@@ -51,7 +51,7 @@ class Bench(contextlib.ExitStack):
             return health["healthy"] and health["settled"] and health["armed"]
 
         time.sleep(0.1)
-        assert wait_for(at_rest, 60, pause=0.05), "the controller did not settle"
+        assert wait_for(at_rest, 60, pause=0.02), "the controller did not settle"
         self.controller.promote()
 
     def cut(self, link, turn, turns):
@@ -59,20 +59,20 @@ class Bench(contextlib.ExitStack):
         hit = [demand for demand in self.demands if link in demand.working.links]
         slots = self.timed * turns
         picks = (slot * len(hit) // slots for slot in range(turn, slots, turns))
-        timed = {hit[pick].id for pick in picks}
+        timed = [hit[pick] for pick in picks]
 
         def act():
-            self.testbed.inflict(Damage(cut=frozenset([link])))
-            time.sleep(0.25)
+            with self.probes.fault():
+                self.testbed.inflict(Damage(cut=frozenset([link])))
+            time.sleep(self.watch)
 
-        # A fixed interval would round every outage, and so the median, to a multiple of it.
-        interval = self.interval * (0.8 + turn * 0.618 % 1 * 0.4)
-        seen = self.probes.observe(self.demands, timed, act, interval)
-        readings = seen.readings
-        assert all(r.carried_before and r.carried_after for r in readings.values()), "not restored"
+        # Only the timed demands are probed. The drills check that all the others are restored.
+        seen = self.probes.observe(timed, Timing(timed, varied(self.interval)), act)
+        readings = seen.readings.values()
+        assert all(r.carried_before and r.carried_after for r in readings), "not restored"
         assert not seen.misdelivered
-        self.noise += [readings[name].noise for name in timed]
-        return [readings[name].outage for name in timed]
+        self.noise += [reading.noise for reading in readings]
+        return [reading.outage.ms for reading in readings]
 
     def repair(self):
         self.testbed.inflict(Damage())
@@ -83,5 +83,4 @@ def median(values):
 
 
 def ratio(one, other):
-    """Two outages as read, and in brackets less the probe interval, which brings them nearer."""
-    return f"{one / other:.2f} ({(one - MEAN_INTERVAL) / (other - MEAN_INTERVAL):.2f})"
+    return f"{one / other:.2f}"

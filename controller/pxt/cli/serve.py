@@ -59,6 +59,10 @@ def serve(
     cross_connect_delay: Annotated[
         float, _option("Protection", "MS", "Model signalling: a delay at each switching node.")
     ] = 0,
+    signalling: Annotated[
+        bool,
+        _option("Protection", None, "Model signalling: light time between nodes.", "--signalling"),
+    ] = False,
     mtu: Annotated[
         int, _option("Protection", "BYTES", "The clients' MTU, which check frames fill.")
     ] = 1500,
@@ -94,6 +98,7 @@ def serve(
             "revertive": revertive,
             "reroute_after": reroute_after,
             "cross_connect_delay": cross_connect_delay,
+            "signalling": signalling,
         }
     )
     address = Address.parse(openflow, "--openflow")

@@ -70,6 +70,11 @@ def lengths_of(network: Network) -> Lengths | None:
     return Lengths(found, frozenset(link.id for link in network.links if link.km is None))
 
 
+def travel_ms(network: Network) -> dict[LinkId, float]:
+    """What each link holds a frame back by, as far as is known: its light time and its delay."""
+    return {k.id: (length_of(k, network) or 0) * MS_PER_KM + k.delay for k in network.links}
+
+
 def require_lengths(network: Network, wanted_by: str) -> Lengths:
     """Raises PxtError, which names ``wanted_by`` and says what to add, if a length is missing."""
     if lengths := lengths_of(network):

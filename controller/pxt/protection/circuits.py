@@ -22,7 +22,7 @@ class Policy:
     wait_to_restore: float = 5.0
     revertive: bool = True
     linger: float = 0.05
-    """How long the ends listen on the protection route after they stop sending on it."""
+    """How long the ends listen on the protection route once its last frame is due."""
     release_wait: float = 0.1
     """How long a pre-empting demand waits for a silent switch to confirm the release."""
 

@@ -8,6 +8,7 @@ from collections.abc import Container, Iterable, Set
 from dataclasses import dataclass, field
 
 from pxt.model import Channel, LinkId, Network, Route
+from pxt.model.distance import travel_ms
 from pxt.protection.circuits import (
     Circuit,
     Command,
@@ -39,6 +40,10 @@ class Changes:
     """Whether anything happened besides circuits being added and removed."""
 
 
+def _travel(network: Network) -> dict[LinkId, float]:
+    return {link: ms / 1000 for link, ms in travel_ms(network).items()}
+
+
 class Protection:
     """Decides which route each span is on.
 
@@ -50,6 +55,8 @@ class Protection:
     def __init__(self, network: Network, policy: Policy, *, reactive: bool = False) -> None:
         self.policy = policy
         self.links = Links(network.links_by_id, policy.hold_off)
+        self.travel = _travel(network)
+        """The seconds that a frame takes along each link."""
         self.fabric = Fabric()
         self.selection = Selection()
         self.circuits: dict[str, Circuit] = {}
@@ -124,6 +131,7 @@ class Protection:
                 self._waiting[span] = None
             self.rerouter.set_network(network)
         self.links.keep(links)
+        self.travel.update(_travel(network))
         self._users = {link: self._users.get(link, {}) for link in links}
         self._unreachable |= network.nodes.keys() - self._nodes
         self._nodes = set(network.nodes)
@@ -186,7 +194,8 @@ class Protection:
             confirmed = self._has_moved(span, unconfirmed)
             expired = span.deadline is not None and span.deadline <= now
             if span.position is Position.DRAINING and span.deadline is None and confirmed:
-                span.deadline = now + self.policy.linger
+                in_flight = sum(self.travel[link] for link, _ in span.spare)
+                span.deadline = now + in_flight + self.policy.linger
             elif span.position is Position.RELEASING and (confirmed or expired):
                 self._move(span, Position.WORKING)
                 if not confirmed:

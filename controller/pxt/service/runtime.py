@@ -82,6 +82,7 @@ class Service:
             report=self.event_log.record,
             failover=settings.failover,
             cross_connect_delay=settings.cross_connect_delay / 1000,
+            signalling=settings.signalling,
             mtu=settings.mtu,
         )
         self.provisioner = self._restore()

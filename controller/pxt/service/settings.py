@@ -73,6 +73,7 @@ class Settings(BaseModel):
     revertive: bool = True
     reroute_after: Optional[Duration] = None
     cross_connect_delay: Duration = 0
+    signalling: bool = False
     mtu: Annotated[int, Field(ge=68, le=16000)] = 1500
     _from_environment: bool = PrivateAttr(False)
 

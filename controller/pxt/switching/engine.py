@@ -11,6 +11,7 @@ from pxt.model.clients import Host, HostTable
 from pxt.model.options import FailoverMode
 from pxt.model.wiring import Wiring, common_part
 from pxt.protection.circuits import Policy
+from pxt.protection.signalling import Signalling
 from pxt.protection.state import Protection
 from pxt.switching import wire
 from pxt.switching.checking import cabling, links, paths
@@ -63,6 +64,7 @@ class Engine:
         report: Report,
         failover: FailoverMode = "controller",
         cross_connect_delay: float = 0.0,
+        signalling: bool = False,
         mtu: int = 1500,
     ) -> None:
         scheme, discover = scheme_of(options), network.discover
@@ -74,8 +76,12 @@ class Engine:
         self.hosts = HostTable(learnt.hosts)
         parts = self.state, self.rules, switches
 
-        self._signalling = ModelledSignalling(cross_connect_delay, in_turn=not scheme.sends_on_both)
-        self.prepared = PreparedFailovers(*parts, enabled=not cross_connect_delay)
+        model = None
+        if cross_connect_delay or signalling:
+            travel = self.state.travel if signalling else {}
+            model = Signalling(cross_connect_delay, travel, in_turn=not scheme.sends_on_both)
+        self._signalling = ModelledSignalling(self.state, model)
+        self.prepared = PreparedFailovers(*parts, enabled=not model)
         self.statuses = Statuses(*parts, self._signalling.waiting, report)
         self._writer = writer = Writer(
             *parts, self._signalling, self.prepared, self.statuses, clock, self.hosts, discover

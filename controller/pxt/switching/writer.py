@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from pxt.model.clients import HostTable
 from pxt.protection.circuits import SpanState
 from pxt.protection.fabric import Inlet
+from pxt.protection.signalling import Signalling
 from pxt.protection.state import Protection
 from pxt.switching.prepared import PreparedFailovers
 from pxt.switching.rules.channels import EndnodeRules
@@ -28,20 +29,20 @@ QUIET_TIME = 0.1
 
 
 class ModelledSignalling:
-    """Holds a protection switch back at each node, as ``--cross-connect-delay`` asks."""
+    """Holds a protection switch back at each node, if there is a ``model`` of signalling."""
 
-    def __init__(self, delay: float, *, in_turn: bool) -> None:
-        self.delay = delay
-        self._in_turn = in_turn
+    def __init__(self, state: Protection, model: Signalling | None) -> None:
+        self._state, self.model = state, model
         self.waiting: dict[Inlet, float] = {}
 
-    def hold(self, inlets: list[Inlet], now: float) -> list[Inlet]:
-        """Each node that must switch does so after the one before. Returns what need not wait."""
-        if not self.delay:
+    def hold(self, span: SpanState, now: float) -> list[Inlet]:
+        """Returns the inlets of a span's switch that need not wait."""
+        inlets = self._state.fabric.switched_by(span)
+        if not (self.model and span.protection):
             return inlets
-        turn = {node: i for i, node in enumerate(dict.fromkeys(node for node, _ in inlets))}
-        for inlet in inlets:
-            self.waiting[inlet] = now + self.delay * (1 + turn[inlet[0]] * self._in_turn)
+        nodes, down = {node for node, _ in inlets}, self._state.links.down
+        times = self.model.switch_times(span.working, span.protection, nodes, down)
+        self.waiting.update((inlet, now + times[inlet[0]]) for inlet in inlets)
         return []
 
     def release(self, now: float) -> list[Inlet]:
@@ -78,7 +79,7 @@ class Writer:
         inlets = [*changes.inlets, *also]
         for span in changes.activated:
             if span not in sent:
-                inlets += self.signalling.hold(self.state.fabric.switched_by(span), now)
+                inlets += self.signalling.hold(span, now)
         inlets += self.signalling.release(now)
         if changes.moved:
             self.quiet_until = max(self.quiet_until, now + QUIET_TIME)

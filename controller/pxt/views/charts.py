@@ -103,7 +103,7 @@ def _scale(most: float, start: int, end: int) -> tuple[Callable[[float], float],
     return lambda value: round(start + (end - start) * value / ticks[-1], 1), ticks
 
 
-def _add(parent: Element, tag: str, text: str = "", **values: object) -> Element:
+def _add(parent: Element, tag: str, text: str = "", /, **values: object) -> Element:
     element = SubElement(parent, tag, {k.replace("_", "-"): str(v) for k, v in values.items()})
     element.text = re.sub("[\x00-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)  # not in XML
     return element

@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 
 from pxt.cli.runner import make_app, run
-from pxt_lab.cli import drills, flags, up
-from pxt_lab.cli.outputs import check_outputs, show, write
+from pxt_lab.cli import compare, drills, flags, up
+from pxt_lab.cli.outputs import chart_files, check_outputs, show, write
 
 app = make_app("pxt-lab", "Break a network on Mininet and Open vSwitch, and time its recovery.")
-for command in drills.drill, drills.compare, up.up:
+for command in drills.drill, compare.compare, up.up:
     app.command()(command)
 
 
@@ -22,13 +22,15 @@ def report(
     csv: flags.CsvFlag = None,
     junit: flags.JunitFlag = None,
     html: flags.HtmlFlag = None,
+    svg: flags.SvgFlag = None,
 ) -> None:
     """Show a saved result, and write it in other forms."""
     from pxt_lab.drill.results import load_results
 
-    check_outputs([file], csv=csv, junit=junit, html=html)
+    charts = chart_files(svg)
+    check_outputs([file], charts, csv=csv, junit=junit, html=html)
     results = load_results(file)
-    write(results, csv=csv, junit=junit, html=html)
+    write(results, charts, csv=csv, junit=junit, html=html)
     show(results)
 
 

@@ -1,7 +1,6 @@
-"""``pxt-lab drill`` and ``pxt-lab compare``."""
+"""``pxt-lab drill``."""
 
 import functools
-import itertools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Optional
 
@@ -10,17 +9,15 @@ import typer
 from pxt.cli.options import Source, takes_network
 from pxt.cli.runner import JsonFlag, print_json
 from pxt.model import PxtError
-from pxt.model.schemes import ONLINE_SCHEMES
 from pxt_lab.cli import flags
 from pxt_lab.cli.inputs import plan_of, program, settings_from
 from pxt_lab.cli.outputs import check_outputs, show, write
-from pxt_lab.scenario.choices import Each
 
 if TYPE_CHECKING:
     from pxt_lab.cli.progress import Outcome
 
 
-def _finish(outcomes: "Sequence[Outcome]") -> None:
+def finish(outcomes: "Sequence[Outcome]") -> None:
     if error := outcomes[-1].stopped_by:
         raise error
     raise typer.Exit(0 if all(outcome.result.passed for outcome in outcomes) else 1)
@@ -41,11 +38,15 @@ def drill(
     failover: flags.FailoverFlag = None,
     control_delay: flags.ControlDelayFlag = None,
     cross_connect_delay: flags.CrossConnectDelayFlag = None,
+    propagation: flags.PropagationFlag = False,
+    controller_at: flags.ControllerAtFlag = None,
+    signalling: flags.SignallingFlag = False,
     bfd: flags.BfdFlag = False,
     bfd_interval: flags.BfdIntervalFlag = None,
     flow_cache: flags.FlowCacheFlag = False,
     probe_interval: flags.ProbeIntervalFlag = None,
     time_every: flags.TimeEveryFlag = None,
+    sample: flags.SampleFlag = None,
     ryu_manager: flags.RyuManagerFlag = None,
     csv: flags.CsvFlag = None,
     junit: flags.JunitFlag = None,
@@ -75,11 +76,15 @@ def drill(
         flow_cache=flow_cache or None,
         probe_interval=probe_interval,
         time_every=time_every,
+        sample=sample,
+        propagation=propagation or None,
+        controller_at=controller_at,
+        signalling=signalling or None,
     )
     check_outputs([source.name, scenario], csv=csv, junit=junit, html=html, capture=capture)
-    plan = plan_of(source)
+    plan = plan_of(source, settings)
     if loaded:
-        groups = [[step] for step in sweeps.rehearsed(loaded, plan, repeat)]
+        groups = [[step] for step in sweeps.rehearsed(loaded, plan, repeat, settings.propagation)]
     elif soak:
         groups = [[step] for step in sweeps.soak(plan.network, soak, source.seed or 0)] * repeat
     else:
@@ -93,51 +98,4 @@ def drill(
         print_json(outcome.result.to_json()) if json else show([outcome.result])
     finally:
         write([outcome.result], csv=csv, junit=junit, html=html)
-    _finish([outcome])
-
-
-@takes_network(without=["scheme", "scope", "revisit"])
-def compare(
-    source: Source,
-    each: flags.EachFlag = Each.link,
-    repeat: flags.RepeatFlag = 1,
-    control_delay: flags.ControlDelayFlag = None,
-    cross_connect_delay: flags.CrossConnectDelayFlag = None,
-    flow_cache: flags.FlowCacheFlag = False,
-    probe_interval: flags.ProbeIntervalFlag = None,
-    time_every: flags.TimeEveryFlag = None,
-    csv: flags.CsvFlag = None,
-    junit: flags.JunitFlag = None,
-    html: flags.HtmlFlag = None,
-    json: JsonFlag = False,
-) -> None:
-    """Fail each link under each scheme in turn: undelayed, then with any delays."""
-    from pxt_lab.cli.progress import run_drill
-    from pxt_lab.drill import results, sweeps
-    from pxt_lab.drill.rig import Rig
-
-    plain = settings_from(
-        flow_cache=flow_cache or None, probe_interval=probe_interval, time_every=time_every
-    )
-    delayed = settings_from(
-        plain, control_delay=control_delay, cross_connect_delay=cross_connect_delay
-    )
-    check_outputs([source.name], csv=csv, junit=junit, html=html)
-    plans = [plan_of(source.under(scheme)) for scheme in ONLINE_SCHEMES]
-    groups = list(map(sweeps.cycle, sweeps.faults_of(plans[0], each))) * repeat
-    outcomes: list[Outcome] = []
-    try:
-        for settings, plan in itertools.product(
-            [plain, delayed][: 1 + bool(delayed.modelled)], plans
-        ):
-            title = ", modelled ".join([plan.options.scheme, *settings.modelled])
-            start = functools.partial(Rig, plan, settings)
-            outcomes.append(run_drill(start, groups, cycles=True, title=title))
-            if outcomes[-1].stopped_by:
-                break
-    finally:
-        if runs := [outcome.result for outcome in outcomes]:
-            write(runs, csv=csv, junit=junit, html=html)
-            content = {"format": results.FORMAT, "runs": [result.to_json() for result in runs]}
-            print_json(content) if json else show(runs)
-    _finish(outcomes)
+    finish([outcome])

@@ -49,6 +49,24 @@ ControlDelayFlag = Annotated[
 CrossConnectDelayFlag = Annotated[
     Optional[float], _option("Testbed", "MS", "Modelled delay at each node that has to switch.")
 ]
+CrossConnectDelaysFlag = Annotated[
+    Optional[str],
+    _option(
+        "Testbed", "MS,...", "Modelled delay at each node that has to switch. A list is swept."
+    ),
+]
+PropagationFlag = Annotated[
+    bool, _option("Testbed", None, "Model distance: 5 us per km on each link.", "--propagation")
+]
+ControllerAtFlag = Annotated[
+    Optional[str], _option("Testbed", "NODE", "Model the light time to a controller at this node.")
+]
+SignallingFlag = Annotated[
+    bool,
+    _option(
+        "Testbed", None, "Switch node by node, also with no cross-connect delay.", "--signalling"
+    ),
+]
 BfdFlag = Annotated[bool, _option("Testbed", None, "Watch the links with BFD.", "--bfd")]
 BfdIntervalFlag = Annotated[
     Optional[int], _option("Testbed", "MS", "BFD, at another interval than the default.")
@@ -62,6 +80,9 @@ ProbeIntervalFlag = Annotated[
 TimeEveryFlag = Annotated[
     Optional[int], _option("Testbed", "N", "In a sweep, time only every Nth demand that is hit.")
 ]
+SampleFlag = Annotated[
+    Optional[int], _option("Testbed", "N", "In a sweep, make each fault once and time N demands.")
+]
 RyuManagerFlag = Annotated[
     Optional[str], _option("Testbed", "PATH", "Load the application with this ryu-manager.")
 ]
@@ -69,4 +90,8 @@ RyuManagerFlag = Annotated[
 CsvFlag = Annotated[Optional[Path], _option("Output", "FILE", "A row for each step and demand.")]
 JunitFlag = Annotated[Optional[Path], _option("Output", "FILE", "JUnit XML, for a CI job.")]
 HtmlFlag = Annotated[Optional[Path], _option("Output", "FILE", "A report that works offline.")]
+SvgFlag = Annotated[
+    Optional[Path],
+    _option("Output", "NAME", "A comparison's charts, as NAME-outage.svg and NAME-spare.svg."),
+]
 CaptureFlag = Annotated[Optional[Path], _option("Output", "FILE", "Every frame, as pcapng.")]

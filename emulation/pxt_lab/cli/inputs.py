@@ -32,9 +32,13 @@ def settings_from(
     return Settings(**values)
 
 
-def plan_of(source: Source) -> Plan:
+def plan_of(source: Source, settings: "Settings") -> Plan:
+    """The plan, once it is clear that it has demands, and the lengths that the settings need."""
+    from pxt_lab.scenario.delays import control_delays, link_delays
     from pxt_lab.scenario.layout import laid_out
 
+    link_delays(source.network, settings.propagation)
+    control_delays(source.network, settings)
     plan = laid_out(source.plan())
     if not (plan.demands or plan.network.hosts):
         raise PxtError(

@@ -1,7 +1,7 @@
 """``pxt-lab up``."""
 
 import contextlib
-from typing import TYPE_CHECKING, Annotated, Optional
+from typing import Annotated, Optional
 
 import typer
 
@@ -12,9 +12,6 @@ from pxt.cli.serve import DEFAULT_API
 from pxt.model import PxtError
 from pxt_lab.cli import flags
 from pxt_lab.cli.inputs import program, settings_from
-
-if TYPE_CHECKING:
-    pass
 
 
 @takes_network()
@@ -34,6 +31,8 @@ def up(
     token_file: TokenFile = None,
     failover: flags.FailoverFlag = None,
     control_delay: flags.ControlDelayFlag = None,
+    propagation: flags.PropagationFlag = False,
+    controller_at: flags.ControllerAtFlag = None,
     bfd: flags.BfdFlag = False,
     bfd_interval: flags.BfdIntervalFlag = None,
     flow_cache: flags.FlowCacheFlag = False,
@@ -51,6 +50,8 @@ def up(
         failover=failover,
         control_delay=control_delay,
         flow_cache=flow_cache,
+        propagation=propagation,
+        controller_at=controller_at,
     )
     address, outside = Address.parse(api or DEFAULT_API, "--api"), None
     if controller:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import time
 from collections.abc import Callable
 from urllib.parse import urlencode
@@ -48,17 +49,26 @@ class Actions:
             return 0
         return int(self._controller.api.get("events?after=999999999")["last"])
 
-    def perform(self, step: Step, world: World) -> bool:
-        """Carry out a step that leads to ``world``. Returns whether the controller has settled."""
+    def perform(
+        self,
+        step: Step,
+        world: World,
+        around: contextlib.AbstractContextManager[None] | None = None,
+        modelled: float = 0,
+    ) -> bool:
+        """Carry out a step that leads to ``world``. Returns whether the controller has settled.
+
+        The action is done within ``around``. Delays may hold its effects up by ``modelled`` ms.
+        """
         settings, network = self._settings, world.network
         mending = bool(self._testbed.damage.broken(network) - world.damage.broken(network))
         self.refused = False
-        self._act(step, world)
+        with around or contextlib.nullcontext():
+            self._act(step, world)
         if step.watch is not None:
             self._pause(step.watch)
         else:
-            delays = 2 * settings.control_delay + settings.hold_off + 4 * (settings.bfd or 0)
-            self._pause(QUIET_TIME + delays / 1000)
+            self._pause(QUIET_TIME + modelled / 1000)
         self._testbed.stop_failed_switches()
         if step.watch is not None or step.wait is not None:
             return world.controller and self._is_settled(world)

@@ -1,4 +1,4 @@
-"""The machine and the versions that a result was measured on."""
+"""The machine, the versions and the distances that a result was measured on."""
 
 from __future__ import annotations
 
@@ -10,6 +10,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from pxt.model import Plan
+from pxt.model.distance import require_lengths
+from pxt_lab.drill.results import Distance
+from pxt_lab.scenario.delays import ControlChannels
+from pxt_lab.scenario.settings import Settings
 from pxt_lab.testbed.network import Testbed
 from pxt_lab.testbed.priority import DEVICE, promoted
 
@@ -52,3 +57,16 @@ def describe_environment(testbed: Testbed, ryu_manager: str | None) -> dict[str,
         "realtime_scheduling": realtime,
         "memory_mb": round(testbed.workspace.memory() / 1e6),
     }
+
+
+def describe_distance(plan: Plan, settings: Settings) -> Distance | None:
+    """Where the lengths come from and where a controller is best put, if distance is modelled."""
+    if not (settings.propagation or settings.controller_at):
+        return None
+    rounds = ControlChannels(plan.network).rounds(plan)
+    return Distance(
+        lengths=require_lengths(plan.network, "--propagation").source,
+        control_round_ms={
+            site: round(rounds[site], 2) for site in sorted(rounds, key=rounds.__getitem__)
+        },
+    )

@@ -16,10 +16,10 @@ import networkx as nx
 from pxt.model import LinkId, Route, RoutedDemand
 from pxt.model.words import some
 from pxt_lab.drill.expectations import Expectations
-from pxt_lab.drill.results import Frames, Split, StepResult
+from pxt_lab.drill.results import Frames, Split, StepResult, against_mark
 from pxt_lab.drill.snapshot import Snapshot, exposed_to, links_hit, nodes_that_may_change
-from pxt_lab.measure.outage import Reading
-from pxt_lab.measure.probes import Observation
+from pxt_lab.measure.outage import Estimate, Reading
+from pxt_lab.measure.probes import Observation, Timing
 from pxt_lab.measure.tables import changed, without_hosts
 from pxt_lab.scenario.settings import Settings
 from pxt_lab.scenario.steps import Step
@@ -34,14 +34,13 @@ class Verdict:
     before: Snapshot
     after: Snapshot
     seen: Observation
-    timed: list[RoutedDemand]
+    timing: Timing
     events: list[dict[str, Any]]
 
     def result(self, number: int, at: float) -> StepResult:
         writes = [event for event in self.events if event["kind"] == "write"]
         restored = [d.id for d in self.affected if d.id in self.after.carrying]
-        timed = [d for d in self.timed if d in self.affected or not self.step.fault]
-        missed = self._expected.missed(self.outages, self.seen.readings, self.switches_changed)
+        missed = self._expected.missed(self._longest, self.seen.readings, self.switches_changed)
         return StepResult(
             step=number,
             action=str(self.step),
@@ -55,9 +54,12 @@ class Verdict:
             ],
             switches_changed=self.switches_changed,
             rules_sent=sum(event["rules"] for event in writes),
-            outage_ms=self.outages,
+            timed=[demand.id for demand in self.timing.fine if demand.id in self.outages],
+            outage_ms={name: outage.ms for name, outage in self.outages.items()},
+            outage_bounds_ms={name: (one.least, one.most) for name, one in self.outages.items()},
+            mark={name: against_mark(one.least, one.most) for name, one in self.outages.items()},
             reversion_ms={} if self.step.fault else self._reversions(),
-            frames={demand.id: self._frames(demand, writes) for demand in timed},
+            frames={demand.id: self._frames(demand, writes) for demand in self._timed},
             misdelivered=self._misdelivered,
             duplicates=self.seen.duplicates,
             congested=sorted(self.seen.congested),
@@ -94,12 +96,26 @@ class Verdict:
         ]
 
     @cached_property
-    def outages(self) -> dict[str, float]:
+    def _timed(self) -> list[RoutedDemand]:
+        """Of a fault, those that it hit or that were asked for."""
+        asked = {lane for name in self.step.time or () for lane in self.before.world.lanes(name)}
+        wanted = asked.union(demand.id for demand in self.affected)
+        return [d for d in self.timing.demands if d.id in wanted or not self.step.fault]
+
+    @cached_property
+    def outages(self) -> dict[str, Estimate]:
         """For a fault, the outage of each demand hit. For other steps, the hit, which may be 0."""
-        both = [d for d in self.timed if d.id in self.before.carrying & self.after.carrying]
-        if self.step.fault:
-            return {d.id: self._reading(d).outage for d in both if d in self.affected}
-        return {demand.id: self._reading(demand).impaired for demand in both}
+        both = self.before.carrying & self.after.carrying
+        return {d.id: self._reading(d).outage for d in self._timed if d.id in both}
+
+    @property
+    def _longest(self) -> dict[str, float]:
+        """What an expectation is held against: the upper bound, if there was any outage at all."""
+        hit = {demand.id for demand in self.affected if self.step.fault}
+        return {
+            name: outage.most if name in hit or self.seen.readings[name].impaired else 0
+            for name, outage in self.outages.items()
+        }
 
     @cached_property
     def switches_changed(self) -> list[str]:
@@ -125,9 +141,9 @@ class Verdict:
         )
 
     def _reversions(self) -> dict[str, float]:
-        timed = (demand for demand in self.timed if demand.id in self.outages)
+        timed = (demand for demand in self._timed if demand.id in self.outages)
         back = (d for d in timed if self.after.on_working(d) and not self.before.on_working(d))
-        return {demand.id: self.outages[demand.id] for demand in back}
+        return {demand.id: self.outages[demand.id].ms for demand in back}
 
     def _reading(self, demand: RoutedDemand) -> Reading:
         return self.seen.readings[demand.id]
@@ -138,7 +154,7 @@ class Verdict:
     def _frames(self, demand: RoutedDemand, writes: list[dict[str, Any]]) -> Frames:
         reading = self._reading(demand)
         return Frames(
-            interval_ms=self.seen.interval,
+            interval_ms=self.seen.intervals[demand.id],
             sent=reading.sent,
             lost=reading.lost,
             reordered=reading.reordered,
@@ -146,7 +162,7 @@ class Verdict:
             longest_gap_ms=reading.longest_gap,
             noise_ms=reading.noise,
             split_ms=self._split(demand, writes)
-            if self.step.fault and not self.step.flap
+            if self.step.strikes_once and demand in self.timing.fine
             else None,
         )
 

@@ -3,18 +3,33 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from typing import Any, Literal, Optional
+import random
+import statistics
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal, Optional, get_args
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from pxt.formats import Document
 from pxt.formats.plan_file import read_plan
+from pxt.model.distance import MARK_MS
 
 FORMAT = 1
-MARK_MS = 50
-"""The restoration time of a SONET ring, which the paper sets out to match."""
 _REPORTED = "failover", "control_delay", "cross_connect_delay"
+_FEWEST_FAULTS, _RESAMPLES = 5, 1000
+
+Mark = Literal["met", "missed", "undecided"]
+Range = tuple[float, float]
+
+
+def against_mark(least: float, most: float) -> Mark:
+    return "met" if most <= MARK_MS else "missed" if least > MARK_MS else "undecided"
+
+
+def _rank(count: int, percent: int) -> int:
+    return math.ceil(count * percent / 100) - 1
 
 
 class _Stored(BaseModel):
@@ -34,7 +49,7 @@ class Spread(_Stored):
         ranked = sorted(value for value in values if value is not None)
         if not ranked:
             return cls()
-        median, p99 = (ranked[math.ceil(len(ranked) * share / 100) - 1] for share in (50, 99))
+        median, p99 = (ranked[_rank(len(ranked), share)] for share in (50, 99))
         return cls(samples=len(ranked), median=median, p99=p99, max=ranked[-1])
 
     def __str__(self) -> str:
@@ -65,6 +80,14 @@ class Frames(_Stored):
     split_ms: Optional[Split] = None
 
 
+class Stalled(_Stored):
+    """The times of a round that was made again, as the machine had stalled."""
+
+    stall_ms: float
+    outage_ms: dict[str, float]
+    outage_bounds_ms: dict[str, Range]
+
+
 class StepResult(_Stored):
     """One step. A fault has one of ``link``, ``links``, ``node`` and ``risk``."""
 
@@ -91,6 +114,22 @@ class StepResult(_Stored):
     congested: list[str] = Field(default_factory=list)
     """The nodes that dropped frames under the hosts' own traffic."""
     failures: list[str]
+    timed: Optional[list[str]] = None
+    """The demands that were timed finely. Under the method ``gap``, all were timed alike."""
+    outage_bounds_ms: dict[str, Range] = Field(default_factory=dict)
+    mark: dict[str, Mark] = Field(default_factory=dict)
+    predicted_ms: dict[str, float] = Field(default_factory=dict)
+    """Modelled: the outage that the modelled delays alone would give."""
+    stall_ms: float = 0
+    disturbed: bool = False
+    """Whether the machine stalled for long enough to inflate ``outage_ms``."""
+    repeats: list[Stalled] = Field(default_factory=list)
+
+    @property
+    def samples(self) -> dict[str, float]:
+        """The outages that a summary may pool: finely timed, and of one fault that hit them."""
+        fine = {*self.affected} & {*(self.outage_ms if self.timed is None else self.timed)}
+        return {k: ms for k, ms in self.outage_ms.items() if k in fine and self.is_lasting_fault}
 
     @property
     def is_fault(self) -> bool:
@@ -104,15 +143,40 @@ class StepResult(_Stored):
     def passed(self) -> bool:
         return not self.failures
 
+    def set_aside(self) -> None:
+        """Make room for a repeat. Only times are replaced: whatever failed has still failed."""
+        self.rounds = 0
+        if self.disturbed:
+            times = {"outage_ms": self.outage_ms, "outage_bounds_ms": self.outage_bounds_ms}
+            self.repeats.append(Stalled.model_validate({"stall_ms": self.stall_ms, **times}))
+            self.outage_ms, self.outage_bounds_ms, self.mark, self.predicted_ms = {}, {}, {}, {}
+            self.timed, self.frames, self.stall_ms, self.disturbed = [], {}, 0, False
+
     def merge(self, again: StepResult) -> None:
         """Take in a repeat of this step in which other demands were timed."""
-        for name in "affected", "unrestorable", "switches_changed", "congested", "failures":
+        for name in (
+            "affected",
+            "unrestorable",
+            "switches_changed",
+            "congested",
+            "failures",
+            "timed",
+        ):
             setattr(self, name, list(dict.fromkeys(getattr(self, name) + getattr(again, name))))
         missed = {*self.affected} - {*self.restored} | {*again.affected} - {*again.restored}
         self.restored = [name for name in self.affected if name not in missed]
-        self.outage_ms.update(again.outage_ms)
-        self.reversion_ms.update(again.reversion_ms)
-        self.frames.update(again.frames)
+        for name in (
+            "outage_ms",
+            "outage_bounds_ms",
+            "mark",
+            "predicted_ms",
+            "reversion_ms",
+            "frames",
+        ):
+            getattr(self, name).update(getattr(again, name))
+        self.repeats += again.repeats
+        self.stall_ms = max(self.stall_ms, again.stall_ms)
+        self.disturbed |= again.disturbed
         self.rules_sent = max(self.rules_sent, again.rules_sent)
         self.misdelivered += again.misdelivered
         self.duplicates += again.duplicates
@@ -121,7 +185,28 @@ class StepResult(_Stored):
 
 def outages(faults: Iterable[StepResult]) -> list[float]:
     """The outages that each came of one fault, and so can be pooled."""
-    return [ms for fault in faults if fault.is_lasting_fault for ms in fault.outage_ms.values()]
+    return [ms for fault in faults for ms in fault.samples.values()]
+
+
+class Confidence(_Stored):
+    """95% intervals, by resampling whole faults: the demands of one fault are not independent."""
+
+    faults: int
+    mean: Range
+    median: Range
+    p99: Range
+
+    @classmethod
+    def of(cls, faults: Iterable[StepResult]) -> Confidence | None:
+        groups = [np.array([*samples.values()]) for f in faults if (samples := f.samples)]
+        if len(groups) < _FEWEST_FAULTS:
+            return None
+        rng, found = random.Random(0), []
+        for _ in range(_RESAMPLES):
+            drawn = np.sort(np.concatenate(rng.choices(groups, k=len(groups))))
+            found.append([drawn.mean(), *(drawn[_rank(len(drawn), p)] for p in (50, 99))])
+        mean, median, p99 = np.percentile(found, [2.5, 97.5], axis=0).round(2).T.tolist()
+        return cls(faults=len(groups), mean=mean, median=median, p99=p99)
 
 
 class Summary(_Stored):
@@ -131,28 +216,54 @@ class Summary(_Stored):
     switches_changed: Optional[float]
     """The mean over the lasting faults that affected any demand, as is ``rules_sent``."""
     rules_sent: Optional[float]
+    mean_outage_ms: Optional[float] = None
+    confidence_ms: Optional[Confidence] = None
+    mark: dict[Mark, int] = Field(default_factory=dict)
+    """Over all demands that lasting faults hit and that have bounds, however they were timed."""
+    repeats: int = 0
+    with_stalled_ms: Optional[Spread] = None
+    """``outage_ms`` with the rounds that were made again, if any were."""
+    disturbed: int = 0
 
     @classmethod
-    def of(cls, faults: list[StepResult]) -> Summary:
+    def of(cls, faults: list[StepResult], steps: Sequence[StepResult] = ()) -> Summary:
         # A flap ends with the tables as they were, which would read as no switch changed.
         hits = [f for f in faults if f.affected and f.is_lasting_fault]
 
         def mean(values: Iterable[int]) -> float | None:
             return round(sum(values) / len(hits), 2) if hits else None
 
+        times, repeats = outages(faults), [again for fault in faults for again in fault.repeats]
+        stalled = [ms for again in repeats for ms in again.outage_ms.values()]
+        returns = ((s.reversion_ms.get(k) for k in s.timed or ()) for s in steps if not s.is_fault)
+        marks = Counter(f.mark[name] for f in hits for name in f.affected if name in f.mark)
         return cls(
-            outage_ms=Spread.of(outages(faults)),
-            reversion_ms=Spread.of(ms for fault in faults for ms in fault.reversion_ms.values()),
-            noise_ms=Spread.of(f.noise_ms for fault in faults for f in fault.frames.values()),
+            outage_ms=Spread.of(times),
+            reversion_ms=Spread.of(ms for step in returns for ms in step),
+            noise_ms=Spread.of(f.frames[name].noise_ms for f in faults for name in f.timed or ()),
+            mean_outage_ms=round(statistics.fmean(times), 2) if times else None,
+            confidence_ms=Confidence.of(faults),
+            mark={word: marks[word] for word in get_args(Mark)},
+            repeats=len(repeats),
+            with_stalled_ms=Spread.of(times + stalled) if repeats else None,
+            disturbed=sum(fault.disturbed for fault in faults),
             switches_changed=mean(len(fault.switches_changed) for fault in hits),
             rules_sent=mean(fault.rules_sent for fault in hits),
         )
+
+
+class Distance(_Stored):
+    lengths: str
+    control_round_ms: dict[str, float]
+    """Modelled, for each site, best first: the mean time from a cut to an endnode by way of it."""
 
 
 class Result(_Stored):
     """A whole drill. ``plan`` is the plan that it started with."""
 
     format: Literal[1] = 1
+    method: Literal["gap", "estimate"] = "gap"
+    """How outages were taken. A whole ``gap`` between frames reads long by one probe interval."""
     passed: bool
     complete: bool
     misdelivered: int
@@ -165,6 +276,7 @@ class Result(_Stored):
     """Whether the switches ended as they began; None if the drill left them otherwise by design."""
     settings: dict[str, Any]
     modelled: list[str]
+    distance: Optional[Distance] = None
     environment: dict[str, Any]
     plan: dict[str, Any]
 
@@ -173,16 +285,12 @@ class Result(_Stored):
         return sorted(self.faults + self.other_steps, key=lambda step: step.step)
 
     def to_json(self) -> dict[str, Any]:
-        content = self.model_dump(mode="json")
+        # A result that was stored without some key was not checked for it.
+        content = self.model_dump(mode="json", exclude_unset=self.method == "gap")
         for step in content["faults"] + content["other_steps"]:
             for key in "link", "links", "node", "risk", "flaps":
-                if step[key] is None:
-                    del step[key]
-        # A result that was stored without these was not checked for them.
-        steps = zip(self.faults + self.other_steps, content["faults"] + content["other_steps"])
-        for part, written in (self, content), *steps:
-            for key in {"duplicates", "congested"} - part.model_fields_set:
-                written.pop(key, None)
+                if step.get(key) is None:
+                    step.pop(key, None)
         return content
 
 

@@ -11,27 +11,37 @@ from typing import Any
 
 from pxt.formats import plan_from_json, plan_to_json
 from pxt.formats.demands import not_a_node
-from pxt.model import Plan, PxtError, RoutedDemand, link_id
+from pxt.model import Plan, PxtError, RoutedDemand
 from pxt.model.options import check_failover
 from pxt.model.wiring import Wiring
+from pxt_lab.drill import timing
 from pxt_lab.drill.actions import Actions
-from pxt_lab.drill.environment import StolenTime, describe_environment
+from pxt_lab.drill.environment import StolenTime, describe_distance, describe_environment
 from pxt_lab.drill.judge import Verdict
 from pxt_lab.drill.results import Result, StepResult, Summary
 from pxt_lab.drill.roll_call import roll_call
-from pxt_lab.drill.snapshot import Snapshot, exposed_to, links_hit
+from pxt_lab.drill.snapshot import Snapshot
 from pxt_lab.measure.capture import Capture
-from pxt_lab.measure.pacing import FEW_ROUNDS, USUAL
-from pxt_lab.measure.probes import Observation, Probes
+from pxt_lab.measure.in_use import HostTraffic
+from pxt_lab.measure.pacing import FEW_ROUNDS, Demands, Pacing
+from pxt_lab.measure.probes import Observation, Probes, Timing
 from pxt_lab.measure.tables import read_tables, without_hosts
+from pxt_lab.scenario.delays import control_delays
 from pxt_lab.scenario.layout import host_ports, laid_out
+from pxt_lab.scenario.prediction import Predictor
 from pxt_lab.scenario.settings import Settings
-from pxt_lab.scenario.steps import COMMANDS, REWIRING, Step
+from pxt_lab.scenario.steps import REWIRING, Step
 from pxt_lab.scenario.world import World, demand_names
 from pxt_lab.testbed.controller import Attached, Controller, Outside, Spawned
 from pxt_lab.testbed.hosts import TrunkHosts
 from pxt_lab.testbed.network import Testbed
 from pxt_lab.testbed.workspace import TestbedError
+
+_MOST_REPEATS, _FREE_REPEATS = 2, 5
+"""Of one round. Past the second number, a drill repeats at most every other round."""
+_SWITCHING_MS, _STALL_MS = 30, 2
+"""A stall counts if it comes so soon after a fault, and lasts so long. Modelled delays add their
+whole time to the first, and a tenth to the second."""
 
 
 def _hosts_in(report: Any) -> frozenset[tuple[str, str, int]]:
@@ -55,16 +65,22 @@ class Rig:
         check_failover(plan.options, settings.mode)
         self._steps: list[StepResult] = []
         self._displaced_by: dict[str, StepResult] = {}
+        self._predictor: Predictor | None = None
+        self._rounds_made = self._repeats = 0
         self._spot_checks: list[Observation] = []
         self._hosts: TrunkHosts | None = None
         plan = laid_out(plan)
+        self._control = control_delays(plan.network, settings)
         self._delays = {one.delay for one in plan.network.links}
         self._delays |= {host.delay for host in plan.network.hosts}
         with contextlib.ExitStack() as stack:
             self.testbed = stack.enter_context(
-                contextlib.closing(Testbed(plan.network, settings.bfd, settings.flow_cache))
+                contextlib.closing(
+                    Testbed(plan.network, settings.bfd, settings.flow_cache, settings.propagation)
+                )
             )
             self.probes = stack.enter_context(contextlib.closing(Probes(self.testbed)))
+            self._traffic = stack.enter_context(contextlib.closing(HostTraffic(self.testbed)))
             self._capture = None
             if capture:
                 self._capture = stack.enter_context(
@@ -79,6 +95,7 @@ class Rig:
             self._first = self.now = self._start(plan)
             self._environment = describe_environment(self.testbed, ryu_manager)
             self._environment["startup_s"] = round(time.monotonic() - began, 1)
+            self._distance = describe_distance(self._first.plan, settings)
             self._began, self._stolen = time.time(), StolenTime()
             self._cleanup = stack.pop_all()
 
@@ -135,12 +152,14 @@ class Rig:
             misdelivered=sum(step.misdelivered for step in self._steps),
             duplicates=sum(step.duplicates for step in self._steps),
             failures=failures,
-            summary=Summary.of(faults),
+            method="estimate",
+            summary=Summary.of(faults, self._steps),
             faults=faults,
             other_steps=[step for step in self._steps if not step.is_fault],
             tables_restored=restored,
             settings={**self.settings.model_dump(), "seed": self._first.plan.seed},
             modelled=self._modelled(),
+            distance=self._distance,
             environment={**self._environment, "captured": self._capture is not None},
             plan=plan_to_json(self._first.plan),
         )
@@ -149,20 +168,24 @@ class Rig:
         """Carry out steps that leave the lab as it was, as often as it takes to time every demand.
 
         Probing hundreds of demands at once, and often, would starve the switches. So each round
-        has the whole fault, and times a share of the demands that it hits.
+        has the whole fault, and times a share of the demands that it hits. A round in which the
+        machine stalled is made again.
         """
         first = next((step for step in steps if step.fault), None)
-        exposed = self._concerned(first, self.now.world.after(first)) if first else []
-        if (every := self.settings.time_every) > 1 and exposed:
-            exposed = exposed[len(self._steps) // len(steps) % min(every, len(exposed)) :: every]
         results: list[StepResult] = []
-        for share in self._rounds(exposed):
-            for number, step in enumerate(steps):
-                result = self._measure(step, share)
-                if number < len(results):
-                    results[number].merge(result)
-                else:
-                    results.append(result)
+        for share in self._rounds(first, len(self._steps) // len(steps)) if first else [[]]:
+            self._rounds_made += 1
+            for repeats in range(_MOST_REPEATS + 1):
+                made = [self._measure(step, share) for step in steps]
+                again = repeats < _MOST_REPEATS and any(result.disturbed for result in made)
+                again &= self._repeats < _FREE_REPEATS + self._rounds_made / 2
+                for result in made if again else ():
+                    result.set_aside()
+                for result, latest in zip(results, made):
+                    result.merge(latest)
+                results, self._repeats = results or made, self._repeats + again
+                if not again:
+                    break
         return [self._record(result) for result in results]
 
     def _modelled(self) -> list[str]:
@@ -171,19 +194,50 @@ class Rig:
         span = " to ".join(f"{ms:g}" for ms in sorted({min(delays), max(delays)}))
         return [*self.settings.modelled, f"{span} ms link delay"]
 
-    def _rounds(self, demands: list[RoutedDemand]) -> list[list[RoutedDemand]]:
-        interval = self.settings.probe_interval
-        rounds = self.probes.pacing.rounds(demands, interval)
-        if len(rounds) > FEW_ROUNDS:
+    def _rounds(self, fault: Step, turn: int) -> list[list[RoutedDemand]]:
+        settings = self.settings
+        hit = timing.concerned(fault, self.now, self.now.world.after(fault)) or []
+        if settings.time_every > 1 and hit:
+            hit = hit[turn % min(settings.time_every, len(hit)) :: settings.time_every]
+        if settings.sample:
+            return [timing.spread(hit, settings.sample, turn)]
+        rounds = self._pacing(fault, hit).rounds(hit, settings.probe_interval)
+        if len(rounds) > FEW_ROUNDS and not settings.probe_interval:
             # The machine may have been slow only when it was last measured.
             self.probes.calibrate(self.now.plan.demands)
-            rounds = self.probes.pacing.rounds(demands, interval)
-        return rounds or [demands]
+            rounds = self._pacing(fault, hit).rounds(hit)
+        return rounds or [hit]
+
+    def _pacing(self, step: Step, demands: Demands) -> Pacing:
+        """With no delay on the way, a probe that gets through is noticed within a tick or two."""
+        brief = step.strikes_once and not (self.probes.transit(demands) or self._takeover_ms)
+        return replace(self.probes.pacing, brief=brief and all(map(self.now.on_working, demands)))
+
+    @property
+    def _control_round(self) -> float:
+        return 2 * max(self._control.values(), default=0) + self.settings.hold_off
+
+    @property
+    def _takeover_ms(self) -> float:
+        """How long after switches have restored traffic the controller may still disturb it."""
+        modelled = self._control_round + 2 * self.settings.cross_connect_delay
+        return modelled + _SWITCHING_MS if modelled and self.settings.mode == "switch" else 0
+
+    def _predict(self, step: Step, world: World, demands: Demands) -> dict[str, float]:
+        """For a cut, if any delay is modelled. How long BFD takes is not."""
+        now = self.now
+        if not (step.strikes_once and self._modelled()) or step.silence:
+            return {}
+        if not self._predictor or self._predictor.plan is not now.plan:
+            self._predictor = Predictor(now.plan, self.settings, self._control)
+        cut, outage = replace(now, world=world).broken, self._predictor.outage
+        found = ((d.id, outage(d, cut, world.controller)) for d in demands if now.on_working(d))
+        return {name: round(ms, 2) for name, ms in found if ms is not None}
 
     def _start(self, plan: Plan) -> Snapshot:
         self.controller.start()
         self.testbed.power_on()
-        world = World(plan.network, demand_names(plan))
+        world = World(plan.network, demand_names(plan), needs_lengths=self.settings.propagation)
         if not self._actions.settle(world, patience=60):
             problems = self.controller.api.get("health")["problems"] or ["they are still busy"]
             raise TestbedError(f"the switches did not get their rules: {problems[0]}")
@@ -203,25 +257,7 @@ class Rig:
         if self._capture and seconds > 0.2:
             self._capture.save()
 
-    def _concerned(self, step: Step, world: World) -> list[RoutedDemand]:
-        """The demands to time in a step that leads to ``world``."""
-        before = self.now
-        after = replace(before, world=world)
-        if step.fault:
-            exposed = exposed_to(links_hit(step, before, after), before)
-            return [d for d in exposed if after.world.damage.dead.isdisjoint(d.ends)]
-        named = before.world.lanes(step.target) if step.action in COMMANDS else []
-        mended = {link_id(*step.remove_link)} if step.remove_link else before.broken - after.broken
-        demands = [demand for demand in before.plan.demands if demand.id in before.carrying]
-        moving = [d for d in demands if d.id in named or not mended.isdisjoint(d.working.links)]
-        if moving or mended:
-            return moving
-        # Nothing should happen to any demand, so time as many as fit, the displaced ones first.
-        return self.probes.pacing.sample(
-            sorted(demands, key=before.on_working), self.settings.probe_interval
-        )
-
-    def _measure(self, step: Step, timed: Sequence[RoutedDemand] | None = None) -> StepResult:
+    def _measure(self, step: Step, share: Demands | None = None) -> StepResult:
         world = self.now.world.after(step)
         if not self.now.settled and self.now.world.controller:  # things may have moved on
             self.now = self._look(self.now, self.now.world, False)
@@ -230,20 +266,27 @@ class Rig:
         if step.fault and self.now.settled and self.now.world.controller:
             self._actions.await_prepared()
         before = self.now
-        timed = self._concerned(step, world) if timed is None else timed
-        # Starting a controller takes processor time too.
-        finest = USUAL if step.controller else 0
-        interval = self.settings.probe_interval or max(finest, self.probes.pacing.interval(timed))
+        if share is None:
+            moving = timing.concerned(step, before, world)
+            in_use = self._traffic.demands(before.plan.demands)
+            pacing = self._pacing(step, moving or [])
+            timed = timing.for_step(step, before, moving, in_use, pacing, self.settings)
+        else:
+            timed = timing.for_round(step, share, self._pacing(step, share), self.settings)
+        predicted = self._predict(step, world, timed.demands)
+        modelled = max([self._control_round, *predicted.values()]) + 4 * (self.settings.bfd or 0)
         self._prepare(step, world)
         seq = self._actions.last_event(step)
         settled = False
 
         def act() -> None:
             nonlocal settled
-            settled = self._actions.perform(step, world)
-            self._pause(3 * interval / 1000 + self.probes.transit(timed))
+            around = self.probes.fault(self._takeover_ms) if step.strikes_once else None
+            settled = self._actions.perform(step, world, around, modelled)
+            self._pause(3 * timed.interval / 1000 + self.probes.transit(timed.demands))
 
-        seen = self.probes.observe(before.plan.demands, {d.id for d in timed}, act, interval)
+        seen = self.probes.observe(before.plan.demands, timed, act)
+        stall = self.probes.stall(_SWITCHING_MS + modelled) if step.strikes_once else 0
         if self._actions.refused:
             world = before.world
         if step.move or step.action in REWIRING:
@@ -265,8 +308,11 @@ class Rig:
         while self._spot_checks:
             seen.add(self._spot_checks.pop())
         events = self.controller.api.events(seq) if world.controller else []
-        verdict = Verdict(step, self.settings, before, self.now, seen, list(timed), events)
+        verdict = Verdict(step, self.settings, before, self.now, seen, timed, events)
         result = verdict.result(len(self._steps) + 1, seen.began - self._began)
+        result.predicted_ms = {k: ms for k, ms in predicted.items() if k in result.outage_ms}
+        result.stall_ms = stall
+        result.disturbed = bool(result.outage_ms) and stall >= _STALL_MS + modelled / 10
         self.now = replace(self.now, unfinished=frozenset() if settled else verdict.may_change)
         result.failures += self._actions.take_failures() + missed
         if self._capture:
@@ -299,7 +345,7 @@ class Rig:
                     self._hosts.connect(plan.demands)
         probed = {demand.id for demand in last.plan.demands if carrying is not None}
         if new := [demand for demand in plan.demands if demand.id not in probed]:
-            self._spot_checks.append(self.probes.observe(new, (), lambda: None))
+            self._spot_checks.append(self.probes.observe(new, Timing(), lambda: None))
             readings = self._spot_checks[-1].readings
             carrying = frozenset(carrying or ()) | {
                 k for k, r in readings.items() if r.carried_after
@@ -317,7 +363,7 @@ class Rig:
             if fault := self._displaced_by.pop(name, None):
                 fault.reversion_ms[name] = ms
         if result.is_lasting_fault:
-            self._displaced_by.update(dict.fromkeys(result.outage_ms, result))
+            self._displaced_by.update(dict.fromkeys(result.restored, result))
         return result
 
     def _tables_restored(self) -> bool | None:

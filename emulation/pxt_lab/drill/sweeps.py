@@ -49,9 +49,9 @@ def cycle(fault: Step, *, without_controller: bool = False) -> list[Step]:
     return [fault, repair]
 
 
-def rehearsed(scenario: Scenario, plan: Plan, repeat: int) -> list[Step]:
+def rehearsed(scenario: Scenario, plan: Plan, repeat: int, propagation: bool = False) -> list[Step]:
     """A scenario's steps, once it is clear that all of them can be carried out on this plan."""
-    world = World(plan.network, demand_names(plan))
+    world = World(plan.network, demand_names(plan), needs_lengths=propagation)
     for turn in range(repeat):
         try:
             world = world.rehearse(scenario.steps, scenario.document)
@@ -110,6 +110,8 @@ def _change(world: World, first: Network, rng: random.Random) -> list[Step]:
     if len(network.links) < len(first.links) + _MOST_ADDED:
         pairs = itertools.combinations(alive, 2)
         kinds["add_link"] = [(a, b) for a, b in pairs if b not in network.neighbors[a]]
+        if km := max(link.km or 0 for link in first.links) if first.links else 0:
+            kinds["add_link"] = [{"ends": ends, "km": km} for ends in kinds["add_link"]]
     if len(host_ports(network)) < len(host_ports(first)) + _MOST_ADDED:
         kinds["add_port"] = [*alive]
     trunks = {(node.name, node.client_port) for node in network.nodes.values()}

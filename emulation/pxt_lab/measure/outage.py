@@ -1,15 +1,34 @@
-"""From the frames that arrived to an outage, by the timestamp method of RFC 6414 section 3.6."""
+"""From the frames that arrived to an outage, by the timestamp method of RFC 6414 section 3.6.
+
+    sent       |   |   |   |   |   |   |
+    arrived    |   |   x   x   x   |   |
+                   <---- most ----->
+                       <-least->
+
+An outage began somewhere between the last frame that arrived and the first that did not, and it
+ended likewise. Faults come at a random moment between two probes, so the middle is unbiased.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Times = NDArray[np.int64]
-_AFTERMATH = 100_000_000
-"""The ns after an action in which a gap is put down to it. The noise floor has as long."""
+
+
+class Estimate(NamedTuple):
+    """A time in ms, with the least and the most that the frames allow."""
+
+    ms: float = 0.0
+    least: float = 0.0
+    most: float = 0.0
+
+    def worse(self, other: Estimate) -> Estimate:
+        return Estimate(*map(max, self, other))
 
 
 @dataclass(frozen=True)
@@ -22,19 +41,16 @@ class Reading:
     duplicates: int
     carried_before: bool
     carried_after: bool
-    impaired: float = 0.0
-    """The total of the gaps across which frames were lost, reordered or duplicated."""
-    stall: float = 0.0
-    """The longest gap at or soon after the action: its outage, if it only held frames up."""
+    outage: Estimate = Estimate()  # noqa: RUF009 (immutable)
     longest_gap: float = 0.0
     noise: float = 0.0
-    """The longest gap before the action."""
+    """The most by which a frame was held up before the action, beside the one ahead of it."""
     recovered: float | None = None
     """When the longest impaired gap ended, counted from the action."""
 
     @property
-    def outage(self) -> float:
-        return self.impaired or self.stall
+    def impaired(self) -> bool:
+        return bool(self.lost or self.reordered or self.duplicates)
 
     def worse(self, other: Reading) -> Reading:
         """Both directions as one: counts add up, and times are the longer."""
@@ -45,32 +61,64 @@ class Reading:
             self.duplicates + other.duplicates,
             self.carried_before and other.carried_before,
             self.carried_after and other.carried_after,
-            max(self.impaired, other.impaired),
-            max(self.stall, other.stall),
+            self.outage.worse(other.outage),
             max(self.longest_gap, other.longest_gap),
             max(self.noise, other.noise),
-            max(self, other, key=lambda reading: reading.impaired).recovered,
+            max(self, other, key=lambda reading: reading.outage.ms).recovered,
         )
 
 
-def read_stream(count: int, seq: Times, sent: Times, received: Times, action: int) -> Reading:
-    """Judge one stream of ``count`` frames from those that arrived, given in order of arrival.
+def read_stream(
+    sent: Times,
+    seq: Times,
+    received: Times,
+    action: int,
+    made: int | None = None,
+    *,
+    longest_only: bool = False,
+) -> Reading:
+    """Judge one stream. Times are in ns.
 
-    Times are in ns. The first frame was sent well before the action and the last well after it.
+    Args:
+        sent: When each frame was sent: the first well before the action, and the last well after.
+        seq: The numbers of the frames that arrived, in order of arrival.
+        received: When they did.
+        action: When the action began.
+        made: When it had taken effect, if it is a fault. Frames that were only held up then count.
+        longest_only: Put only the longest gap down to the action.
     """
+    count = len(sent)
     if not len(seq):
         return Reading(count, count, 0, 0, carried_before=False, carried_after=False)
     is_first = np.zeros(len(seq), bool)
     is_first[np.unique(seq, return_index=True)[1]] = True
     in_order = np.flatnonzero(is_first & (seq == np.maximum.accumulate(seq)))
+    numbers, arrivals = seq[in_order], received[in_order]
+    waits, spans = np.diff(arrivals), np.diff(sent[numbers])
     # A gap between two frames in order is impaired if it skips a number, whether that frame
     # is lost or comes late, or if a duplicate falls in it.
-    faulty = (np.diff(seq[in_order]) > 1) | (np.diff(np.cumsum(~is_first)[in_order]) > 0)
-    # If the frame before the gap was itself held up, arrival times alone would understate it.
-    impaired = faulty * np.maximum(np.diff(received[in_order]), np.diff(sent[in_order]))
-    gaps = np.diff(received)
-    before, soon = map(int, np.searchsorted(received, [action, action + _AFTERMATH]))
-    distinct = int(is_first.sum())
+    faulty = (np.diff(numbers) > 1) | (np.diff(np.cumsum(~is_first)[in_order]) > 0)
+    gaps = np.flatnonzero(faulty)
+    recovered = None
+    if len(gaps):
+        longest = gaps[np.maximum(waits, spans)[gaps].argmax()]
+        gaps = gaps[gaps == longest] if longest_only else gaps
+        intervals = np.diff(sent)
+        opening, closing = intervals[numbers[gaps]], intervals[numbers[gaps + 1] - 1]
+        # The receiver's wait is the longer if the new route is, and the sender's loss otherwise.
+        most, unseen = max(waits[gaps].sum(), spans[gaps].sum()), (opening + closing).sum()
+        outage = Estimate(_ms(most - unseen // 2), _ms(most - unseen), _ms(most))
+        recovered = _ms(arrivals[longest + 1] - closing[gaps == longest][0] // 2 - action)
+    elif made is not None:
+        near = (arrivals[1:] > action) & (sent[numbers[:-1]] <= made)
+        held, wait = waits[near] - spans[near], np.maximum(waits, spans)[near]
+        outage = Estimate(*(_ms(x.max(initial=0)) for x in (held, held - spans[near], wait)))
+    else:  # The first and the last frame are sent apart from the rest, so their gaps say nothing.
+        outage = Estimate(most=_ms(spans[1:-1].max(initial=0)))
+    distinct, before = int(is_first.sum()), max(1, int(np.searchsorted(received, action)) - 1)
+    # Once a fault is over its probes are thinned out, and those gaps are the sender's.
+    last = np.flatnonzero(faulty | (sent[numbers[:-1]] <= (made or 0))).max(initial=-1) + 1
+    until = int(in_order[last]) if made else -1
     return Reading(
         sent=count,
         lost=count - distinct,
@@ -78,14 +126,12 @@ def read_stream(count: int, seq: Times, sent: Times, received: Times, action: in
         duplicates=len(seq) - distinct,
         carried_before=bool(seq.min() == 0),
         carried_after=bool(seq.max() == count - 1),
-        impaired=_ms(impaired.sum()),
-        # The first and the last frame are sent apart from the rest, so their gaps say nothing.
-        stall=_ms(gaps[:-1][max(before - 1, 1) : soon].max(initial=0)),
-        longest_gap=_ms(gaps[max(before - 1, 1) : -1].max(initial=0)),
-        noise=_ms(gaps[1 : max(before - 1, 1)].max(initial=0)),
-        recovered=_ms(received[in_order[impaired.argmax() + 1]] - action) if faulty.any() else None,
+        outage=outage,
+        longest_gap=_ms(np.diff(received)[before:until].max(initial=0)),
+        noise=_ms((waits - spans)[arrivals[1:] <= action][1:].max(initial=0)),
+        recovered=recovered,
     )
 
 
 def _ms(nanoseconds: np.integer) -> float:
-    return round(int(nanoseconds) / 1e6, 2)
+    return round(max(0, int(nanoseconds)) / 1e6, 2)

@@ -8,71 +8,103 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 from pxt.model import RoutedDemand
 
 FINEST, USUAL, COARSEST = 1.0, 5.0, 10.0
-"""Intervals in ms. A sweep goes from the usual to the coarsest if that saves many rounds."""
-FEW_ROUNDS = 4
-_TIMED_SHARE, _BACKGROUND_SHARE = 0.4, 0.05
+"""Intervals in ms. A sweep goes from the finest towards the coarsest if that saves many rounds."""
+FEW_ROUNDS, MANY_ROUNDS = 4, 12
+TIMED_SHARE, _BACKGROUND_SHARE = 0.45, 0.03
 """Of the machine's processor time."""
 _FRAME_COST = 0.08
 """What one more frame in a batch costs, as a share of a wake-up."""
 
-
-def _routes(demand: RoutedDemand) -> Iterator[tuple[str, ...]]:
-    """The longest way that the demand's frames go after one failure, in both directions."""
-    nodes = demand.working.nodes
-    longest = nodes
-    for working, protection in demand.spans:
-        if protection:
-            start, end = (nodes.index(working.nodes[side]) for side in (0, -1))
-            longest = max(longest, nodes[:start] + protection.nodes + nodes[end + 1 :], key=len)
-    yield from (longest, longest[::-1])
+Demands = Sequence[RoutedDemand]
 
 
 def wakeups(routes: Iterable[tuple[str, ...]]) -> int:
     return len({route[: i + 1] for route in routes for i in range(len(route))})
 
 
+@dataclass(frozen=True)
 class Pacing:
-    """``wake_ms`` is the processor time that a switch takes to wake up and forward one frame."""
+    """What probes cost on this machine.
 
-    def __init__(self, wake_ms: float, cores: int) -> None:
-        self._wake_ms = wake_ms
-        self._cores = cores
+    Attributes:
+        wake_ms: the processor time that it takes to wake up a switch and forward one frame.
+        brief: a demand's probes are thinned out as soon as they take its protection route.
+    """
 
-    def interval(self, timed: Sequence[RoutedDemand]) -> float:
+    wake_ms: float
+    cores: int
+    brief: bool = False
+
+    def interval(self, timed: Demands, share: float = TIMED_SHARE) -> float:
         """The shortest interval for these demands together, in ms."""
-        return max(FINEST, math.ceil(2 * self._cost(timed) / (_TIMED_SHARE * self._cores)) / 2)
+        return max(FINEST, math.ceil(4 * self.load(timed, 1) / share) / 4)
 
-    def background_rate(self, others: Sequence[RoutedDemand]) -> float:
-        """Frames a millisecond for the demands that are not timed: up to 20 a second each."""
-        hops = sum(len(demand.working.nodes) for demand in others) / max(1, len(others))
-        affordable = _BACKGROUND_SHARE * self._cores / (self._wake_ms * max(1, hops))
-        return min(affordable, len(others) / 25)
+    def staggered(self, timed: Demands, share: float) -> float:
+        """The same, if each working route has its probes at a moment of its own."""
+        return max(FINEST, sum(self.load(group, 1) for group in by_route(timed)) / share)
 
-    def rounds(
-        self, demands: Sequence[RoutedDemand], interval: float | None = None
-    ) -> list[list[RoutedDemand]]:
+    def load(self, demands: Demands, interval: float) -> float:
+        """The share of the machine that probing these demands so often takes."""
+        woken = self.wake_ms * wakeups(self._routes(demands)) / (interval * self.cores)
+        return woken + self.least_load(demands, interval)
+
+    def least_load(self, demands: Demands, interval: float) -> float:
+        """The part of that which is left when switches are so busy that they never sleep."""
+        frames = sum(map(len, self._routes(demands)))
+        return self.wake_ms * _FRAME_COST * frames / (interval * self.cores)
+
+    def background(self, others: Demands) -> float:
+        """The interval for the demands that are not timed: at most 20 frames a second each."""
+        wakes = sum(2 * len(demand.working.nodes) for demand in others)
+        return max(50, self.wake_ms * wakes / (_BACKGROUND_SHARE * self.cores))
+
+    def rounds(self, demands: Demands, interval: float | None = None) -> list[list[RoutedDemand]]:
         """Divide demands into shares that can each be timed at this interval, or a fitting one."""
         if interval is None:
             usual = self.rounds(demands, USUAL)
-            return usual if len(usual) <= FEW_ROUNDS else self.rounds(demands, COARSEST)
-        for count in range(1, len(demands)):
+            if len(usual) > MANY_ROUNDS:
+                return self.rounds(demands, COARSEST)
+            if len(usual) >= FEW_ROUNDS:
+                return usual
+        for count in range(1, len(demands) + 1):
             # A switch works through its rules in order, so each share has early and late ones.
             shares = [list(demands[i::count]) for i in range(count)]
-            if all(self.interval(share) <= max(interval, FINEST) for share in shares):
+            limit = max(interval or 0, FINEST)
+            if count >= FEW_ROUNDS and interval is None:
                 return shares
-        return [[demand] for demand in demands]
+            if all(len(share) == 1 or self.interval(share) <= limit for share in shares):
+                return shares
+        return []
 
-    def sample(self, demands: Sequence[RoutedDemand], interval: float | None) -> list[RoutedDemand]:
-        """As many of the first demands as can be timed together, with time to spare."""
-        count, limit = 1, (interval or USUAL) / 2
-        while count < len(demands) and self.interval(demands[: count + 1]) <= limit:
+    def sample(
+        self, demands: Demands, interval: float, least: int = 1, share: float = TIMED_SHARE
+    ) -> list[RoutedDemand]:
+        """As many of the first demands as can be timed together so often."""
+        count = least
+        while count < len(demands) and self.interval(demands[: count + 1], share) <= interval:
             count += 1
         return list(demands[:count])
 
-    def _cost(self, demands: Sequence[RoutedDemand]) -> float:
-        routes = [route for demand in demands for route in _routes(demand)]
-        return self._wake_ms * (wakeups(routes) + _FRAME_COST * sum(map(len, routes)))
+    def _routes(self, demands: Demands) -> Iterator[tuple[str, ...]]:
+        """The longest way that each demand's probes keep going, in both directions."""
+        for demand in demands:
+            longest = nodes = demand.working.nodes
+            for working, protection in () if self.brief else demand.spans:
+                if protection:
+                    start, end = (nodes.index(working.nodes[side]) for side in (0, -1))
+                    detoured = nodes[:start] + protection.nodes + nodes[end + 1 :]
+                    longest = max(longest, detoured, key=len)
+            yield from (longest, longest[::-1])
+
+
+def by_route(demands: Demands) -> list[list[RoutedDemand]]:
+    groups: dict[tuple[str, ...], list[RoutedDemand]] = {}
+    for demand in demands:
+        nodes = demand.working.nodes
+        groups.setdefault(min(nodes, nodes[::-1]), []).append(demand)
+    return list(groups.values())

@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import os
 import random
+import statistics
 import time
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pxt.model import RoutedDemand
 from pxt_lab.measure.congestion import Congestion
-from pxt_lab.measure.outage import Reading, read_stream
-from pxt_lab.measure.pacing import COARSEST, USUAL, Pacing, wakeups
+from pxt_lab.measure.outage import Reading, Times, read_stream
+from pxt_lab.measure.pacing import USUAL, Pacing, by_route, wakeups
 from pxt_lab.measure.receiver import ProbeCounter, Receiver
-from pxt_lab.measure.sender import Schedule, send_probes
+from pxt_lab.measure.sender import Schedule, send_probes, shared_moment
+from pxt_lab.measure.stalls import StallWatch
 from pxt_lab.measure.streams import Stream, frames_for, sort_out
 from pxt_lab.testbed.network import Testbed
 from pxt_lab.testbed.plain_hosts import Station
+from pxt_lab.testbed.priority import FAULT, promoted
 
 LEAD_IN = 0.1
 """Seconds of probing before an action, from which the noise floor comes."""
@@ -41,7 +45,8 @@ class Observation:
 
     began: float
     """When the action began, in seconds since 1970."""
-    interval: float
+    intervals: dict[str, float]
+    """The ms between the probes of each demand that was timed."""
     readings: dict[str, Reading]
     misdelivered: int
     looping: bool
@@ -62,8 +67,30 @@ class Observation:
         return any(not self.congested.isdisjoint(route.nodes) for route in routes)
 
 
+class Timing(NamedTuple):
+    """Which demands to time, and how many ms apart. All others get a frame now and then.
+
+    The ``coarse`` ones take turns, route by route, and so never hold up the ``fine`` ones for long.
+    """
+
+    fine: Sequence[RoutedDemand] = ()
+    interval: float = USUAL
+    coarse: Sequence[RoutedDemand] = ()
+    coarse_interval: float = 0
+
+    @property
+    def demands(self) -> list[RoutedDemand]:
+        return [*self.fine, *self.coarse]
+
+
+class _Run(NamedTuple):
+    seen: Observation
+    delivered: NDArray[np.void]
+    sent: list[Times]
+
+
 class Probes:
-    """Demands that are *timed* get a frame every interval. The others get one now and then."""
+    """Sends probes around an action, and reads what became of them."""
 
     def __init__(self, testbed: Testbed) -> None:
         self._testbed = testbed
@@ -72,7 +99,11 @@ class Probes:
         self.changing: Collection[tuple[str, int]] = ()
         """Host ports that are about to come or go, and so are used only if there is no other."""
         self._receiver = Receiver(testbed.clients.space)
-        self._sender = testbed.workspace.worker("sender", send_probes, inside=testbed.clients.pid)
+        workspace = testbed.workspace
+        file = workspace.folder / "fault-made.time"
+        self._made, self._began = shared_moment(file), 0
+        self._sender = workspace.worker("sender", send_probes, file, inside=testbed.clients.pid)
+        self._stalls = StallWatch(workspace)
         self._counters = [ProbeCounter(switch.space) for switch in testbed.switches.values()]
         self._run = 0
         self._arrived: list[NDArray[np.void]] = []
@@ -80,24 +111,44 @@ class Probes:
     def close(self) -> None:
         self._receiver.close()
         self._sender.close()
+        self._stalls.close()
         for counter in self._counters:
             counter.close()
 
     def calibrate(self, demands: Sequence[RoutedDemand]) -> None:
-        """Measure what a probe costs the switches on this machine, and pace by that."""
-        few = demands[:: max(1, len(demands) // 6)]
+        """Measure what a probe typically costs on this machine, and pace by that."""
+        few = [group[0] for group in by_route(demands)]
+        few = few[:: max(1, len(few) // 3)][:3]
         wakes = wakeups(d.working.nodes[::step] for d in few for step in (1, -1))
+        # About as busy as in a fault: a switch that has slept for longer wakes with colder caches.
+        interval, costs = max(2, wakes / 6), []
 
         def measure() -> None:
-            switches = self._testbed.switches.values()
-            began, before = time.monotonic(), sum(switch.busy() for switch in switches)
-            time.sleep(0.2)
-            busy = sum(switch.busy() for switch in switches) - before
-            wake_ms = busy / (time.monotonic() - began) * COARSEST / wakes
-            self.pacing = Pacing(max(wake_ms, 0.02), self._cores)
+            for _ in range(5):
+                began, before = time.monotonic(), self._testbed.busy()
+                time.sleep(0.04)
+                busy = self._testbed.busy() - before
+                costs.append(busy / (time.monotonic() - began) * interval / wakes)
 
         if few:
-            self.observe(few, {demand.id for demand in few}, measure, COARSEST)
+            self.observe(few, Timing(few, interval), measure)
+            self.pacing = Pacing(max(statistics.median(costs), 0.02), self._cores)
+
+    @contextlib.contextmanager
+    def fault(self, watch_ms: float = 0) -> Iterator[None]:
+        """Within an action, make a fault that strikes once.
+
+        A timed demand's probes are thinned out as soon as one gets through that was sent more than
+        ``watch_ms`` after it. They would only slow the restoration of the others.
+        """
+        with promoted(FAULT):
+            self._began = time.time_ns()
+            yield
+            self._made[0] = time.time_ns() + round(watch_ms * 1e6)
+
+    def stall(self, ms: float) -> float:
+        """The longest that the machine stood still in so many ms from the last action's start."""
+        return self._stalls.longest(self._began, self._began + round(ms * 1e6))
 
     def pause(self, seconds: float) -> None:
         """Let time pass during an action. Unlike ``time.sleep``, it keeps the receiver emptied."""
@@ -109,50 +160,59 @@ class Probes:
         self._arrived += self._receiver.take()
 
     def observe(
-        self,
-        demands: Sequence[RoutedDemand],
-        timed: Collection[str],
-        action: Callable[[], object],
-        interval: float | None = None,
+        self, demands: Sequence[RoutedDemand], timing: Timing, action: Callable[[], object]
     ) -> Observation:
         """Probe from shortly before ``action`` is called until it returns."""
         ends = self._ends()
         usable = [demand for demand in demands if self._can_probe(demand, ends)]
-        close_up = [demand for demand in usable if demand.id in timed]
-        others = [demand for demand in usable if demand.id not in timed]
-        interval = interval or self.pacing.interval(close_up)
-        named = [*self._streams(close_up, ends), *self._streams(others, ends)]
+        paces = {demand.id: (timing.interval, 0.0) for demand in timing.fine}
+        paces.update(_in_turn(by_route(timing.coarse), timing.coarse_interval))
+        intervals = {name: interval for name, (interval, _) in paces.items()}
+        others = sorted((d for d in usable if d.id not in paces), key=lambda d: d.working.nodes)
+        background = self.pacing.background(others)
+        paces.update(_in_turn([[demand] for demand in others], background))
+        named = self._streams(usable, ends)
         stations = [station for (_, hosts), station in ends.items() if hosts]
         turns = range(self._run, self._run + min(_BROADCASTS, len(stations)))
-        streams = [stream for _, stream in named]
-        streams += [Stream(stations[turn % len(stations)], None) for turn in turns]
-        per_tick = self.pacing.background_rate(others or usable * bool(stations)) * interval
+        streams = [(stream, *paces[demand.id]) for demand, stream in named]
+        rarely = self.pacing.background(usable)
+        for number, turn in enumerate(turns):
+            broadcast = Stream(stations[turn % len(stations)], None)
+            streams.append((broadcast, rarely, rarely * number / _BROADCASTS))
 
-        def act() -> int:
+        def act() -> None:
             # At a random point between two probes, or the interval would bias the result.
-            lead = max(LEAD_IN, 3 * interval / 1000) + random.random() * interval / 1000
-            time.sleep(lead + self.transit(usable))
-            began = time.time_ns()
+            slowest = max(intervals.values(), default=0) / 1000
+            lead = max(LEAD_IN * bool(intervals), 1.5 * slowest + self.transit(timing.demands))
+            time.sleep(lead + random.random() * slowest)
+            self._began = time.time_ns()
             action()
-            return began
 
-        seen, delivered, counts, began = self._send(
-            streams, 2 * len(close_up), per_tick, interval, act
-        )
+        self._stalls.start()
+        try:
+            seen, delivered, sent = self._send(streams, timing.interval, act)
+        finally:
+            self._stalls.stop()
+        seen.began, seen.intervals = self._began / 1e9, intervals
         seen.readings = dict.fromkeys((demand.id for demand in demands), _UNPROBED)
-        for (demand, _), reading in zip(named, _read(delivered, counts[: len(named)], began)):
+        for (demand, _), times, arrivals in zip(named, sent, _by_stream(delivered, len(named))):
+            # A full queue drops frames at any time.
+            busy, made = bool(seen.congested) and seen.is_congested(demand), int(self._made[0])
+            reading = read_stream(times, *arrivals, self._began, made or None, longest_only=busy)
             earlier = seen.readings[demand.id]
             seen.readings[demand.id] = reading if earlier is _UNPROBED else reading.worse(earlier)
-        self._allow_for_congestion([d for d in usable if seen.is_congested(d)], seen)
+        if seen.congested:
+            self._allow_for_congestion([d for d in usable if seen.is_congested(d)], seen)
         return seen
 
     def call(self, streams: Sequence[Stream]) -> tuple[Observation, dict[Stream, set[int]]]:
         """Send two frames on each stream. Returns also the interfaces that got both."""
-        seen, delivered, counts, _ = self._send(streams, 0, 0, USUAL, time.time_ns)
+        never = [(stream, math.inf, math.inf) for stream in streams]
+        seen, delivered, sent = self._send(never, USUAL, lambda: None)
         heard: dict[Stream, set[int]] = {stream: set() for stream in streams}
         copies = Counter(zip(delivered["stream"].tolist(), delivered["interface"].tolist()))
         for (number, interface), count in copies.items():
-            if count >= counts[number]:
+            if count >= len(sent[number]):
                 heard[streams[number]].add(interface)
         return seen, heard
 
@@ -164,31 +224,28 @@ class Probes:
     def transit(self, demands: Sequence[RoutedDemand]) -> float:
         """The most seconds that delayed cables hold a probe, even one that is turned back."""
         testbed = self._testbed
-        if not any(link.delay for link in testbed.network.links):
+        if not any(testbed.delays.values()):
             return testbed.delay_along(()) / 1000
         spare = ([k for _, r in d.spans if r for k in r.links] for d in demands)
         ways = ([*d.working.links * 2, *links] for d, links in zip(demands, spare))
         return max(map(testbed.delay_along, ways), default=0) / 1000
 
     def _send(
-        self,
-        streams: Sequence[Stream],
-        timed: int,
-        others: float,
-        interval: float,
-        act: Callable[[], int],
-    ) -> tuple[Observation, NDArray[np.void], list[int], int]:
-        """One run. Returns also the frames delivered, the numbers sent, and when it acted."""
+        self, paced: Sequence[tuple[Stream, float, float]], tick: float, act: Callable[[], object]
+    ) -> _Run:
+        """One run. Each stream comes with its interval and its first moment, in ms."""
         testbed = self._testbed
         self._run += 1
-        self._arrived = []
+        self._arrived, self._made[0] = [], 0
         congestion = Congestion(testbed)
+        streams = [stream for stream, _, _ in paced]
         frames, sources = frames_for(streams, self._run), [s.source.interface for s in streams]
-        self._ask(Schedule(frames, sources, timed, others, interval / 1000, LIMIT))
+        periods, phases = [one[1] / 1000 for one in paced], [one[2] / 1000 for one in paced]
+        self._ask(Schedule(frames, sources, periods, phases, tick / 1000, LIMIT))
         try:
-            began = act()
+            act()
         finally:
-            counts = self._ask(None)
+            sent = self._ask(None)
         looping = not self._drain()
         arrived = np.concatenate(self._arrived)
         # The bridge at a host port receives a frame a second time.
@@ -197,30 +254,23 @@ class Probes:
         }
         arrived = arrived[np.isin(arrived["interface"], list(indexes.values()))]
         found = sort_out(arrived, streams, self._run, [indexes[p] for p in testbed.hosts.ports])
-        seen = Observation(began / 1e9, interval, {}, found.misdelivered, looping)
+        seen = Observation(time.time(), {}, {}, found.misdelivered, looping)
         seen.duplicates, seen.flooded = found.duplicates, found.flooded
         seen.congested = congestion.nodes()
-        return seen, found.delivered, counts, began
+        return _Run(seen, found.delivered, sent)
 
     def _allow_for_congestion(self, demands: Sequence[RoutedDemand], seen: Observation) -> None:
         """A full queue drops some frames, and a failed restoration all. So send many more."""
         readings = seen.readings
-        for demand in demands:  # only the longest gap can be put down to the action
-            reading = readings[demand.id]
-            impaired = min(reading.impaired, reading.longest_gap)
-            readings[demand.id] = replace(reading, impaired=impaired)
         if not (
             doubtful := [demand for demand in demands if not readings[demand.id].carried_after]
         ):
             return
 
-        def wait() -> int:
-            self.pause(0.5)
-            return 0
-
         named = self._streams(doubtful, self._ends())
         interval = max(USUAL, self.pacing.interval(doubtful))
-        again, delivered, _, _ = self._send([s for _, s in named], len(named), 0, interval, wait)
+        paced = [(stream, interval, 0.0) for _, stream in named]
+        again, delivered, _ = self._send(paced, interval, lambda: self.pause(0.5))
         seen.add(again)
         directions = Counter(named[number][0].id for number in np.unique(delivered["stream"]))
         for name, count in directions.items():
@@ -235,10 +285,10 @@ class Probes:
         """
         switches = list(self._testbed.switches.values())
         # A frame on a delayed cable shows nowhere until it arrives.
-        links = self._testbed.network.links
-        slowest = max(links, key=lambda link: link.delay, default=None)
-        quiet = 2 + math.ceil(self._testbed.delay_along([slowest.id] if slowest else []) / 10)
-        longest = math.ceil(self._testbed.delay_along(link.id for link in links) / 10)
+        delays = self._testbed.delays
+        slowest = sorted(delays, key=delays.__getitem__)[-1:]
+        quiet = 2 + math.ceil(self._testbed.delay_along(slowest) / 10)
+        longest = math.ceil(self._testbed.delay_along(delays) / 10)
         still, awake = 0, switches
         self._probes_forwarded()
         for _ in range(_LOOKS + 3 * longest):
@@ -285,16 +335,18 @@ class Probes:
         return self._sender.receive()
 
 
-def _read(arrived: NDArray[np.void], counts: list[int], began: int) -> list[Reading]:
+def _in_turn(
+    groups: Sequence[Sequence[RoutedDemand]], interval: float
+) -> dict[str, tuple[float, float]]:
+    """Each demand's interval and first moment, with the groups spread evenly over the interval."""
+    places = enumerate(groups)
+    return {d.id: (interval, interval * n / len(groups)) for n, group in places for d in group}
+
+
+def _by_stream(arrived: NDArray[np.void], count: int) -> Iterator[tuple[Times, Times]]:
+    """The numbers of each stream's frames in order of arrival, and the times of that."""
     received = arrived["seconds"].astype(np.int64) * 10**9 + arrived["nanoseconds"]
     order = np.lexsort((received, arrived["stream"]))
-    seq, sent, received = (
-        arrived["seq"][order].astype(np.int64),
-        arrived["sent"][order],
-        received[order],
-    )
-    edges = np.searchsorted(arrived["stream"][order], np.arange(len(counts) + 1))
-    return [
-        read_stream(count, seq[start:stop], sent[start:stop], received[start:stop], began)
-        for count, start, stop in zip(counts, edges, edges[1:])
-    ]
+    seq, received = arrived["seq"][order].astype(np.int64), received[order]
+    edges = np.searchsorted(arrived["stream"][order], np.arange(count + 1))
+    return ((seq[start:stop], received[start:stop]) for start, stop in zip(edges, edges[1:]))

@@ -10,13 +10,23 @@ import ctypes
 import mmap
 import socket
 import struct
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pxt_lab.measure.sender import ETHER_TYPE, PAYLOAD
 from pxt_lab.testbed.namespace import SOL_PACKET, Namespace, listen
 from pxt_lab.testbed.workspace import TestbedError
+
+ETHER_TYPE = 0x88B5
+"""IEEE 802 local experimental 1."""
+FRAME_SIZE = 128
+_ORDER = [("run", "u4"), ("stream", "u4"), ("seq", "u4")]
+PAYLOAD = [*_ORDER, ("port", "u4"), ("vlan", "u2"), ("sent", "i8")]
+"""``port`` and ``vlan`` say where the frame should come out; ``sent`` is in ns since 1970."""
+_HEADER = [("header", "S16"), ("type", ">u2")]
+"""The addresses and the tag. A frame with no ``vlan`` has no tag, and starts four bytes in."""
+FRAME = np.dtype([*_HEADER, *PAYLOAD, ("padding", f"V{FRAME_SIZE - 44}")])
 
 _RX_RING, _STATISTICS, _VERSION, _ATTACH_FILTER = 5, 6, 10, 26
 _SLOT, _SLOTS, _BLOCK = 128, 1 << 18, 1 << 16
@@ -38,10 +48,21 @@ _FILTER = (
 """Keeps probes with up to three tags. The kernel has taken off the outermost."""
 
 
-def _listen_for_probes(space: Namespace) -> socket.socket:
-    channel = listen(space)
-    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in _FILTER))
-    program = struct.pack("HP", len(_FILTER), ctypes.addressof(code))
+_OTHERS = ((_LOAD, 0, 0, 12), (_IF_EQUAL, 0, 1, ETHER_TYPE), (_KEEP, 0, 0, 0), (_KEEP, 0, 0, 14))
+"""Keeps the header of any other frame at a client."""
+
+
+def listen_for_probes(space: Namespace | None) -> socket.socket:
+    return _filtered(listen(space), _FILTER)
+
+
+def listen_for_others(space: Namespace) -> socket.socket:
+    return _filtered(listen(space), _OTHERS)
+
+
+def _filtered(channel: socket.socket, steps: Sequence[tuple[int, ...]]) -> socket.socket:
+    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in steps))
+    program = struct.pack("HP", len(steps), ctypes.addressof(code))
     channel.setsockopt(socket.SOL_SOCKET, _ATTACH_FILTER, program)
     return channel
 
@@ -53,7 +74,7 @@ class ProbeCounter:
     """
 
     def __init__(self, space: Namespace) -> None:
-        self._socket = _listen_for_probes(space)
+        self._socket = listen_for_probes(space)
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 0)
 
     def take(self) -> int:
@@ -66,7 +87,7 @@ class ProbeCounter:
 
 class Receiver:
     def __init__(self, space: Namespace) -> None:
-        self._socket = _listen_for_probes(space)
+        self._socket = listen_for_probes(space)
         self._socket.setsockopt(SOL_PACKET, _VERSION, 1)
         shape = struct.pack("4I", _BLOCK, _SLOT * _SLOTS // _BLOCK, _SLOT, _SLOTS)
         self._socket.setsockopt(SOL_PACKET, _RX_RING, shape)

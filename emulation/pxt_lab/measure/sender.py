@@ -1,54 +1,61 @@
 """The process that sends probe frames, in the clients' namespace.
 
 It reads a ``Schedule``, answers when the timed streams have started, sends until it is told to
-stop or the schedule's limit is reached, and answers with the number of frames in each stream.
+stop or the schedule's limit is reached, and answers with the time of each frame sent.
 """
 
 from __future__ import annotations
 
 import contextlib
 import ctypes
+import functools
+import itertools
 import os
 import queue
 import socket
+import struct
 import threading
 import time
+from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pxt.workers import Parent
+from pxt_lab.measure.receiver import listen_for_probes
 from pxt_lab.testbed.priority import PROBE, promote
 
-ETHER_TYPE = 0x88B5
-"""IEEE 802 local experimental 1."""
-FRAME_SIZE = 128
-_ORDER = [("run", "u4"), ("stream", "u4"), ("seq", "u4")]
-PAYLOAD = [*_ORDER, ("port", "u4"), ("vlan", "u2"), ("sent", "i8")]
-"""``port`` and ``vlan`` say where the frame should come out; ``sent`` is in ns since 1970."""
-_HEADER = [("header", "S16"), ("type", ">u2")]
-"""The addresses and the tag. A frame with no ``vlan`` has no tag, and starts four bytes in."""
-FRAME = np.dtype([*_HEADER, *PAYLOAD, ("padding", f"V{FRAME_SIZE - 44}")])
-
+THINNED = 0.02
+"""Seconds between the frames of a timed stream, once it is known to be restored."""
 _GROUP, _GROUP_PAUSE = 32, 0.003
+_RUN_STREAM_SENT = struct.Struct("=14xII10xq")
 _SO_SNDBUFFORCE = 32
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
 class Schedule(NamedTuple):
-    """Every ``interval`` s: the first ``timed`` frames, and ``others`` of the rest in turn."""
+    """Each stream has a frame every ``periods[i]`` s from ``phases[i]`` on, at the nearest tick."""
 
     frames: NDArray[np.void]
     interfaces: list[int]
-    timed: int
-    others: float
-    interval: float
+    periods: list[float]
+    phases: list[float]
+    tick: float
     limit: float
 
 
+def shared_moment(path: Path) -> NDArray[np.int64]:
+    """A time in ns that the parent can give the sender without waking it: when a fault was made.
+
+    A stream that delivers a frame sent after that has been restored, and is thinned out.
+    """
+    return np.memmap(path, np.int64, "r+" if path.exists() else "w+", shape=1).view(np.ndarray)
+
+
 class _Batch:
-    """A frame for each stream, laid out so that one ``sendmmsg`` call sends any run of them."""
+    """A frame for each stream, laid out so that one ``sendmmsg`` call sends any of them."""
 
     def __init__(self, channel: socket.socket, schedule: Schedule) -> None:
         self._descriptor = channel.fileno()
@@ -73,56 +80,85 @@ class _Batch:
         headers["to_size"] = self._to.itemsize
         headers["vectors"] = self._vectors.ctypes.data + each * self._vectors.strides[0]
         headers["vector_count"] = 1
-        self._address = self._messages.ctypes.data
+        self._whole = self._messages.view(f"V{self._messages.itemsize}")  # which is copied faster
+        self._log: list[tuple[NDArray[np.intp], int]] = []
 
-    def send(self, start: int, stop: int) -> None:
-        self._sent[start:stop] = time.time_ns()
-        position = start
-        while position < stop:
-            first = ctypes.c_void_p(self._address + position * self._messages.itemsize)
-            done = _libc.sendmmsg(self._descriptor, first, stop - position, 0)
+    def send(self, streams: NDArray[np.intp]) -> None:
+        messages, position = self._whole[streams], 0
+        address = messages.ctypes.data
+        self._sent[streams] = now = time.time_ns()
+        while position < len(streams):
+            first = ctypes.c_void_p(address + position * messages.itemsize)
+            done = _libc.sendmmsg(self._descriptor, first, len(streams) - position, 0)
             if done < 0:
                 raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
             position += done
-        self._seq[start:stop] += 1
+        self._seq[streams] += 1
+        self._log.append((streams, now))
 
     def send_one_each(self) -> None:
         """One frame on every stream, slowly enough for switches that have to look each one up."""
         for start in range(0, len(self.frames), _GROUP):
-            self.send(start, min(start + _GROUP, len(self.frames)))
+            self.send(np.arange(start, min(start + _GROUP, len(self.frames))))
             time.sleep(_GROUP_PAUSE)
 
+    def times(self) -> list[NDArray[np.int64]]:
+        """When each frame of each stream was sent."""
+        if not self._log:
+            return []
+        streams = np.concatenate([sent for sent, _ in self._log])
+        times = np.repeat([when for _, when in self._log], [len(sent) for sent, _ in self._log])
+        return np.split(times[np.argsort(streams, kind="stable")], np.cumsum(self._seq)[:-1])
 
-def _run(batch: _Batch, schedule: Schedule, parent: Parent) -> None:
+
+def _restored(arrivals: socket.socket, run: int, made: NDArray[np.int64]) -> list[int]:
+    """The streams that have delivered a frame sent since the fault was made."""
+    found, since = [], int(made[0])
+    with contextlib.suppress(BlockingIOError):
+        for _ in range(256):
+            its_run, stream, sent = _RUN_STREAM_SENT.unpack_from(arrivals.recv(64))
+            if its_run == run and 0 < since < sent:
+                found.append(stream)
+    return found
+
+
+def _run(
+    batch: _Batch, schedule: Schedule, parent: Parent, restored: Callable[[], list[int]]
+) -> None:
     """Send until the parent says stop, and from the schedule's limit on only wait for that."""
-    timed, count = schedule.timed, len(schedule.frames)
-    position, credit = timed, 0.0
+    periods = np.array(schedule.periods) / schedule.tick
+    turns = np.array(schedule.phases) / schedule.tick
+    thinned = THINNED / schedule.tick
+    fine = set(np.flatnonzero(periods < thinned).tolist())
     due = time.monotonic()
     end = due + schedule.limit
-    while True:
+    for tick in itertools.count():
         with contextlib.suppress(queue.Empty):
             parent.receive(max(0, due - time.monotonic()) if due < end else None)
             return
-        batch.send(0, timed)
-        credit += schedule.others
-        if credit >= 1 and count > timed:
-            stop = min(position + int(credit), count)
-            batch.send(position, stop)
-            position, credit = stop if stop < count else timed, credit % 1
+        if fine:
+            for stream in fine.intersection(restored()):
+                periods[stream], turns[stream] = thinned, tick + thinned
+                fine.remove(stream)
+        if len(streams := (turns < tick + 0.5).nonzero()[0]):
+            batch.send(streams)
+            turns[streams] += periods[streams]
         # A tick that was missed is not made up for: a burst would only add to the delay.
-        due = max(due + schedule.interval, time.monotonic())
+        due = max(due + schedule.tick, time.monotonic())
 
 
-def send_probes(parent: Parent) -> None:
+def send_probes(parent: Parent, moment_file: Path) -> None:
     for thread in threading.enumerate():  # the one that hears "stop" too, or a loop would starve it
         promote(thread.native_id or 0, PROBE)
     channel = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
     channel.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, 1 << 26)
+    arrivals, made = listen_for_probes(None), shared_moment(moment_file)
+    arrivals.setblocking(False)
     while True:
         schedule = parent.receive()
-        batch = _Batch(channel, schedule)
+        batch, run = _Batch(channel, schedule), int(schedule.frames["run"].max(initial=0))
         batch.send_one_each()
         parent.send(None)
-        _run(batch, schedule, parent)
+        _run(batch, schedule, parent, functools.partial(_restored, arrivals, run, made))
         batch.send_one_each()
-        parent.send(batch.frames["seq"].tolist())
+        parent.send(batch.times())

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pxt_lab.measure.sender import ETHER_TYPE, FRAME
+from pxt_lab.measure.receiver import ETHER_TYPE, FRAME
 from pxt_lab.testbed.plain_hosts import Station
 
 

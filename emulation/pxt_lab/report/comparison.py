@@ -2,26 +2,44 @@
 
 from __future__ import annotations
 
+import statistics
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from pxt.formats import plan_from_json
 from pxt.model import LinkId, Plan, link_id, scheme_of
+from pxt.model.schemes import SCHEMES
+from pxt.planning.baselines.ring import LEAVES_OUT
 from pxt.protection.reroute import Rerouter
 from pxt_lab.drill.results import Result, Spread
-from pxt_lab.report.text import verdict, warnings
+from pxt_lab.report.text import intervals, predictions, verdict, warnings
 from pxt_lab.scenario.damage import Damage
 
 COLUMNS = (
-    *("scheme", "modelled delay", "spare channels", "median ms", "p99 ms", "max ms", "samples"),
-    *("probe ms", "noise ms", "switches", "rules", "passed"),
+    *("scheme", "modelled", "spare", "median", "p99", "max", "mean", "95% of mean", "predicted"),
+    *("samples", "probe", "noise", "switches", "rules", "passed"),
 )
-LEGEND = (
-    "Times are outages, and read long by about the median probe interval, which differs by scheme. "
-    "Noise is the median longest gap before a fault. Switches changed and rules sent are means per "
-    "fault. Rerouting reserves nothing: its figure (*) is computed, as the most that any one of "
-    "these faults needs on each link."
-)
+
+
+def legend(results: Sequence[Result]) -> str:
+    text = (
+        "Times are in ms. Outages are measured, and include the modelled delays. Predicted is the "
+        "mean that those delays alone would give the same demands. Probe is the median interval, "
+        "and noise the median of the most that a frame was held up before a fault. Switches "
+        "changed and rules sent are means per fault. Rerouting reserves no spare channels: its "
+        "figure (*) is computed, as the most that any one of these faults needs on each link."
+    )
+    if any(result.method == "gap" for result in results):
+        text += " Runs without a mean were timed by whole gaps, and read long by a probe interval."
+    if rings := [
+        plan for r in results if scheme_of((plan := plan_from_json(r.plan)).options).needs_ring
+    ]:
+        network = rings[0].network
+        km = f", {sum(k.km or 0 for k in network.links):,.0f} km" * all(k.km for k in network.links)
+        text += (
+            f" The ring scheme ran on {network.name}: {len(network.links)} links{km}. {LEAVES_OUT}"
+        )
+    return text
 
 
 def label(result: Result) -> str:
@@ -51,16 +69,23 @@ def spare_for_rerouting(plan: Plan, faults: Sequence[set[LinkId]]) -> int:
     return sum(needed.values())
 
 
-def _spare(result: Result) -> str:
+def spare(result: Result) -> int:
     plan = plan_from_json(result.plan)
     if scheme_of(plan.options).reserves:
-        return str(plan.bandwidth.protection)
+        return plan.bandwidth.protection
     faults = []
     for fault in result.faults:
         cut = {link_id(*ends) for ends in fault.links or filter(None, [fault.link])}
         cut |= {link.id for link in plan.network.links if fault.risk in link.risks}
         faults.append(cut | Damage(dead=frozenset(filter(None, [fault.node]))).dark(plan.network))
-    return f"{spare_for_rerouting(plan, faults)}*"
+    return spare_for_rerouting(plan, faults)
+
+
+def mean_predicted(result: Result) -> float | None:
+    """With nothing modelled, that is 0."""
+    if pairs := predictions(result):
+        return statistics.fmean(predicted for _, predicted in pairs)
+    return None if result.modelled or result.method == "gap" else 0
 
 
 def rows(results: Sequence[Result]) -> list[list[str]]:
@@ -70,13 +95,16 @@ def rows(results: Sequence[Result]) -> list[list[str]]:
     table = []
     for result in results:
         summary, outage = result.summary, result.summary.outage_ms
-        times = map(figure, (outage.median, outage.p99, outage.max))
-        probes = Spread.of(f.interval_ms for fault in result.faults for f in fault.frames.values())
-        others = probes.median, summary.noise_ms.median, summary.switches_changed
-        means = map(figure, (*others, summary.rules_sent))
+        sure = summary.confidence_ms
+        times = [*map(figure, (outage.median, outage.p99, outage.max, summary.mean_outage_ms))]
+        times += [
+            "{:.1f}-{:.1f}".format(*sure.mean) if sure else "-",
+            figure(mean_predicted(result)),
+        ]
+        others = Spread.of(intervals(result)).median, summary.noise_ms.median
+        means = map(figure, (*others, summary.switches_changed, summary.rules_sent))
         delay = ", ".join(text.removesuffix(" delay") for text in result.modelled) or "none"
-        passed = "yes" if result.passed else "NO"
-        table.append(
-            [label(result), delay, _spare(result), *times, str(outage.samples), *means, passed]
-        )
+        reserves = SCHEMES[result.plan["options"]["scheme"]].reserves
+        cells = [label(result), delay, f"{spare(result)}{'*' * (not reserves)}", *times]
+        table.append([*cells, str(outage.samples), *means, "yes" if result.passed else "NO"])
     return table

@@ -18,6 +18,8 @@ _COLUMNS = [
     *("network", "scheme", "failover", "flow_cache", "modelled_control_delay_ms"),
     *("modelled_cross_connect_delay_ms", "step", "action", "fault", "demand", "restored"),
     *("outage_ms", "reversion_ms", *_FRAMES, *(f"{part}_ms" for part in Split.model_fields)),
+    *("outage_least_ms", "outage_most_ms", "mark", "timed_finely", "modelled_outage_ms"),
+    *("stall_ms", "disturbed", "method", "propagation", "controller_at"),
 ]
 
 
@@ -40,6 +42,12 @@ def _rows(result: Result) -> Iterator[list[object]]:
                 name in step.restored if name in step.affected else None,
                 *(step.outage_ms.get(name), step.reversion_ms.get(name)),
                 *(*map(frames.get, _FRAMES), *map(split.get, Split.model_fields)),
+                *step.outage_bounds_ms.get(name, (None, None)),
+                step.mark.get(name),
+                None if step.timed is None else name in step.timed,
+                step.predicted_ms.get(name),
+                *((step.stall_ms, step.disturbed) if result.method != "gap" else (None, None)),
+                *(result.method, *map(result.settings.get, ("propagation", "controller_at"))),
             ]
 
 

@@ -6,12 +6,14 @@ from collections.abc import Sequence
 from importlib import resources
 
 from pxt.formats import plan_from_json
+from pxt.model.distance import MARK_MS
 from pxt.views import map_page
-from pxt_lab.drill.results import MARK_MS, Result, outages
+from pxt_lab.drill.results import Result, outages
 from pxt_lab.report import comparison
+from pxt_lab.report.sweep import Sweep
 from pxt_lab.report.text import facts, verdict
 
-_HEADLINES = "Scheme", "Modelled", "Restored", "Outage", "Warning"
+_HEADLINES = "Scheme", "Modelled", "Distance", "Restored", "Outage", "Warning"
 
 
 def to_html(results: Sequence[Result]) -> str:
@@ -27,7 +29,7 @@ def to_html(results: Sequence[Result]) -> str:
         for run in results
     ]
     found = list(facts(first))
-    content = first.to_json()
+    content, sweep = first.to_json(), Sweep(results)
     return map_page(
         templates.joinpath("report.html").read_text("utf-8"),
         plan_from_json(first.plan).network,
@@ -39,5 +41,7 @@ def to_html(results: Sequence[Result]) -> str:
         result=first,
         columns=comparison.COLUMNS,
         rows=comparison.rows(results) if len(results) > 1 else [],
-        legend=comparison.LEGEND,
+        legend=comparison.legend(results),
+        charts=list(sweep.charts().values()),
+        findings=list(sweep.findings()),
     )

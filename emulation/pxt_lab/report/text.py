@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import get_args
 
 from pxt.formats import plan_from_json
+from pxt.model import Plan, scheme_of
+from pxt.model.distance import MARK_MS, lengths_of
 from pxt.model.words import counted, some
+from pxt.planning.baselines.ring import LEAVES_OUT
 from pxt.views.summary import describe_options, headline
-from pxt_lab.drill.results import MARK_MS, Result, Spread, StepResult
+from pxt_lab.drill.results import Mark, Result, Spread, StepResult
 
 _MUCH_STOLEN = 3
 
@@ -22,8 +26,16 @@ def step_line(step: StepResult) -> str:
         f"{len(step.switches_changed)} switch{'es' * (len(step.switches_changed) != 1)} changed"
     )
     if step.outage_ms:
-        worst = max(step.outage_ms.values())
-        parts.append(f"outage up to {worst:.1f} ms" if worst else "no timed frame lost")
+        fine = {name: step.outage_ms[name] for name in step.timed or step.outage_ms}
+        worst = max(fine.values())
+        lost = worst or step.is_fault
+        parts.append(f"outage up to {worst:.1f} ms" if lost else "no timed frame lost")
+        if len(fine) < len(step.outage_ms) and lost:
+            parts[-1] += f" ({some(list(fine), 3)} timed finely)"
+    if step.repeats:
+        parts.append(f"{counted(len(step.repeats), 'round')} made again after a stall")
+    if step.disturbed:
+        parts.append(f"DISTURBED: the machine stalled for {step.stall_ms:g} ms")
     if step.congested:
         parts.append(f"congestion at {some(step.congested)}")
     return f"{step.action}: {', '.join(parts)}" + "".join(f"; FAILED: {x}" for x in step.failures)
@@ -38,6 +50,9 @@ def verdict(*results: Result) -> str:
 
 def warnings(result: Result) -> Iterator[str]:
     """What makes the times less than trustworthy."""
+    if disturbed := result.summary.disturbed:
+        faults = counted(disturbed, "fault")
+        yield f"disturbed: the machine stalled during {faults}, which inflates the times"
     if (stolen := result.environment.get("stolen_cpu_percent", 0)) >= _MUCH_STOLEN:
         yield f"the hypervisor took {stolen:g}% of the processor, which inflates the times"
     if result.environment.get("realtime_scheduling") is False:
@@ -53,13 +68,74 @@ def flow_cache(result: Result) -> str:
     return f"flow cache {'on' if result.settings.get('flow_cache') else 'off'}"
 
 
-def _outage(spread: Spread) -> str:
-    if spread.p99 is None or spread.max is None:
-        return "none to time: no demand was restored during a lasting fault"
-    if spread.max < MARK_MS:
-        return f"{spread}; all under the {MARK_MS} ms mark"
-    side = "under" if spread.p99 < MARK_MS else "OVER"
-    return f"{spread}; the 99th percentile is {side} the {MARK_MS} ms mark"
+def intervals(result: Result) -> list[float]:
+    """The ms between probes, for each outage in the summary."""
+    frames = (fault.frames.get(name) for fault in result.faults for name in fault.samples)
+    return [one.interval_ms for one in frames if one]
+
+
+def predictions(result: Result) -> list[tuple[float, float]]:
+    """Each outage in the summary that has a prediction, with that."""
+    both = ((ms, f.predicted_ms.get(name)) for f in result.faults for name, ms in f.samples.items())
+    return [(measured, predicted) for measured, predicted in both if predicted is not None]
+
+
+def _distance(result: Result, plan: Plan) -> Iterator[tuple[str, str]]:
+    site, distance = result.settings.get("controller_at"), result.distance
+    if distance and result.settings.get("propagation"):
+        yield "Distance", f"modelled at 5 us per km, with {distance.lengths}"
+    else:
+        advice = " --propagation puts it in." * bool(lengths_of(plan.network))
+        yield "Distance", f"left out: frames cross a link in no time for its length.{advice}"
+    if distance and (rounds := distance.control_round_ms):
+        best = min(rounds, key=rounds.__getitem__)
+        cost = f"{rounds[site or best]:.1f} ms from a cut to an endnode, on average (modelled)"
+        if not site:
+            yield (
+                "Controller",
+                f"its distance is left out. At {best}, the best site, it adds {cost}",
+            )
+        else:
+            other = f"; the best site is {best}, with {rounds[best]:.1f}"
+            rank = other if rounds[best] < rounds[site] else "; that is the best site"
+            yield "Controller", f"at {site} it adds {cost}{rank}"
+
+
+def _times(result: Result) -> Iterator[tuple[str, str]]:
+    summary = result.summary
+    if not summary.outage_ms.samples:
+        yield "Outage", "none to time: no demand was restored during a lasting fault"
+        return
+    yield "Outage", str(summary.outage_ms)
+    every = " to ".join(dict.fromkeys(f"{f(intervals(result) or [0]):.2g}" for f in (min, max)))
+    if result.method == "gap":
+        yield "Method", f"whole gaps between probes {every} ms apart, so long by about that much"
+        late = sum(ms > MARK_MS for fault in result.faults for ms in fault.samples.values())
+        yield (
+            f"{MARK_MS} ms mark",
+            f"met by {summary.outage_ms.samples - late:,}, read over by {late:,}",
+        )
+        return
+    yield "Method", f"estimated from probes {every} ms apart, and true to within that"
+    if sure := summary.confidence_ms:
+        ranges = "median {:.1f} to {:.1f} ms, 99th percentile {:.1f} to {:.1f}"
+        yield (
+            "Confidence",
+            f"95%, over {sure.faults:,} faults: {ranges.format(*sure.median, *sure.p99)}",
+        )
+    counts = "met by {met:,}, missed by {missed:,}, undecided for {undecided:,}"
+    yield (
+        f"{MARK_MS} ms mark",
+        counts.format(**{**dict.fromkeys(get_args(Mark), 0), **summary.mark}),
+    )
+    if pairs := predictions(result):
+        predicted, own = Spread.of(p for _, p in pairs), Spread.of(m - p for m, p in pairs)
+        close = sum(abs(m - p) <= 0.1 * p + 5 for m, p in pairs)
+        yield "Predicted", f"by the modelled delays alone, {predicted}"
+        yield "Beyond that", f"{own}; {close:,} within 10% plus 5 ms of the prediction"
+    if summary.with_stalled_ms:
+        again = f"{counted(summary.repeats, 'round')} made again, as the machine stalled"
+        yield "Repeated", f"{again}. With those too: {summary.with_stalled_ms}"
 
 
 def facts(result: Result) -> Iterator[tuple[str, str]]:
@@ -69,10 +145,13 @@ def facts(result: Result) -> Iterator[tuple[str, str]]:
     size = f"{counted(len(network.nodes), 'node')}, {counted(len(network.links), 'link')}"
     yield "Network", f"{network.name}: {size}"
     yield "Scheme", f"{describe_options(plan)}; failover: {result.settings['failover']}"
+    if scheme_of(plan.options).needs_ring:
+        yield "Ring", LEAVES_OUT
     yield "Switches", f"Open vSwitch, {flow_cache(result)}"
     yield from headline(plan)
     if result.modelled:
-        yield "Modelled", f"{' and '.join(result.modelled)}, included in the times below"
+        yield "Modelled", f"{', '.join(result.modelled)}; included in the times below"
+    yield from _distance(result, plan)
     if len(faults) == 1:
         yield "Fault", faults[0].action
         yield "Hit", f"{counted(len(faults[0].affected), 'demand')}: {some(faults[0].affected, 15)}"
@@ -91,14 +170,15 @@ def facts(result: Result) -> Iterator[tuple[str, str]]:
         )
         rest = f" ({hopeless:,} had no route whole or free)" if hopeless else ""
         yield "Restored", f"{restored:,} of {hit:,}{rest}"
-        yield "Outage", _outage(summary.outage_ms)
+        yield from _times(result)
         if totals := [ms for fault in faults if fault.flaps for ms in fault.outage_ms.values()]:
             yield "Flaps", f"in total over a flap's cuts, {Spread.of(totals)}"
-        if (timed := sum(len(fault.outage_ms) for fault in faults)) < restored:
-            yield "Sampled", f"{timed:,} of those restored were timed; all were checked"
-    if intervals := {frames.interval_ms for fault in faults for frames in fault.frames.values()}:
-        every = " to ".join(f"{ms:g}" for ms in sorted({min(intervals), max(intervals)}))
-        yield "Noise floor", f"{summary.noise_ms}, with a probe every {every} ms"
+        if (timed := summary.outage_ms.samples) < sum(
+            len(f.restored) for f in faults if not f.flaps
+        ):
+            yield "Sampled", f"{timed:,} of those restored were timed finely; all were checked"
+    if summary.noise_ms.samples:
+        yield "Noise floor", str(summary.noise_ms)
     if summary.reversion_ms.samples:
         yield "Reversion", str(summary.reversion_ms)
     yield from (("Warning", warning) for warning in warnings(result))

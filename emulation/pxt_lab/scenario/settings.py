@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Optional
 
 from pydantic import Field
 
-from pxt.formats.parsing.fields import Flag, Number, Schema, Whole
+from pxt.formats.parsing.fields import Flag, Name, Number, Schema, Whole
 from pxt.model.options import FailoverMode
 
 DEFAULT_BFD = 50
@@ -29,6 +29,10 @@ class Settings(Schema):
     reroute_after: Optional[Seconds] = None
     probe_interval: Optional[Annotated[Number, Field(ge=0.1, le=1000)]] = None
     time_every: Annotated[Whole, Field(ge=1, le=1000)] = 1
+    sample: Optional[Annotated[Whole, Field(ge=1, le=1000)]] = None
+    propagation: Flag = False
+    controller_at: Optional[Name] = None
+    signalling: Flag = False
 
     @property
     def mode(self) -> FailoverMode:
@@ -36,7 +40,18 @@ class Settings(Schema):
         return "switch" if self.failover == "switch" else "controller"
 
     @property
+    def is_signalled(self) -> bool:
+        """Whether nodes switch in turn, and not all at once on the controller's order."""
+        return bool(self.signalling or self.cross_connect_delay)
+
+    @property
     def modelled(self) -> list[str]:
         """The delays that are put in by the testbed, in words."""
         delays = {"control": self.control_delay, "cross-connect": self.cross_connect_delay}
-        return [f"{ms:g} ms {what} delay" for what, ms in delays.items() if ms]
+        others = {
+            "signalling": self.signalling and not self.cross_connect_delay,
+            "propagation": self.propagation,
+            f"controller at {self.controller_at}": self.controller_at,
+        }
+        found = [f"{ms:g} ms {what} delay" for what, ms in delays.items() if ms]
+        return found + [what for what, is_on in others.items() if is_on]

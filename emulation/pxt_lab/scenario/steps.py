@@ -28,6 +28,10 @@ def _one_or_more(value: Any) -> Any:
     return [value] if single else value
 
 
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
 def _links_or_all(value: Any) -> Any:
     if isinstance(value, str) and value != "all":
         raise ValueError('expected a link such as [A, B], or "all"')
@@ -101,6 +105,7 @@ class Step(Schema):
     times: Annotated[Whole, Field(ge=1, le=100)] = 3
     period: Annotated[Number, Field(ge=0.002, le=5)] = 0.1
     watch: Optional[Seconds] = None
+    time: Optional[Annotated[list[Name], BeforeValidator(_as_list), Field(min_length=1)]] = None
     expect: Expect = Field(default_factory=Expect)
 
     @model_validator(mode="after")
@@ -133,6 +138,10 @@ class Step(Schema):
             "risk": self.fail_risk,
         }
         return {key: value for key, value in named.items() if value}
+
+    @property
+    def strikes_once(self) -> bool:
+        return bool(self.fault) and not self.flap
 
     def __str__(self) -> str:
         target = self.target.ends if self.add or self.add_link else self.target

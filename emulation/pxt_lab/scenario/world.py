@@ -10,6 +10,7 @@ from pxt.formats import Document, parse_demands
 from pxt.formats.demands import not_a_node
 from pxt.model import Link, LinkId, Network, Plan, PxtError, link_id
 from pxt.model.clients import host_demands
+from pxt.model.distance import length_of
 from pxt.model.errors import suggestion
 from pxt.model.wiring import Wiring, pinned
 from pxt_lab.scenario.damage import Damage
@@ -40,6 +41,7 @@ class World:
     damage: Damage = Damage()  # noqa: RUF009 (immutable)
     frozen: frozenset[str] = frozenset()
     controller: bool = True
+    needs_lengths: bool = False
 
     def rehearse(self, steps: Sequence[Step], source: Document) -> World:
         """Raise PxtError, at its line, for the first step that could not be carried out."""
@@ -50,9 +52,12 @@ class World:
 
     def after(self, step: Step, source: Document | None = None) -> World:
         """The world once the step is done. Raises PxtError if it makes no sense now."""
-        place: tuple[str, ...] = (step.action,)
+        place: tuple[str | int, ...] = (step.action,)
         try:
             world = self._apply(step)
+            for number, name in enumerate(step.time or ()):
+                place = "time", number
+                self._demand(name)
             for name in step.expect.state:
                 place = "expect", "state", name
                 world._demand(name)
@@ -169,6 +174,8 @@ class World:
         _require(link.id not in self.network.links_by_id, f"{a} and {b} are linked already")
         for node, port in zip(link.ends, link.ports or ()):
             _require(port not in self._ports(node), f"port {port} of {node} is in use")
+        has_length = not self.needs_lengths or length_of(link, self.network) is not None
+        _require(has_length, 'under propagation, the link needs "km"')
         network = pinned(self.network)
         return pinned(replace(network, links=(*network.links, link)))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import socket
+from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
 from pxt.formats import plan_from_json, plan_to_json
@@ -12,6 +13,7 @@ from pxt.model.wiring import Wiring
 from pxt.service.http.client import Client, Unreachable
 from pxt.service.settings import Address
 from pxt.workers import python_command
+from pxt_lab.scenario.delays import control_delays
 from pxt_lab.scenario.settings import Settings
 from pxt_lab.testbed.namespace import Namespace
 from pxt_lab.testbed.network import OPENFLOW, Testbed
@@ -31,9 +33,13 @@ def _priority(settings: Settings) -> int:
 
 
 def relay(
-    testbed: Testbed, listener: socket.socket, inside: Namespace | None, to: Address, ms: float = 0
+    testbed: Testbed,
+    listener: socket.socket,
+    inside: Namespace | None,
+    to: Address,
+    ms: Mapping[str, float] = {},
 ) -> Process:
-    """Pass connections on to an address in a namespace, or on the host, after a delay."""
+    """Pass connections on to an address in a namespace, or on the host, after any delay."""
     with listener:
         descriptor, pid = listener.fileno(), inside.pid if inside else None
         return testbed.workspace.worker(
@@ -46,7 +52,9 @@ def relay_switches(
 ) -> None:
     with testbed.control.space.entered():
         listener = socket.create_server(OPENFLOW, backlog=1024)
-    promote(relay(testbed, listener, inside, to, settings.control_delay).pid, _priority(settings))
+    by_node = control_delays(testbed.network, settings)
+    delays = {testbed.address_of(n): by_node[node] for n, node in enumerate(testbed.switches, 1)}
+    promote(relay(testbed, listener, inside, to, delays).pid, _priority(settings))
 
 
 class Controller(Protocol):
@@ -103,7 +111,7 @@ class Spawned:
         self.api = Client(_API, connect=self._space.connect)
         self.process: Process | None = None
         self.openflow = Address(*OPENFLOW)
-        if settings.control_delay:
+        if settings.control_delay or settings.controller_at:
             self.openflow = _BEHIND_RELAY
             relay_switches(testbed, self._space, self.openflow, settings)
         self._plan_file = self._workspace.folder / "plan.json"
@@ -119,6 +127,7 @@ class Spawned:
         }
         if settings.reroute_after is not None:
             self.options["reroute_after"] = settings.reroute_after
+        self._signalling = settings.propagation and settings.is_signalled
         self._revertive, self._priority = settings.revertive, _priority(settings)
 
     @property
@@ -138,12 +147,14 @@ class Spawned:
             command = [self._ryu_manager, "pxt.openflow.app"]
             command += [f"--ofp-listen-host={host}", f"--ofp-tcp-listen-port={port}"]
             values = {**self.options, "network": self._plan_file, "revertive": self._revertive}
+            values["signalling"] = self._signalling
             environment = {f"PXT_{name.upper()}": str(value) for name, value in values.items()}
         else:
             command = [*python_command("pxt.cli", "main"), "serve", str(self._plan_file)]
             values = {**self.options, "openflow": self.openflow}
             command += [f"--{name.replace('_', '-')}={value}" for name, value in values.items()]
             command += [] if self._revertive else ["--non-revertive"]
+            command += ["--signalling"] if self._signalling else []
         self.process = self._workspace.spawn(
             "controller", command, inside=self._space.pid, environment=environment
         )

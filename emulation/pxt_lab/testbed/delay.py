@@ -11,6 +11,7 @@ import itertools
 import os
 import select
 import socket
+import struct
 import threading
 import time
 from typing import Any, NamedTuple
@@ -18,21 +19,23 @@ from typing import Any, NamedTuple
 from pxt.workers import Parent
 from pxt_lab.testbed.namespace import Namespace, listen_with_tags, read_with_tags
 from pxt_lab.testbed.nodes import LINK_MTU, Cable, PrivateHost
-from pxt_lab.testbed.priority import DEVICE, promote
-from pxt_lab.testbed.workspace import TestbedError, Workspace
+from pxt_lab.testbed.priority import WIRE, promote
+from pxt_lab.testbed.workspace import TestbedError, Workspace, processor_time
 
 _MOST_HELD = 100_000
 """Frames under way on all cables together. Beyond that they wait in the socket, or are dropped."""
 _INNER = 1_000_000
 """An inner end's interface index is this much above that of its outer end."""
 _LINK_NEWS = 1
+_EARLY, _LONGEST_NAP = 50_000, 5_000_000
+"""In ns. A frame may leave this early, which is about what waking up for it would take."""
 
 
 class _Joint(NamedTuple):
-    """The inner ends of a cable. ``seconds`` is None if the kernel passes the frames on."""
+    """The inner ends of a cable. ``ns`` is None if the kernel passes the frames on."""
 
     ends: tuple[str, str]
-    seconds: float | None
+    ns: int | None
 
 
 class DelayLines:
@@ -44,8 +47,11 @@ class DelayLines:
 
     def join(self, a: str, b: str, ms: float) -> None:
         relayed = not self._join_in_kernel(a, b, f"netem delay {ms}ms limit {_MOST_HELD}")
-        self._relay.send(_Joint((a, b), ms / 1000 if relayed else None))
+        self._relay.send(_Joint((a, b), round(ms * 1e6) if relayed else None))
         self._relay.receive()
+
+    def busy(self) -> float:
+        return processor_time(self._relay.process.pid)
 
     def _join_in_kernel(self, a: str, b: str, queue: str) -> bool:
         commands = ""
@@ -87,41 +93,78 @@ def _pass_carrier_on(space: Namespace, a: str, b: str) -> None:
             space.set_up(far, space.has_carrier(near))
 
 
+class _Relay:
+    """Frames are due by the kernel's stamp of their arrival, so a late look adds no delay."""
+
+    def __init__(self) -> None:
+        self._space, self._channel = Namespace(os.getpid()), listen_with_tags(None, 1 << 22)
+        self._channel.setblocking(False)
+        self._news = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+        self._news.bind((0, _LINK_NEWS))
+        self._joints: dict[str, _Joint] = {}
+        self._held: list[tuple[int, int, str, bytes]] = []
+        self._order = itertools.count()
+        self._latest: dict[str, int] = {}
+        self._nap = _LONGEST_NAP
+
+    def add(self, joint: _Joint) -> None:
+        self._joints.update(dict.fromkeys(joint.ends, joint))
+        self._nap = min(self._nap, joint.ns or self._nap)
+
+    def run(self) -> None:
+        while True:
+            sources, wait = [self._news, self._channel], None
+            if self._held:
+                wait = max(0, self._held[0][0] - time.time_ns()) / 1e9
+                # No frame that comes meanwhile can be due sooner, so it is not worth a wake-up.
+                if wait * 1e9 <= self._nap or len(self._held) >= _MOST_HELD:
+                    sources.pop()
+            ready, _, _ = select.select(sources, [], [], wait)
+            self._take_in()
+            if self._news in ready:
+                self._follow_carriers()
+            while self._held and self._held[0][0] <= time.time_ns() + _EARLY:
+                _, _, far, frame = heapq.heappop(self._held)
+                with contextlib.suppress(OSError):  # the cable has just been cut
+                    self._channel.sendto(frame, (far, 0))
+
+    def _take_in(self) -> None:
+        with contextlib.suppress(BlockingIOError):
+            for _ in range(min(256, _MOST_HELD - len(self._held))):
+                when, near, frame = read_with_tags(self._channel)
+                if (joint := self._joints.get(near)) and joint.ns is not None:
+                    far = joint.ends[near == joint.ends[0]]
+                    # Never before the frame ahead of it, even if the clock is set back.
+                    due = min(when, time.time_ns()) + joint.ns
+                    self._latest[far] = due = max(due, self._latest.get(far, 0))
+                    heapq.heappush(self._held, (due, next(self._order), far, frame))
+
+    def _follow_carriers(self) -> None:
+        names = set()
+        try:
+            while True:
+                message = self._news.recv(24, socket.MSG_DONTWAIT)
+                names.add(f"in{struct.unpack_from('20xi', message)[0]}")
+        except BlockingIOError:
+            pass
+        except OSError:  # some news was lost
+            names.update(self._joints)
+        for joint in {self._joints[name] for name in names if name in self._joints}:
+            with contextlib.suppress(OSError):  # the cable has been taken away
+                _pass_carrier_on(self._space, *joint.ends)
+                if not all(map(self._space.has_carrier, joint.ends)):
+                    # What was in flight is lost, however soon the cable is whole again.
+                    self._held = sorted(held for held in self._held if held[2] not in joint.ends)
+
+
 def _serve(parent: Parent) -> None:
-    space, channel = Namespace(os.getpid()), listen_with_tags(None, 1 << 22)
-    news = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
-    news.bind((0, _LINK_NEWS))
-    joints: list[_Joint] = []
-    onward: dict[str, tuple[str, float]] = {}
+    relay = _Relay()
 
     def take_orders() -> None:
         while True:
-            joints.append(joint := parent.receive())
-            if joint.seconds is not None:
-                a, b = joint.ends
-                onward.update({a: (b, joint.seconds), b: (a, joint.seconds)})
+            relay.add(parent.receive())
             parent.send(None)
 
     threading.Thread(target=take_orders, daemon=True).start()
-    promote(0, DEVICE)
-    held: list[tuple[float, int, str, bytes]] = []
-    order = itertools.count()
-    while True:
-        wait = max(0, held[0][0] - time.monotonic()) if held else None
-        ready, _, _ = select.select([news, channel][: 1 + (len(held) < _MOST_HELD)], [], [], wait)
-        if news in ready:
-            with contextlib.suppress(OSError):  # only that there is news matters, not what it is
-                while news.recv(1, socket.MSG_DONTWAIT):
-                    pass
-            for joint in list(joints):
-                with contextlib.suppress(OSError):  # the cable has been taken away
-                    _pass_carrier_on(space, *joint.ends)
-        if channel in ready:
-            _, interface, frame = read_with_tags(channel)
-            if interface in onward:
-                far, seconds = onward[interface]
-                heapq.heappush(held, (time.monotonic() + seconds, next(order), far, frame))
-        while held and held[0][0] <= time.monotonic():
-            _, _, far, frame = heapq.heappop(held)
-            with contextlib.suppress(OSError):  # it was cut while the frame was under way
-                channel.sendto(frame, (far, 0))
+    promote(0, WIRE)
+    relay.run()

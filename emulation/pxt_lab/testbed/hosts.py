@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from pxt.model import RoutedDemand
 from pxt_lab.testbed.network import Testbed
-from pxt_lab.testbed.nodes import BRIDGE, PrivateHost, PrivateSwitch
+from pxt_lab.testbed.nodes import BRIDGE, PrivateSwitch
 
 
 class TrunkHosts:
@@ -20,7 +20,7 @@ class TrunkHosts:
     def __init__(self, testbed: Testbed) -> None:
         self._testbed = testbed
         self._access: PrivateSwitch = testbed.clients
-        self.at: dict[str, PrivateHost] = {}
+        self.at = testbed.trunk_hosts
         self._ports: dict[str, tuple[int, int]] = {}
         # Plain hosts, if there are any, have the usual names and addresses.
         letter, first = ("t", "172.16.0.0") if testbed.network.hosts else ("h", "10.0.0.0")

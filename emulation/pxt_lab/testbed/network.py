@@ -14,6 +14,7 @@ from mininet.net import Mininet
 from pxt.model import Link, LinkId, Network, PxtError, link_id
 from pxt.model.wiring import Wiring
 from pxt_lab.scenario.damage import Damage
+from pxt_lab.scenario.delays import link_delays
 from pxt_lab.scenario.layout import host_ports
 from pxt_lab.testbed.delay import DelayedCable, DelayLines
 from pxt_lab.testbed.nodes import Cable, PrivateHost, PrivateSwitch
@@ -45,14 +46,23 @@ class Testbed:
 
     __test__ = False
 
-    def __init__(self, network: Network, bfd: int | None = None, flow_cache: bool = False) -> None:
+    def __init__(
+        self,
+        network: Network,
+        bfd: int | None = None,
+        flow_cache: bool = False,
+        propagation: bool = False,
+    ) -> None:
         """Build the testbed with its switches powered off. ``bfd`` is an interval in ms."""
+        self._propagation, self.delays = propagation, link_delays(network, propagation)
+        """In ms each way, of every link that has been laid."""
         check_machine()
         self.network, self.wiring = network, Wiring(network)
         self.damage = Damage()
         self.switches: dict[str, PrivateSwitch] = {}
+        self.trunk_hosts: dict[str, PrivateHost] = {}
         self.far_ends: dict[Place, Intf] = {}
-        self._delays: DelayLines | None = None
+        self._lines: DelayLines | None = None
         self._watch = ["bfd:enable=true", f"bfd:min_tx={bfd}", f"bfd:min_rx={bfd}"] if bfd else []
         self._cleanup = contextlib.ExitStack()
         _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
@@ -93,8 +103,17 @@ class Testbed:
 
     def delay_along(self, links: Iterable[LinkId]) -> float:
         """The most ms that a frame is held back between two clients, if it takes these links."""
-        known = self.network.links_by_id
-        return sum(known[link].delay for link in links if link in known) + 2 * self._host_delay
+        return sum(self.delays.get(link, 0) for link in links) + 2 * self._host_delay
+
+    def busy(self) -> float:
+        """The seconds of processor time that forwarding has taken, in switches and on cables."""
+        relayed = self._lines.busy() if self._lines else 0
+        return relayed + sum(switch.busy() for switch in self.switches.values() if switch.daemon)
+
+    @staticmethod
+    def address_of(number: int) -> str:
+        """From which the switch with this number, counted from 1, reaches the controller."""
+        return str(ipaddress.ip_address(OPENFLOW[0]) + number)
 
     def extend(self, network: Network) -> None:
         """Lay the cable for a network that has a link or a host port more."""
@@ -102,6 +121,7 @@ class Testbed:
             if link.id not in self.network.links_by_id:
                 self.network = network
                 self.wiring.update(network)
+                self.delays.update(link_delays(network, self._propagation))
                 self._lay_link(link)
                 for node in link.ends:
                     self.switches[node].add_port(self.wiring.port[node, link.id], self._watch)
@@ -210,7 +230,7 @@ class Testbed:
             switch = net.addSwitch(name, workspace=self.workspace, dpid=dpid)
             self.switches[node] = switch
             net.addLink(switch, self.control, MANAGEMENT_PORT, number, intfName1="mgmt")
-            address = ipaddress.ip_address(OPENFLOW[0]) + number
+            address = self.address_of(number)
             switch.run(*f"ip address add {address} peer {OPENFLOW[0]} dev mgmt".split())
             self.control.run(*f"ip route add {address} dev {self.control.intfs[number]}".split())
         delays = {(host.node, host.port): host.delay for host in network.hosts if host.delay}
@@ -230,7 +250,7 @@ class Testbed:
 
     def _lay_link(self, link: Link) -> None:
         ports = (self.wiring.port[node, link.id] for node in link.ends)
-        self._lay(link.delay, *(self.switches[node] for node in link.ends), *ports)
+        self._lay(self.delays[link.id], *(self.switches[node] for node in link.ends), *ports)
 
     def _lay_client(self, place: Place, delay: float = 0) -> None:
         node, port = place
@@ -239,8 +259,8 @@ class Testbed:
     def _lay(self, delay: float, *nodes_and_ports: object) -> Cable:
         kind = {}
         if delay:
-            self._delays = self._delays or DelayLines(self.workspace)
-            kind = {"cls": DelayedCable, "lines": self._delays, "ms": delay}
+            self._lines = self._lines or DelayLines(self.workspace)
+            kind = {"cls": DelayedCable, "lines": self._lines, "ms": delay}
         cable: Cable = self.net.addLink(*nodes_and_ports, **kind)
         return cable
 
@@ -254,5 +274,5 @@ class Testbed:
         # Mininet.stop would delete links one by one. They go with their namespaces anyway.
         for node in self.net.nameToNode.values():
             node.terminate()
-        if self._delays:
-            self._delays.node.terminate()
+        if self._lines:
+            self._lines.node.terminate()

@@ -16,11 +16,13 @@ from mininet.node import Host, Switch
 
 from pxt_lab.testbed.namespace import Namespace
 from pxt_lab.testbed.priority import DEVICE, promoted
-from pxt_lab.testbed.workspace import Process, TestbedError, Workspace, wait_for
+from pxt_lab.testbed.workspace import Process, TestbedError, Workspace, processor_time, wait_for
 
 BRIDGE = "br0"
 LINK_MTU = 1600
 """Room for a full frame and two VLAN tags."""
+_ALLOCATOR = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=512"}
+"""At each wake-up a switch takes and frees 32 buffers a port. This saves a tenth of its time."""
 
 
 class PrivateHost(Host):  # type: ignore[misc]
@@ -157,7 +159,7 @@ class PrivateSwitch(PrivateHost, Switch):  # type: ignore[misc]
     def busy(self) -> float:
         """The seconds of processor time that the forwarding thread has used."""
         assert self.daemon
-        return int(Path(f"/proc/{self.daemon.pid}/schedstat").read_text().split()[0]) / 1e9
+        return processor_time(self.daemon.pid)
 
     def is_awake(self) -> bool:
         """Whether the forwarding thread is at work, or waiting for a processor."""
@@ -176,7 +178,10 @@ class PrivateSwitch(PrivateHost, Switch):  # type: ignore[misc]
     def _spawn(self, *command: object) -> Process:
         quiet = "-vsyslog:off", "-vconsole:warn"
         return self.workspace.spawn(
-            self.name, [*command, *quiet], inside=self.pid, environment=self._places
+            self.name,
+            [*command, *quiet],
+            inside=self.pid,
+            environment={**self._places, **_ALLOCATOR},
         )
 
 

@@ -10,9 +10,10 @@ import contextlib
 import os
 from collections.abc import Iterator
 
-BEHIND, DEVICE, FAULT, PROBE = 1, 2, 3, 4
+BEHIND, DEVICE, WIRE, FAULT, PROBE, WATCH = range(1, 7)
 """Priorities, lowest first: a controller that no traffic waits for, the switches and a controller
-that restores traffic, the making of a fault, and the probe sender."""
+that restores traffic, the relays that stand in for fibre, the making of a fault, the probe sender,
+and the watch for stalls of the host."""
 
 
 def promote(pid: int, priority: int) -> bool:

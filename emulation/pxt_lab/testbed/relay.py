@@ -1,4 +1,4 @@
-"""Forwards TCP connections from one network namespace to another, after a set delay."""
+"""Forwards TCP connections from one network namespace to another, after a delay."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import contextlib
 import selectors
 import socket
 from collections import deque
+from collections.abc import Mapping
 
 from pxt.workers import Parent
 
@@ -22,8 +23,11 @@ async def _pump(source: asyncio.StreamReader, sink: asyncio.StreamWriter, delay:
     sink.close()
 
 
-async def _serve(listener: socket.socket, host: str, port: int, delay: float) -> None:
+async def _serve(
+    listener: socket.socket, host: str, port: int, delays: Mapping[str, float]
+) -> None:
     async def join(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        delay = delays.get(writer.get_extra_info("peername")[0], 0) / 1000
         # asyncio does this itself only for sockets that it made.
         writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         try:
@@ -36,8 +40,8 @@ async def _serve(listener: socket.socket, host: str, port: int, delay: float) ->
     await (await asyncio.start_server(join, sock=listener)).serve_forever()
 
 
-def forward(_: Parent, descriptor: int, host: str, port: int, delay_ms: float) -> None:
-    """Serve the listening socket that has this descriptor."""
+def forward(_: Parent, descriptor: int, host: str, port: int, delays: Mapping[str, float]) -> None:
+    """Serve the listening socket that has this descriptor. ``delays`` are in ms, by caller."""
     # select() wakes to the microsecond; epoll would round every delay up to a millisecond.
     loop = asyncio.SelectorEventLoop(selectors.SelectSelector())
-    loop.run_until_complete(_serve(socket.socket(fileno=descriptor), host, port, delay_ms / 1000))
+    loop.run_until_complete(_serve(socket.socket(fileno=descriptor), host, port, delays))

@@ -51,6 +51,11 @@ def uninterrupted() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
+def processor_time(pid: int) -> float:
+    """The seconds that a process's main thread has run."""
+    return int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) / 1e9
+
+
 def processes_of(folder: Path) -> list[int]:
     mark, found = f"{_MARK}={folder}".encode(), []
     for entry in Path("/proc").glob("[0-9]*"):

@@ -40,7 +40,7 @@ def ring_through(network: Network) -> Network:
     """The network if it is a ring, or else a short ring through its nodes, with its demands.
 
     Each link of that ring follows the shortest route between its ends. It has that route's length
-    and delay, and its ``cost`` is the route's number of links.
+    and delay.
     """
     import networkx as nx
 
@@ -60,7 +60,7 @@ def ring_through(network: Network) -> Network:
         way = list(map(link_id, path, path[1:]))
         delay = sum(network.links_by_id[link].delay for link in way)
         km = lengths.along(way) if lengths else None
-        links.append(Link((a, b), cost=len(way), km=km, delay=delay))
+        links.append(Link((a, b), km=km, delay=delay))
     return replace(network, name=f"a ring through {network.name}", links=tuple(links))
 
 

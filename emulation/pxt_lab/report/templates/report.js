@@ -2,8 +2,15 @@ const {result, curves, mark} = page;
 const steps = [...result.faults, ...result.other_steps].sort((a, b) => a.step - b.step);
 const isFault = (step) => result.faults.includes(step);
 const largest = (values) => values.reduce((a, b) => Math.max(a, b), 0);
-const worst = (step) => largest(Object.values(step.outage_ms));
+const worst = (step) => largest((step.timed ?? Object.keys(step.outage_ms)).map((id) => step.outage_ms[id]));
 const ms = (value) => `${value.toFixed(1)} ms`;
+
+function describeOutage(step, id) {
+  const bounds = step.outage_bounds_ms?.[id]?.map((value) => value.toFixed(1)).join(" to ");
+  const predicted = step.predicted_ms?.[id];
+  const details = [bounds, predicted !== undefined && `modelled ${predicted.toFixed(1)}`].filter(Boolean);
+  return `${id} ${ms(step.outage_ms[id])}${details.length ? ` (${details.join("; ")})` : ""}`;
+}
 
 function stepRow(step) {
   const timed = Object.keys(step.outage_ms).length > 0 && (isFault(step) || worst(step) > 0);
@@ -19,7 +26,9 @@ function stepRow(step) {
 function stepView(step) {
   const atRisk = result.plan.network.links.filter((link) => link.risks?.includes(step.risk));
   const links = step.links ?? (step.link ? [step.link] : atRisk.map((link) => link.ends));
-  const outages = Object.entries(step.outage_ms).sort((a, b) => b[1] - a[1]).filter(([, time]) => time);
+  const times = Object.entries(step.outage_ms).filter(([, time]) => time || isFault(step));
+  const outages = times.sort((a, b) => b[1] - a[1]).map(([id]) => id);
+  const isFine = (id) => step.timed?.includes(id) ?? true;
   const demands = (keys) => ({tab: "Demands", keys: keys.filter((id) => explorer.index.demands.has(id))});
   return {
     title: step.action,
@@ -31,7 +40,9 @@ function stepView(step) {
       ["Rules sent", String(step.rules_sent)],
       ["Affected", demands(step.affected)],
       ["No route", demands(step.unrestorable)],
-      ["Outage", outages.map(([id, time]) => `${id} ${ms(time)}`).join(", ")],
+      ["Outage", outages.filter(isFine).map((id) => describeOutage(step, id)).join(", ")],
+      ["Timed coarsely", outages.filter((id) => !isFine(id)).map((id) => describeOutage(step, id)).join(", ")],
+      ["Disturbed", step.disturbed && `the machine stalled for ${ms(step.stall_ms)}`],
     ],
   };
 }

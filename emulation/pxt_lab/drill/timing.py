@@ -1,0 +1,106 @@
+"""Which demands a step times, and how finely."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pxt.model import PxtError, RoutedDemand, link_id
+from pxt_lab.drill.snapshot import Snapshot, exposed_to, links_hit
+from pxt_lab.measure.pacing import FINEST, TIMED_SHARE, USUAL, Demands, Pacing
+from pxt_lab.measure.probes import Timing
+from pxt_lab.scenario.settings import Settings
+from pxt_lab.scenario.steps import COMMANDS, Step
+from pxt_lab.scenario.world import World
+
+_LASTING_SHARE, _COARSE_SHARE, _EXPECTED_SHARE, _TOO_MUCH = 0.3, 0.15, 0.35, 0.7
+"""Of the machine: for fine probes that go on all through a step, for the coarse ones, for those if
+an outage is expected of their demands, and beyond which switches would drop frames."""
+_MOST_IN_USE = 3
+"""So many demands with hosts' traffic are timed finely, whatever that costs."""
+
+
+def concerned(step: Step, before: Snapshot, world: World) -> list[RoutedDemand] | None:
+    """The demands that a step leading to ``world`` may hit or move. None if it is not meant to."""
+    after = replace(before, world=world)
+    if step.fault:
+        exposed = exposed_to(links_hit(step, before, after), before)
+        return [demand for demand in exposed if world.damage.dead.isdisjoint(demand.ends)]
+    named = before.world.lanes(step.target) if step.action in COMMANDS else []
+    mended = {link_id(*step.remove_link)} if step.remove_link else before.broken - after.broken
+    demands = (demand for demand in before.plan.demands if demand.id in before.carrying)
+    moving = [d for d in demands if d.id in named or not mended.isdisjoint(d.working.links)]
+    return moving if moving or mended else None
+
+
+def spread(demands: Demands, count: int, turn: int) -> list[RoutedDemand]:
+    """So many, evenly spaced in the order in which switches get their rules."""
+    if count >= len(demands):
+        return list(demands)
+    start = turn * 0.618 % 1  # which spreads successive turns evenly too
+    return [demands[int((start + n) * len(demands) / count)] for n in range(count)]
+
+
+def for_round(step: Step, share: Demands, pacing: Pacing, settings: Settings) -> Timing:
+    """All of ``share`` at one interval."""
+    # Starting a controller takes processor time too.
+    interval = max(USUAL * bool(step.controller), pacing.interval(share, _share(step)))
+    return Timing(share, settings.probe_interval or varied(interval))
+
+
+def for_step(
+    step: Step,
+    before: Snapshot,
+    moving: Demands | None,
+    in_use: Demands,
+    pacing: Pacing,
+    settings: Settings,
+) -> Timing:
+    """For a step that is made once: a few finely, and the rest of ``moving`` as time allows."""
+    if moving is None:
+        # Nothing should happen to any demand, so time as many as fit, the displaced ones first.
+        carrying = [demand for demand in before.plan.demands if demand.id in before.carrying]
+        first = [*(d for d in in_use if d in carrying), *sorted(carrying, key=before.on_working)]
+        interval = (settings.probe_interval or USUAL) / 2
+        moving = pacing.sample(list(dict.fromkeys(first)), interval)
+        if not step.time:
+            return for_round(step, moving, pacing, settings)
+    if settings.probe_interval and not step.time:
+        return for_round(step, moving, pacing, settings)
+    used = [demand for demand in in_use if demand in moving]
+    if step.time:
+        names = {lane for name in step.time for lane in before.world.lanes(name)}
+        fine = [demand for demand in before.plan.demands if demand.id in names]
+        _check_room(fine, pacing)
+        fine += [demand for demand in used[:_MOST_IN_USE] if demand not in fine]
+    else:
+        others = [demand for demand in moving if demand not in used]
+        random.Random(f"{step} {before.revision}").shuffle(others)
+        least = min(len(used), _MOST_IN_USE) or 1
+        fine = pacing.sample([*used, *others], FINEST, least, _share(step))
+    interval = FINEST if step.time or used else pacing.interval(fine, _share(step))
+    interval = min(varied(interval), settings.probe_interval or interval)
+    coarse = [demand for demand in moving if demand not in fine]
+    share = _COARSE_SHARE if step.expect.outage_ms is None else _EXPECTED_SHARE
+    slow = settings.probe_interval or round(pacing.staggered(coarse, share), 1)
+    return Timing(fine, interval, coarse, max(interval, slow))
+
+
+def varied(interval: float) -> float:
+    """One fixed interval would round every outage, and so the median, to a multiple of it."""
+    return round(interval * random.uniform(0.85, 1), 2)
+
+
+def _share(step: Step) -> float:
+    return TIMED_SHARE if step.fault else _LASTING_SHARE
+
+
+def _check_room(demands: Sequence[RoutedDemand], pacing: Pacing) -> None:
+    if (load := pacing.least_load(demands, FINEST)) > _TOO_MUCH and len(demands) > 1:
+        most = max(1, int(len(demands) * _TOO_MUCH / load))
+        raise PxtError(
+            f"time: probing {len(demands):,} demands every {FINEST:g} ms would swamp the "
+            f"switches on this machine. Name at most {most:,}, or sweep with --each, which takes "
+            "them in turn."
+        )
