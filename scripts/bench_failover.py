@@ -1,4 +1,4 @@
-"""The controller's outage beside the floor, at 1, 60 and 600 demands cut. Exits 1 above 1.25.
+"""The controller's outage beside the floor, at 1, 60 and 600 demands cut. Exits 1 above 1.1.
 
 Both use one testbed, the same rules and the same priority, and take turns in blocks of cuts.
 """
@@ -21,7 +21,7 @@ from pxt_lab.measure.tables import read_tables
 from pxt_lab.testbed.network import OPENFLOW
 from pxt_lab.testbed.priority import DEVICE, promote
 
-TARGET, BLOCKS, CUTS = 1.25, 4, 15
+TARGET, BLOCKS, CUTS = 1.1, 3, 16
 
 
 def encode(bench):
@@ -50,7 +50,6 @@ def product_block(bench, turns):
         yield from bench.cut(MIDDLE, turn, BLOCKS * CUTS)
         bench.repair()
         bench.settle()
-        time.sleep(0.1)
 
 
 def floor_block(bench, turns, writes):
@@ -65,10 +64,10 @@ def floor_block(bench, turns, writes):
         for turn in turns:
             yield from bench.cut(MIDDLE, turn, BLOCKS * CUTS)
             bench.repair()
-            time.sleep(0.1)
+            time.sleep(0.05)
             floor.stdin.write(b"\n")
             floor.stdin.flush()
-            time.sleep(0.3)
+            time.sleep(bench.watch)
         floor.kill()
     assert read_tables(testbed.switches) == tables
     bench.controller.start()
@@ -76,7 +75,7 @@ def floor_block(bench, turns, writes):
 
 
 def main(counts, flow_cache):
-    print("demands  product ms  floor ms  ratio (net)  noise ms  samples each  stolen %")
+    print("demands  product ms  floor ms        ratio  noise ms  cuts each  stalled  stolen %")
     ratios = []
     for count in counts:
         product, floor, stolen = [], [], StolenTime()
@@ -90,8 +89,8 @@ def main(counts, flow_cache):
         ratios.append(median(product) / median(floor))
         both = median(product), median(floor)
         print(
-            f"{count:7} {both[0]:11.1f} {both[1]:9.1f} {ratio(*both):>12}"
-            f" {median(bench.noise):9.1f} {len(product):13} {stolen.percent():9}",
+            f"{count:7} {both[0]:11.2f} {both[1]:9.2f} {ratio(*both):>12}"
+            f" {median(bench.noise):9.1f} {len(product):10} {bench.stalled:8} {stolen.percent():9}",
             flush=True,
         )
     return max(ratios) > TARGET

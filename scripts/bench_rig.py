@@ -43,6 +43,7 @@ class Bench(contextlib.ExitStack):
         self.settle()
         self.demands = plan_from_json(self.controller.api.get("plan")).demands
         self.timed, self.interval, self.noise = timed, interval, []
+        self.stalled = 0
         self.watch = 0.05 + len(self.demands) / 10_000 + settings.get("control_delay", 0) / 500
 
     def settle(self):
@@ -71,6 +72,7 @@ class Bench(contextlib.ExitStack):
         readings = seen.readings.values()
         assert all(r.carried_before and r.carried_after for r in readings), "not restored"
         assert not seen.misdelivered
+        self.stalled += self.probes.stall(30) >= 2
         self.noise += [reading.noise for reading in readings]
         return [reading.outage.ms for reading in readings]
 

@@ -11,12 +11,18 @@ import os
 import time
 from typing import Any, ClassVar
 
+from eventlet.hubs import trampoline
+
 from pxt.model import PxtError
 from pxt.openflow.compat import App, app_manager, handler, hub, load, ofp_event, ofproto
 from pxt.openflow.interface import ProtectionEvent
 from pxt.openflow.listener import Listeners
 from pxt.service.runtime import Service
 from pxt.service.settings import Address, Settings
+
+_PORT_NEWS_DELAY = 0.02
+"""Seconds by which other applications may hear late of a port-down. Parsing it for them takes as
+long as a failover, and the switches may need the processor."""
 
 
 class Peer:
@@ -42,6 +48,12 @@ class Peer:
 
     def close(self) -> None:
         hub.spawn(self._hang_up)
+
+    def pause(self, seconds: float) -> None:
+        """Wait that long, or until the switch says more. TLS may have read that already."""
+        if not hasattr(self.datapath.socket, "cipher"):
+            with contextlib.suppress(OSError, ValueError):  # the time is up, or it has hung up
+                trampoline(self.datapath.socket, True, None, seconds, TimeoutError)
 
     def _is_clear(self) -> bool:
         """Whether nothing is queued or half sent, by us or by another application, and no TLS."""
@@ -115,6 +127,8 @@ class PxtApp(App):  # type: ignore[misc]
             except Exception:  # Ryu would put it down to the switch
                 self.logger.exception("cannot handle a message of type %d", kind)
             self.service.wake()
+            if kind == ofproto.OFPT_PORT_STATUS and self.engine.quiet:
+                peer.pause(_PORT_NEWS_DELAY)
         if not is_ours:
             return self._parse(datapath, version, kind, size, xid, data)
         hub.sleep(0)  # Ryu reads on for thousands of messages, while another switch may be waiting

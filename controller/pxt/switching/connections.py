@@ -66,8 +66,9 @@ class Connections:
             return False
         return True
 
-    def barrier(self, switch: Switch, xid: int) -> None:
-        now = self._clock()
+    def barrier(self, switch: Switch, xid: int) -> bool:
+        """Take a barrier reply. Returns whether it confirms a write of ours."""
+        now, write = self._clock(), None
         if xid == switch.reading:
             self.takeover.note_read(switch, now)
         elif self._audits.answers(switch, xid):
@@ -82,6 +83,7 @@ class Connections:
                 self.switch_changed(switch, now)
         self._writer.statuses.recheck_unprotected()
         self.resume(now)
+        return write is not None
 
     def error(self, switch: Switch, xid: int, cause: str) -> None:
         if switch.reject(xid, cause):

@@ -121,7 +121,7 @@ class Engine:
             if self.discovery and switch.ports is not None and not (up and was_up):
                 self.discovery.note_port(switch, port.number)
         elif kind == Type.BARRIER_REPLY:
-            self.connections.barrier(switch, xid)
+            return self.connections.barrier(switch, xid)
         elif kind == Type.ERROR:
             self.connections.error(switch, xid, self.error_name(*replies.error(message)))
         elif kind == Type.MULTIPART_REPLY:

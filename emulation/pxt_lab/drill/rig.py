@@ -283,7 +283,7 @@ class Rig:
             nonlocal settled
             around = self.probes.fault(self._takeover_ms) if step.strikes_once else None
             settled = self._actions.perform(step, world, around, modelled)
-            self._pause(3 * timed.interval / 1000 + self.probes.transit(timed.demands))
+            self._pause(3 * timed.interval / 1000)
 
         seen = self.probes.observe(before.plan.demands, timed, act)
         stall = self.probes.stall(_SWITCHING_MS + modelled) if step.strikes_once else 0

@@ -198,7 +198,12 @@ class Probes:
         for (demand, _), times, arrivals in zip(named, sent, _by_stream(delivered, len(named))):
             # A full queue drops frames at any time.
             busy, made = bool(seen.congested) and seen.is_congested(demand), int(self._made[0])
-            reading = read_stream(times, *arrivals, self._began, made or None, longest_only=busy)
+            if demand.id in intervals or arrivals[0].tolist() != [*range(len(times))]:
+                reading = read_stream(
+                    times, *arrivals, self._began, made or None, longest_only=busy
+                )
+            else:  # as most are, and there may be thousands
+                reading = Reading(len(times), 0, 0, 0, carried_before=True, carried_after=True)
             earlier = seen.readings[demand.id]
             seen.readings[demand.id] = reading if earlier is _UNPROBED else reading.worse(earlier)
         if seen.congested:

@@ -13,6 +13,7 @@ import pxt
 from pxt.formats import network_from_json
 from pxt.model import Plan, PxtError
 from pxt.service.http.client import Unreachable
+from pxt_lab.measure.probes import Timing
 from pxt_lab.measure.tables import read_tables
 from pxt_lab.scenario.damage import Damage
 from pxt_lab.scenario.steps import Step
@@ -99,7 +100,7 @@ def test_kill_9_loses_no_acknowledged_demand(rig):
         lab.controller.kill()
         lab.controller.start()
         assert wait_for(lambda: api.get("health")["healthy"] and api.get("health")["settled"], 30)
-        seen = lab.probes.observe(lab.now.plan.demands, (), lambda: None)
+        seen = lab.probes.observe(lab.now.plan.demands, Timing(), lambda: None)
         assert acknowledged <= {name for name, got in seen.readings.items() if got.carried_after}
         lab.testbed.inflict(Damage())
         assert wait_for(lambda: read_tables(lab.testbed.switches) == lab.now.tables, 30, pause=0.1)
@@ -119,7 +120,7 @@ def test_commands_and_vlans_wait_for_an_end_that_is_away(rig):
     api, d1 = lab.controller.api, lab.now.plan.demands[0]
 
     def carries():
-        return lab.probes.observe([d1], (), lambda: None).readings["d1"].carried_after
+        return lab.probes.observe([d1], Timing(), lambda: None).readings["d1"].carried_after
 
     for command, state in ("manual", "protection"), ("clear", "working"):
         with away(lab, "B"):
@@ -167,7 +168,9 @@ def test_a_frozen_switch_holds_up_nobody_else(rig):
         lab.testbed.inflict(Damage(cut=frozenset([link])))
         time.sleep(1)
 
-    readings = lab.probes.observe(others, {d.id for d in others}, cut).readings
+    readings = lab.probes.observe(
+        others, Timing(others, lab.probes.pacing.interval(others)), cut
+    ).readings
     assert others and all(reading.carried_after for reading in readings.values())
     print(f"outage beside a frozen switch: {max(r.outage for r in readings.values())} ms")
 

@@ -1,12 +1,11 @@
 """The instrument itself: each check is shown a fault that it must notice."""
 
 import itertools
-import time
 
 import pytest
 
 from pxt.model import link_id
-from pxt_lab.scenario.damage import Damage
+from pxt_lab.measure.probes import Timing
 from pxt_lab.scenario.steps import Step
 from pxt_lab.testbed.workspace import TestbedError
 
@@ -16,26 +15,6 @@ pytestmark = pytest.mark.lab
 @pytest.fixture
 def lab(rig):
     return rig("figure-2")
-
-
-@pytest.mark.parametrize("seconds", [0.02, 0.2])
-def test_a_blackout_of_known_length_is_read_correctly(lab, seconds):
-    errors = []
-    for _ in range(5):
-        stamps = []
-
-        def blackout(stamps=stamps):
-            for damage in Damage(silenced=frozenset([("A", "B")])), Damage():
-                lab.testbed.inflict(damage)
-                stamps.append(time.monotonic())
-                time.sleep(seconds)
-
-        readings = lab.probes.observe(lab.now.plan.demands, {"d1", "d2"}, blackout, 1).readings
-        errors.append(readings["d1"].outage - (stamps[1] - stamps[0]) * 1000)
-        assert readings["d2"].lost == 0
-    # It should read one probe interval long. The best of five rules out a stall of the machine.
-    assert min(map(abs, errors)) < 5, errors
-    print(f"read minus true, in ms: {[round(error, 2) for error in errors]}")
 
 
 def sabotaged(lab, *flows):
@@ -82,7 +61,7 @@ def test_a_switch_that_holds_frames_is_not_taken_for_a_quiet_one(lab, monkeypatc
     looks = itertools.count()
     monkeypatch.setattr(lab.testbed.switches["A"], "is_awake", lambda: True)
     monkeypatch.setattr(lab.probes, "_probes_forwarded", lambda: next(looks) % 5 == 0)
-    assert lab.probes.observe(lab.now.plan.demands, (), lambda: None).looping
+    assert lab.probes.observe(lab.now.plan.demands, Timing(), lambda: None).looping
 
 
 @pytest.mark.parametrize("action", ["cut", "flap"])

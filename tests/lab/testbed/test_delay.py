@@ -7,6 +7,7 @@ import time
 import pytest
 
 from pxt.formats import network_from_json
+from pxt_lab.scenario.damage import Damage
 from pxt_lab.testbed.delay import DelayLines
 from pxt_lab.testbed.namespace import listen_with_tags, read_with_tags
 from pxt_lab.testbed.network import Testbed
@@ -47,3 +48,23 @@ def test_frames_keep_their_order_and_tags_and_the_carrier_is_passed_on(monkeypat
             times, _, received = zip(*(read_with_tags(arrivals) for _ in frames))
         assert list(received) == frames
         assert in_kernel or times[0] - began >= 30e6
+
+
+def test_a_cut_loses_the_frames_in_flight_even_if_it_is_over_before_they_are_due():
+    network = network_from_json({"links": [{"ends": ["A", "B"], "km": 100_000}]})
+    with contextlib.closing(Testbed(network, propagation=True)) as testbed:
+        a, b = (testbed.switches[node].space for node in "AB")
+        with a.entered():
+            out = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
+        with out, listen_with_tags(b, 1 << 20) as arrivals:
+            frames = [bytes(12) + b"\x88\xb5" + bytes([number]) * 50 for number in range(2)]
+            out.sendto(frames[0], (testbed.interface("A", ("A", "B")), 0))
+            for damage in Damage(cut=frozenset([("A", "B")])), Damage():
+                testbed.inflict(damage)
+                time.sleep(0.1)
+                testbed.confirm_damage()
+            began = time.time_ns()
+            out.sendto(frames[1], (testbed.interface("A", ("A", "B")), 0))
+            arrivals.settimeout(10)
+            when, _, frame = read_with_tags(arrivals)
+        assert frame == frames[1] and when - began >= 499e6
