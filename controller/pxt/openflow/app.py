@@ -131,7 +131,8 @@ class PxtApp(App):  # type: ignore[misc]
                 peer.pause(_PORT_NEWS_DELAY)
         if not is_ours:
             return self._parse(datapath, version, kind, size, xid, data)
-        hub.sleep(0)  # Ryu reads on for thousands of messages, while another switch may be waiting
+        if kind != ofproto.OFPT_BARRIER_REPLY:
+            hub.sleep(0)  # Ryu reads on for thousands of messages, while another switch may wait
         return None
 
     def _publish(self) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import logging
+import math
 import os
 import socket
 import time
@@ -70,6 +71,7 @@ class Service:
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
         self.event_log, self._alarm = EventLog(), LightQueue()
+        self._asleep_until = math.inf
         self._plan, self._path = plan, settings.state_file()
         self._start_worker()
         self._deaths: list[float] = []
@@ -122,6 +124,9 @@ class Service:
 
     def wake(self) -> None:
         """Have the engine's timers looked at again, as an event may have set one."""
+        due = self.engine.failover.due
+        if due is not None and self._asleep_until <= due:
+            return  # until then there is nothing to do, and the switches need the processor
         if self._alarm.empty():
             self._alarm.put(None)
 
@@ -211,6 +216,7 @@ class Service:
 
     def _tick(self) -> None:
         delay = self.engine.tick()
+        self._asleep_until = time.monotonic() + delay
         try:
             if delay:
                 self._alarm.get(timeout=delay)

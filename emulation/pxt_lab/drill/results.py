@@ -120,6 +120,8 @@ class StepResult(_Stored):
     mark: dict[str, Mark] = Field(default_factory=dict)
     predicted_ms: dict[str, float] = Field(default_factory=dict)
     """Modelled: the outage that the modelled delays alone would give."""
+    probe_load: float = 0
+    """The share of the processors that the probes took just before the step, as calibrated."""
     stall_ms: float = 0
     disturbed: bool = False
     """Whether the machine stalled for long enough to inflate ``outage_ms``."""
@@ -176,6 +178,7 @@ class StepResult(_Stored):
             getattr(self, name).update(getattr(again, name))
         self.repeats += again.repeats
         self.stall_ms = max(self.stall_ms, again.stall_ms)
+        self.probe_load = max(self.probe_load, again.probe_load)
         self.disturbed |= again.disturbed
         self.rules_sent = max(self.rules_sent, again.rules_sent)
         self.misdelivered += again.misdelivered

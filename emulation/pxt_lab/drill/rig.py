@@ -210,8 +210,9 @@ class Rig:
 
     def _pacing(self, step: Step, demands: Demands) -> Pacing:
         """With no delay on the way, a probe that gets through is noticed within a tick or two."""
-        brief = step.strikes_once and not (self.probes.transit(demands) or self._takeover_ms)
-        return replace(self.probes.pacing, brief=brief and all(map(self.now.on_working, demands)))
+        delayed = self.probes.transit(demands) or self._takeover_ms
+        brief = not delayed and all(map(self.now.on_working, demands))
+        return timing.paced(self.probes.pacing, step, brief=brief)
 
     @property
     def _control_round(self) -> float:
@@ -272,7 +273,8 @@ class Rig:
             pacing = self._pacing(step, moving or [])
             timed = timing.for_step(step, before, moving, in_use, pacing, self.settings)
         else:
-            timed = timing.for_round(step, share, self._pacing(step, share), self.settings)
+            pacing = self._pacing(step, share)
+            timed = timing.for_round(step, share, pacing, self.settings)
         predicted = self._predict(step, world, timed.demands)
         modelled = max([self._control_round, *predicted.values()]) + 4 * (self.settings.bfd or 0)
         self._prepare(step, world)
@@ -311,7 +313,7 @@ class Rig:
         verdict = Verdict(step, self.settings, before, self.now, seen, timed, events)
         result = verdict.result(len(self._steps) + 1, seen.began - self._began)
         result.predicted_ms = {k: ms for k, ms in predicted.items() if k in result.outage_ms}
-        result.stall_ms = stall
+        result.stall_ms, result.probe_load = stall, timing.load(timed, pacing)
         result.disturbed = bool(result.outage_ms) and stall >= _STALL_MS + modelled / 10
         self.now = replace(self.now, unfinished=frozenset() if settled else verdict.may_change)
         result.failures += self._actions.take_failures() + missed

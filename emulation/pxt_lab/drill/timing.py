@@ -8,15 +8,18 @@ from dataclasses import replace
 
 from pxt.model import PxtError, RoutedDemand, link_id
 from pxt_lab.drill.snapshot import Snapshot, exposed_to, links_hit
-from pxt_lab.measure.pacing import FINEST, TIMED_SHARE, USUAL, Demands, Pacing
+from pxt_lab.measure.pacing import FINEST, USUAL, Demands, Pacing
 from pxt_lab.measure.probes import Timing
 from pxt_lab.scenario.settings import Settings
 from pxt_lab.scenario.steps import COMMANDS, Step
 from pxt_lab.scenario.world import World
 
-_LASTING_SHARE, _COARSE_SHARE, _EXPECTED_SHARE, _TOO_MUCH = 0.3, 0.15, 0.35, 0.7
-"""Of the machine: for fine probes that go on all through a step, for the coarse ones, for those if
-an outage is expected of their demands, and beyond which switches would drop frames."""
+_SAMPLE_SHARE, _DETOURED_SHARE, _COARSE_SHARE, _EXPECTED_SHARE = 0.35, 0.45, 0.12, 0.35
+"""Of the machine: for the sample of a step that is made once; for probes whose cost is counted on
+protection routes, which they take only once switching is over; for the coarse probes; and for those
+if an outage is expected of their demands."""
+_TOO_MUCH = 0.7
+"""The share beyond which switches would drop frames."""
 _MOST_IN_USE = 3
 """So many demands with hosts' traffic are timed finely, whatever that costs."""
 
@@ -34,6 +37,13 @@ def concerned(step: Step, before: Snapshot, world: World) -> list[RoutedDemand] 
     return moving if moving or mended else None
 
 
+def paced(pacing: Pacing, step: Step, *, brief: bool) -> Pacing:
+    """``brief`` if the probes will keep to working routes until they are thinned out."""
+    if not step.strikes_once:
+        return pacing
+    return replace(pacing, brief=True) if brief else replace(pacing, share=_DETOURED_SHARE)
+
+
 def spread(demands: Demands, count: int, turn: int) -> list[RoutedDemand]:
     """So many, evenly spaced in the order in which switches get their rules."""
     if count >= len(demands):
@@ -45,7 +55,7 @@ def spread(demands: Demands, count: int, turn: int) -> list[RoutedDemand]:
 def for_round(step: Step, share: Demands, pacing: Pacing, settings: Settings) -> Timing:
     """All of ``share`` at one interval."""
     # Starting a controller takes processor time too.
-    interval = max(USUAL * bool(step.controller), pacing.interval(share, _share(step)))
+    interval = max(USUAL * bool(step.controller), pacing.interval(share))
     return Timing(share, settings.probe_interval or varied(interval))
 
 
@@ -68,6 +78,7 @@ def for_step(
             return for_round(step, moving, pacing, settings)
     if settings.probe_interval and not step.time:
         return for_round(step, moving, pacing, settings)
+    pacing = replace(pacing, share=max(pacing.share, _SAMPLE_SHARE))
     used = [demand for demand in in_use if demand in moving]
     if step.time:
         names = {lane for name in step.time for lane in before.world.lanes(name)}
@@ -78,8 +89,8 @@ def for_step(
         others = [demand for demand in moving if demand not in used]
         random.Random(f"{step} {before.revision}").shuffle(others)
         least = min(len(used), _MOST_IN_USE) or 1
-        fine = pacing.sample([*used, *others], FINEST, least, _share(step))
-    interval = FINEST if step.time or used else pacing.interval(fine, _share(step))
+        fine = pacing.sample([*used, *others], FINEST, least)
+    interval = FINEST if step.time or used else pacing.interval(fine)
     interval = min(varied(interval), settings.probe_interval or interval)
     coarse = [demand for demand in moving if demand not in fine]
     share = _COARSE_SHARE if step.expect.outage_ms is None else _EXPECTED_SHARE
@@ -87,13 +98,16 @@ def for_step(
     return Timing(fine, interval, coarse, max(interval, slow))
 
 
+def load(timing: Timing, pacing: Pacing) -> float:
+    """The share of the machine that these probes take on working routes, by the calibration."""
+    pacing = replace(pacing, brief=True)
+    coarse = pacing.staggered(timing.coarse, 1) / timing.coarse_interval if timing.coarse else 0
+    return round(pacing.load(timing.fine, timing.interval) + coarse, 2)
+
+
 def varied(interval: float) -> float:
     """One fixed interval would round every outage, and so the median, to a multiple of it."""
     return round(interval * random.uniform(0.85, 1), 2)
-
-
-def _share(step: Step) -> float:
-    return TIMED_SHARE if step.fault else _LASTING_SHARE
 
 
 def _check_room(demands: Sequence[RoutedDemand], pacing: Pacing) -> None:

@@ -18,6 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Times = NDArray[np.int64]
+_FEW = 5
+"""The frames on each side of an outage from which a route's delay is taken."""
 
 
 class Estimate(NamedTuple):
@@ -107,12 +109,16 @@ def read_stream(
         opening, closing = intervals[numbers[gaps]], intervals[numbers[gaps + 1] - 1]
         # The receiver's wait is the longer if the new route is, and the sender's loss otherwise.
         most, unseen = max(waits[gaps].sum(), spans[gaps].sum()), (opening + closing).sum()
-        outage = Estimate(_ms(most - unseen // 2), _ms(most - unseen), _ms(most))
+        # A single frame may have been held up by the machine. Only a lasting delay is certain.
+        delays = arrivals - sent[numbers]
+        slower = delays[gaps[-1] + 1 :][:_FEW].min() - delays[: gaps[0] + 1][-_FEW:].min()
+        least = min(most, spans[gaps].sum() + max(0, slower)) - unseen
+        outage = Estimate(_ms(most - unseen // 2), _ms(least), _ms(most))
         recovered = _ms(arrivals[longest + 1] - closing[gaps == longest][0] // 2 - action)
     elif made is not None:
         near = (arrivals[1:] > action) & (sent[numbers[:-1]] <= made)
         held, wait = waits[near] - spans[near], np.maximum(waits, spans)[near]
-        outage = Estimate(*(_ms(x.max(initial=0)) for x in (held, held - spans[near], wait)))
+        outage = Estimate(_ms(held.max(initial=0)), 0, _ms(wait.max(initial=0)))
     else:  # The first and the last frame are sent apart from the rest, so their gaps say nothing.
         outage = Estimate(most=_ms(spans[1:-1].max(initial=0)))
     distinct, before = int(is_first.sum()), max(1, int(np.searchsorted(received, action)) - 1)

@@ -15,8 +15,8 @@ from pxt.model import RoutedDemand
 FINEST, USUAL, COARSEST = 1.0, 5.0, 10.0
 """Intervals in ms. A sweep goes from the finest towards the coarsest if that saves many rounds."""
 FEW_ROUNDS, MANY_ROUNDS = 4, 12
-TIMED_SHARE, _BACKGROUND_SHARE = 0.45, 0.03
-"""Of the machine's processor time."""
+SHARE, _BACKGROUND_SHARE = 0.25, 0.03
+"""Of the machine's processor time. What probes take of it during a fault, the outage grows by."""
 _FRAME_COST = 0.08
 """What one more frame in a batch costs, as a share of a wake-up."""
 
@@ -34,19 +34,21 @@ class Pacing:
     Attributes:
         wake_ms: the processor time that it takes to wake up a switch and forward one frame.
         brief: a demand's probes are thinned out as soon as they take its protection route.
+        share: what the timed demands may take of the machine.
     """
 
     wake_ms: float
     cores: int
     brief: bool = False
+    share: float = SHARE
 
-    def interval(self, timed: Demands, share: float = TIMED_SHARE) -> float:
+    def interval(self, timed: Demands) -> float:
         """The shortest interval for these demands together, in ms."""
-        return max(FINEST, math.ceil(4 * self.load(timed, 1) / share) / 4)
+        return max(FINEST, math.ceil(4 * self.load(timed, 1) / self.share) / 4)
 
     def staggered(self, timed: Demands, share: float) -> float:
         """The same, if each working route has its probes at a moment of its own."""
-        return max(FINEST, sum(self.load(group, 1) for group in by_route(timed)) / share)
+        return sum(self.load(group, 1) for group in by_route(timed)) / share
 
     def load(self, demands: Demands, interval: float) -> float:
         """The share of the machine that probing these demands so often takes."""
@@ -81,12 +83,10 @@ class Pacing:
                 return shares
         return []
 
-    def sample(
-        self, demands: Demands, interval: float, least: int = 1, share: float = TIMED_SHARE
-    ) -> list[RoutedDemand]:
+    def sample(self, demands: Demands, interval: float, least: int = 1) -> list[RoutedDemand]:
         """As many of the first demands as can be timed together so often."""
         count = least
-        while count < len(demands) and self.interval(demands[: count + 1], share) <= interval:
+        while count < len(demands) and self.interval(demands[: count + 1]) <= interval:
             count += 1
         return list(demands[:count])
 

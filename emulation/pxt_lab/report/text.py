@@ -116,7 +116,9 @@ def _times(result: Result) -> Iterator[tuple[str, str]]:
             f"met by {summary.outage_ms.samples - late:,}, read over by {late:,}",
         )
         return
-    yield "Method", f"estimated from probes {every} ms apart, and true to within that"
+    load = Spread.of(fault.probe_load for fault in result.faults if fault.samples).median
+    cost = f"They took about {load:.0%} of the processors."
+    yield "Method", f"estimated from probes {every} ms apart, to within that. {cost}"
     if sure := summary.confidence_ms:
         ranges = "median {:.1f} to {:.1f} ms, 99th percentile {:.1f} to {:.1f}"
         yield (
