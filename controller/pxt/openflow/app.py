@@ -9,9 +9,8 @@ from __future__ import annotations
 import contextlib
 import os
 import time
+from collections import deque
 from typing import Any, ClassVar
-
-from eventlet.hubs import trampoline
 
 from pxt.model import PxtError
 from pxt.openflow.compat import App, app_manager, handler, hub, load, ofp_event, ofproto
@@ -49,12 +48,6 @@ class Peer:
     def close(self) -> None:
         hub.spawn(self._hang_up)
 
-    def pause(self, seconds: float) -> None:
-        """Wait that long, or until the switch says more. TLS may have read that already."""
-        if not hasattr(self.datapath.socket, "cipher"):
-            with contextlib.suppress(OSError, ValueError):  # the time is up, or it has hung up
-                trampoline(self.datapath.socket, True, None, seconds, TimeoutError)
-
     def _is_clear(self) -> bool:
         """Whether nothing is queued or half sent, by us or by another application, and no TLS."""
         queues = self._outbox, self.datapath.send_q
@@ -90,6 +83,7 @@ class PxtApp(App):  # type: ignore[misc]
         self.engine = self.service.engine
         self.engine.error_name = _error_name
         self.peers: dict[Any, Peer] = {}
+        self._held_back: deque[tuple[Any, ...]] = deque()
         self._listeners = Listeners(self.service.give_up)
         self._parse = load("ofproto.ofproto_v1_3_parser").msg_parser
         load("ofproto.ofproto_parser").register_msg_parser(ofproto.OFP_VERSION)(self._receive)
@@ -128,12 +122,25 @@ class PxtApp(App):  # type: ignore[misc]
                 self.logger.exception("cannot handle a message of type %d", kind)
             self.service.wake()
             if kind == ofproto.OFPT_PORT_STATUS and self.engine.quiet:
-                peer.pause(_PORT_NEWS_DELAY)
+                if not self._held_back:
+                    hub.spawn_after(_PORT_NEWS_DELAY, self._pass_on)
+                self._held_back.append((datapath, version, kind, size, xid, data))
+                return None
         if not is_ours:
+            self._pass_on()
             return self._parse(datapath, version, kind, size, xid, data)
         if kind != ofproto.OFPT_BARRIER_REPLY:
             hub.sleep(0)  # Ryu reads on for thousands of messages, while another switch may wait
         return None
+
+    def _pass_on(self) -> None:
+        """Do for the messages that were held back what Ryu would have done, in their order."""
+        while self._held_back:
+            message = self._held_back.popleft()
+            datapath, event = message[0], ofp_event.ofp_msg_to_ev(self._parse(*message))
+            datapath.ofp_brick.send_event_to_observers(event, datapath.state)
+            for handle in datapath.ofp_brick.get_handlers(event, datapath.state):
+                handle(event)
 
     def _publish(self) -> None:
         """In a thread of its own, as an application that is slow to take events blocks it."""
