@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from pxt.formats import from_networkx, load_network, load_plan, plan_to_json
+    from pxt.formats import from_networkx, load_network, load_plan, plan_to_json, to_networkx
     from pxt.model import Demand, Network, Options, Plan, PxtError, trails
     from pxt.model.checker import check_plan
     from pxt.planning import Arc, BudgetExceeded, NoRoom, Planner, constrained_dijkstra, lower_bound
@@ -36,12 +36,13 @@ __all__ = [
     "optimize",
     "plan",
     "plan_to_json",
+    "to_networkx",
     "trails",
 ]
 
 _HOMES = {
     "pxt.studies.optimize": "optimize",
-    "pxt.formats": "from_networkx load_network load_plan plan_to_json",
+    "pxt.formats": "from_networkx load_network load_plan plan_to_json to_networkx",
     "pxt.model": "Demand Network Options Plan PxtError trails",
     "pxt.model.checker": "check_plan",
     "pxt.planning": "Arc BudgetExceeded NoRoom Planner constrained_dijkstra lower_bound plan",

@@ -1,11 +1,12 @@
 """The ``pxt`` command."""
 
-from pxt.cli import check, compare, dynamic, operate, plan, serve, table1
+from pxt.cli import check, compare, convert, dynamic, operate, plan, serve, table1
 from pxt.cli.runner import make_app, run
 
 app = make_app("pxt", "Plan pre-cross-connected trails, and run them on OpenFlow switches.")
 app.command()(plan.plan)
 app.command()(check.check)
+app.command()(convert.convert)
 app.command()(check.networks)
 for study in compare.compare, table1.table1, dynamic.dynamic:
     app.command(rich_help_panel="Studies")(study)

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import typer
 
 from pxt.cli.flags.planner import PLANNER_FLAGS
 from pxt.cli.options import NO_DEMANDS, Source, takes_network
 from pxt.cli.runner import JsonFlag, note, print_json, printable
 from pxt.model import Network
+from pxt.model.words import counted, some
+
+_OTHER_FIELDS = ("name", "channels", "cost", "delay")
 
 
 def _size(network: Network) -> dict[str, int]:
@@ -18,10 +23,51 @@ def _size(network: Network) -> dict[str, int]:
     }
 
 
+def _lengths(network: Network, origin: str) -> str:
+    from pxt.model.distance import length_of
+
+    stated = [link.km for link in network.links if link.km is not None]
+    missing = sum(length_of(link, network) is None for link in network.links)
+    estimated = len(network.links) - len(stated) - missing
+    parts = {
+        f"from {origin}, {round(sum(stated), 1):,.10g} km in all": len(stated),
+        "estimated from positions": estimated,
+        "none": missing,
+    }
+    found = {words: number for words, number in parts.items() if number}
+    if len(found) < 2:
+        return next(iter(found), "none")
+    return "; ".join(f"{counted(number, 'link')}: {words}" for words, number in found.items())
+
+
+def _understood(source: Source) -> dict[str, Any]:
+    """What was made of the files. Our own file has only our own names for things."""
+    network, account, demands = source.network, source.account, source.demand_account
+    sources = account.sources if account else {}
+    groups = {risk for link in network.links for risk in link.risks}
+    at_risk = counted(sum(bool(link.risks) for link in network.links), "link")
+    risks = (
+        f"""from {sources.get("risks", '"risks"')}, {counted(len(groups), "group")} on {at_risk}"""
+    )
+    return {
+        "format": account.format if account else None,
+        "lengths": _lengths(network, sources.get("km", '"km"')),
+        "risks": risks if groups else "none",
+        **{f"{k.rstrip('s')}s": f"from {sources[k]}" for k in _OTHER_FIELDS if k in sources},
+        **({"demands": demands.format} if demands else {}),
+        "unused": [
+            *(account.unused if account else ()),
+            *(
+                f"the demands' {what.removeprefix('the ')}"
+                for what in (demands.unused if demands else ())
+            ),
+        ],
+    }
+
+
 @takes_network(without=[flag.name for flag in PLANNER_FLAGS])
 def check(source: Source, json: JsonFlag = False) -> None:
-    """Validate a network file, or a saved plan against the paper's conditions a-d."""
-    from pxt.model.words import counted
+    """Say what a network file holds, or check a saved plan against conditions a-d."""
     from pxt.views.summary import demand_counts
 
     violations = source.violations()
@@ -39,7 +85,7 @@ def check(source: Source, json: JsonFlag = False) -> None:
             )
     if json:
         result = {"format": 1, "kind": kind, "passed": not violations, "violations": violations}
-        print_json({**result, **size})
+        print_json({**result, **size, "read": _understood(source)})
     elif violations:
         print(*map(printable, violations), sep="\n")
         print(
@@ -51,6 +97,8 @@ def check(source: Source, json: JsonFlag = False) -> None:
             facts += f" ({demand_counts(plan)})"
             facts += "; bandwidth {} working, {} protection".format(*plan.bandwidth)
         print(printable(f"{source.name}: valid {kind}, {facts}"))
+        for topic, found in () if source.saved else _understood(source).items():
+            print(printable(f"  {topic + ':':10}{some(found, 30) if topic == 'unused' else found}"))
     if violations:
         raise typer.Exit(1)
     if not source.saved and not source.network.demands:

@@ -9,7 +9,7 @@ import typing
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from enum import Enum
-from typing import Annotated, Any, Optional
+from typing import TYPE_CHECKING, Annotated, Any, Optional
 
 import typer
 
@@ -20,6 +20,9 @@ from pxt.model import Network, Options, Plan, PxtError
 from pxt.model.checker import check_plan, count_channels
 from pxt.model.plan import Bandwidth
 from pxt.model.schemes import SchemeName
+
+if TYPE_CHECKING:
+    from pxt.formats.building.draft import Account
 
 Command = Callable[..., None]
 
@@ -34,6 +37,8 @@ class Source:
         name: NETWORK as it was typed, or else the value of ``--custom`` or ``--topo``.
         saved: The plan in that file, if it holds one and no flag asks for another. Not checked.
         stated: The bandwidth that the saved plan claims.
+        files: Those that were read.
+        account, demand_account: What was understood of the network's file, and of ``--demands``.
     """
 
     name: str
@@ -42,6 +47,9 @@ class Source:
     seed: int | None
     saved: Plan | None = None
     stated: Bandwidth | None = None
+    files: tuple[str, ...] = ()
+    account: Account | None = None
+    demand_account: Account | None = None
 
     def under(self, scheme: SchemeName) -> Source:
         """The same input for another scheme, or this very one."""
@@ -144,6 +152,17 @@ def _named(name: str | None, topo: str | None, custom: str | None) -> tuple[str,
     return custom or network.name, network
 
 
+def _choices(given: list[str]) -> dict[str, str]:
+    choices: dict[str, str] = {}
+    for choice in given:
+        field, equals, name = map(str.strip, choice.partition("="))
+        if not equals:
+            raise PxtError(f'--use takes FIELD=NAME, such as km=weight, and not "{choice}"')
+        if choices.setdefault(field, name) != name:
+            raise PxtError(f"--use gives {field} twice")
+    return choices
+
+
 def _source(name: str | None, given: dict[str, Any], default: Network | None) -> Source:
     from pxt.formats.load import Loaded, load
 
@@ -152,11 +171,14 @@ def _source(name: str | None, given: dict[str, Any], default: Network | None) ->
         name, loaded = "", Loaded(default)
     else:
         name, content = _named(name, inputs.pop("topo", None), inputs.pop("custom", None))
-        loaded = load(content, **inputs, notify=note)
+        use = _choices(inputs.pop("use", []))
+        loaded = load(content, **inputs, notify=note, use=use)
     saved = loaded.plan
     options = options_from(saved.options if saved else Options(), given)
     seed = given.get("seed", saved.seed if saved else None)
     if saved and (loaded.network, options, seed) != (saved.network, saved.options, saved.seed):
         note(f"{name}: the flags ask for another plan, so the saved routes are not used")
         saved = None
-    return Source(name, loaded.network, options, seed, saved, loaded.stated)
+    files = tuple(filter(None, (name, inputs.get("demands"))))
+    accounts = loaded.account, loaded.demand_account
+    return Source(name, loaded.network, options, seed, saved, loaded.stated, files, *accounts)

@@ -1,6 +1,7 @@
 """Networks, demands and plans, in and out of files."""
 
 from pxt.formats.demands import parse_demands
+from pxt.formats.export import routes_csv, to_networkx
 from pxt.formats.graphs.in_memory import from_networkx
 from pxt.formats.graphs.mininet_topo import from_mininet
 from pxt.formats.load import load_network
@@ -29,6 +30,8 @@ __all__ = [
     "plan_to_json",
     "routed_from_json",
     "routed_to_json",
+    "routes_csv",
     "shipped_names",
+    "to_networkx",
     "with_traffic",
 ]

@@ -1,54 +1,61 @@
-"""One way in for every kind of network: find it, tell its format, and give it its demands."""
+"""One way in for every kind of network: find it, read it, and give it its demands."""
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pxt.formats import shipped
-from pxt.formats.demand_table import read_demands
-from pxt.formats.graphs import gml, gnpy, graphml, sndlib
-from pxt.formats.graphs.draft import Draft
+from pxt.formats.building.build import Built, build
+from pxt.formats.building.choices import Choices
+from pxt.formats.building.draft import Account, Draft
+from pxt.formats.building.volumes import NO_VOLUMES
+from pxt.formats.demand_file import DemandReader
+from pxt.formats.detect import read_content
+from pxt.formats.graphs import gnpy
+from pxt.formats.graphs.miniedit import is_miniedit, read_miniedit
 from pxt.formats.network_file import read_network
 from pxt.formats.parsing.document import Document
 from pxt.formats.parsing.fields import MAX_NAME
-from pxt.formats.parsing.text import (
-    Notify,
-    PathLike,
-    check_length,
-    error_at,
-    log_note,
-    quoted,
-    read_text,
-)
-from pxt.formats.parsing.xml_tree import Element, parse_xml
+from pxt.formats.parsing.table import Table
+from pxt.formats.parsing.text import NOT_A_NETWORK, Notify, PathLike, error_at, log_note, quoted
+from pxt.formats.parsing.workbook import Workbook
 from pxt.formats.plan_file import is_plan, read_plan
+from pxt.formats.tables.links import read_links
+from pxt.formats.tables.sheets import read_workbook
 from pxt.formats.traffic import Traffic, best_connected, with_traffic
 from pxt.model import Network, Plan, PxtError
 from pxt.model.errors import suggestion
 from pxt.model.plan import Bandwidth
 from pxt.model.wiring import Wiring
 
-_FORMATS = "our YAML or JSON, SNDlib native or XML, GML, GraphML and GNPy JSON"
 _RESULT = 'a drill result, not a network. Read it with "pxt-lab report".'
 _NOT_NETWORKS = {
     "steps": "a scenario, not a network. Give NETWORK before it.",
     "faults": _RESULT,
     "runs": _RESULT,
 }
-_NO_VOLUMES = "there are no volumes here for --channel-rate to divide"
+_ONLY_DEMANDS = "this holds demands, and no links. Give it to --demands, after a network."
 
 
 @dataclass(frozen=True)
 class Loaded:
-    """A network, with the saved plan it came from and that plan's stated bandwidth, if any."""
+    """A network, with the saved plan it came from and that plan's stated bandwidth, if any.
+
+    ``account`` says what was understood of the network's file, and ``demand_account`` of a file
+    of demands. ``aliases`` gives the node for each other name that demands may use.
+    """
 
     network: Network
     plan: Plan | None = None
     stated: Bandwidth | None = None
+    account: Account = field(default_factory=lambda: Account("network file"))
+    demand_account: Account | None = None
+    aliases: Mapping[str, str] = field(default_factory=dict)
 
 
 def load_network(
@@ -59,15 +66,17 @@ def load_network(
     per_pair: int | None = None,
     large: Sequence[str] = (),
     channel_rate: float | None = None,
+    use: Mapping[str, str] | None = None,
     notify: Notify = log_note,
 ) -> Network:
     """Read a network from a file in any supported format, a saved plan, or a shipped name.
 
     Args:
         source: A path or a name. An existing file wins over a shipped network of that name.
-        demands: A CSV list or matrix, to replace the network's own demands.
+        demands: A file of demands, to replace the network's own demands.
         traffic: A pattern to replace them; ``with_traffic`` explains ``per_pair`` and ``large``.
-        channel_rate: The volume that one channel carries, for SNDlib and CSV volumes.
+        channel_rate: The volume that one channel carries, where demands are volumes.
+        use: The column or attribute for a field, as in ``{"km": "weight"}``.
         notify: Told of merged edges, renamed nodes and the like. Logs a warning by default.
 
     Raises:
@@ -77,7 +86,7 @@ def load_network(
     >>> len(network.nodes), len(network.links), len(network.demands)
     (12, 17, 170)
     """
-    return load(source, demands, traffic, per_pair, large, channel_rate, notify).network
+    return load(source, demands, traffic, per_pair, large, channel_rate, notify, use).network
 
 
 def load(
@@ -88,6 +97,7 @@ def load(
     large: Sequence[str] = (),
     channel_rate: float | None = None,
     notify: Notify = log_note,
+    use: Mapping[str, str] | None = None,
 ) -> Loaded:
     """Like ``load_network``, but keep a saved plan's routes, and take a network that is read."""
     if demands is not None and traffic:
@@ -101,25 +111,51 @@ def load(
     file = f"--topo {source.name}" if isinstance(source, Network) else os.fspath(source)
     is_shipped = file in shipped.shipped_names() and not os.path.isfile(file)
     own_demands = demands is None and not traffic
+    choices = Choices(use)
     if not (is_shipped or isinstance(source, Network)):
-        loaded = _load_file(file, channel_rate, own_demands, notify)
+        loaded = _load_file(file, channel_rate, own_demands, choices, notify)
     elif own_demands and channel_rate:
-        raise error_at(file, None, _NO_VOLUMES)
+        raise error_at(file, None, NO_VOLUMES)
+    elif isinstance(source, Network):
+        loaded = Loaded(source, account=Account("Mininet topology"))
     else:
-        loaded = Loaded(source if isinstance(source, Network) else shipped.load_shipped(file))
+        loaded = Loaded(shipped.load_shipped(file), account=Account("shipped network"))
+    large = large or (shipped.large_nodes(file) if is_shipped else ())
+
+    def with_demands(loaded: Loaded, notify: Notify) -> Loaded:
+        network, names = loaded.network, _names(loaded)
+        if demands is not None:
+            reader = DemandReader(names, channel_rate, choices, notify)
+            network = replace(network, demands=reader.read(os.fspath(demands)))
+            loaded = replace(loaded, demand_account=reader.account)
+        if traffic:
+            if traffic == "unbalanced" and not large:
+                chosen = ", ".join(map(quoted, best_connected(network)))
+                notify(f"the large nodes are {chosen}, which have the most links; see --large")
+            network = with_traffic(network, traffic, per_pair=per_pair, large=_split(large, names))
+        return replace(loaded, network=network)
+
+    formerly, loaded = loaded.network.formerly, with_demands(loaded, notify)
     network = loaded.network
-    if demands is not None:
-        listed = read_demands(demands, network.nodes, channel_rate, notify)
-        network = replace(network, demands=listed)
-    if traffic:
-        large = _split(large, network) or (shipped.large_nodes(file) if is_shipped else ())
-        if traffic == "unbalanced" and not large:
-            chosen = ", ".join(map(quoted, best_connected(network)))
-            notify(f"the large nodes are {chosen}, which have the most links; see --large")
-        network = with_traffic(network, traffic, per_pair=per_pair, large=large)
-    if isinstance(source, Network):
+    if formerly and not own_demands:
+        network = replace(network, formerly=None)
+        with contextlib.suppress(PxtError):  # then that release could not have read these demands
+            formerly = with_demands(Loaded(formerly), _say_nothing).network
+            network = replace(network, formerly=formerly)
+    if isinstance(source, Network) or loaded.account.format == "MiniEdit":
         network = with_trunks(network)
+    choices.require_all_asked(file)
     return replace(loaded, network=network)
+
+
+def _say_nothing(note: str) -> None:
+    pass
+
+
+def _names(loaded: Loaded) -> dict[str, str]:
+    own = {name: name for name in loaded.network.nodes}
+    others = {alias: name for alias, name in loaded.aliases.items() if name in own}
+    return {**own, **others, **own}
 
 
 def with_trunks(network: Network) -> Network:
@@ -132,69 +168,61 @@ def with_trunks(network: Network) -> Network:
     return replace(network, nodes=nodes)
 
 
-def _split(names: Sequence[str], network: Network) -> list[str]:
+def _split(large: Sequence[str], names: Mapping[str, str]) -> list[str]:
     """Take commas as separators, except in a node's own name."""
-    return [
-        part.strip()
-        for name in names
-        for part in ([name] if name in network.nodes else name.split(","))
-    ]
+    parts = (part for name in large for part in ([name] if name in names else name.split(",")))
+    return [names.get(part.strip(), part.strip()) for part in parts]
 
 
-def _read(file: str) -> Document | Draft:
-    """Tell the format from the content, so that the file's name does not matter."""
+def _load_file(
+    file: str, rate: float | None, own_demands: bool, use: Choices, notify: Notify
+) -> Loaded:
     if not os.path.exists(file):
         advice = suggestion(file, shipped.shipped_names()) or ' "pxt networks" lists the names.'
         raise error_at(file, None, f"no such file or shipped network.{advice}")
-    # GML's specification prescribes Latin-1; the other formats say so if they are not UTF-8.
-    text = read_text(file, fallback="cp1252" if file.lower().endswith(".gml") else None)
-    start = re.sub(r"(?m)^[ \t]*#.*", "", text[:100_000]).lstrip()
-    if start.startswith("<") and not start.startswith("<<"):
-        check_length(text, file)
-        return _read_xml(parse_xml(text, file))
-    if re.match(r"\?SNDlib|(META|NODES)\s*\(", start):
-        check_length(text, file)
-        return sndlib.read_native(text, file)
-    if re.match(r'(\w+[ \t]+("[^"]*"|[\w.]+)\s+){0,20}graph\s*\[', start):
-        check_length(text, file)
-        return gml.read_gml(text, file)
-    if file.lower().endswith(".py") or re.search(r"(?m)^(from|import) mininet\b", start):
-        cause = f"a Python file is run only if you ask for that. Use --custom {file} --topo NAME."
-        raise error_at(file, None, cause)
-    if file.lower().endswith((".csv", ".tsv")):
-        raise error_at(file, None, "a CSV file holds demands, not a network. Use it in --demands.")
-    document = Document.parse(text, file)
-    if not isinstance(document.data, dict):
-        raise document.error((), f"not a network. The formats are {_FORMATS}.")
-    if "elements" in document.data and "links" not in document.data:
-        return gnpy.read_gnpy(document)
-    return document
-
-
-def _read_xml(root: Element) -> Draft:
-    if root.tag == "graphml":
-        return graphml.read_graphml(root)
-    if root.tag == "network":
-        return sndlib.read_xml(root)
-    raise root.error(f"<{root.tag}> is not a network. The formats are {_FORMATS}.")
-
-
-def _load_file(file: str, rate: float | None, own_demands: bool, notify: Notify) -> Loaded:
-    content = _read(file)
     stem = re.sub(r"[\0-\x1f\x7f-\x9f\ud800-\udfff\u2028\u2029]", "?", Path(file).stem)
     name = stem[:MAX_NAME].strip() or "network"
-    if isinstance(content, Draft):
-        network = content.network(name, notify)
-        if own_demands and content.has_volumes:
-            return Loaded(replace(network, demands=content.demands(rate, notify)))
-        loaded = Loaded(network)
-    elif isinstance(content.data, dict) and (kinds := _NOT_NETWORKS.keys() & content.data.keys()):
-        raise error_at(file, None, f"this is {_NOT_NETWORKS[min(kinds)]}")
-    elif is_plan(content):
-        plan, stated = read_plan(content)
-        loaded = Loaded(plan.network, plan, stated)
+    content = read_content(file, use, notify)
+    if isinstance(content, Workbook):
+        content = read_workbook(content, use)
+    elif isinstance(content, Table):
+        content = read_links(content, use)
+    if isinstance(content, Document):
+        loaded = _load_document(content, name, notify)
     else:
-        loaded = Loaded(read_network(content, name, notify))
+        built = _build(content, name, use, notify)
+        loaded = Loaded(built.network, account=built.account, aliases=built.aliases)
+        if own_demands and (content.traffic or content.listed):
+            demands = DemandReader(_names(loaded), rate, use, notify).from_draft(
+                content, built.names
+            )
+            return replace(loaded, network=replace(built.network, demands=demands))
     if own_demands and rate:
-        raise error_at(file, None, _NO_VOLUMES)
+        raise error_at(file, None, NO_VOLUMES)
     return loaded
+
+
+def _build(draft: Draft, name: str, use: Choices, notify: Notify) -> Built:
+    if (draft.traffic or draft.listed) and not draft.ends:
+        raise draft.error(None, _ONLY_DEMANDS)
+    built = build(draft, name, use, notify)
+    if not built.as_released:
+        with contextlib.suppress(PxtError):
+            formerly = build(draft, name, Choices(), _say_nothing, as_released=True).network
+            return built._replace(network=replace(built.network, formerly=formerly))
+    return built
+
+
+def _load_document(document: Document, name: str, notify: Notify) -> Loaded:
+    if not isinstance(document.data, dict):
+        raise document.error((), NOT_A_NETWORK)
+    if kinds := _NOT_NETWORKS.keys() & document.data.keys():
+        raise error_at(document.file, None, f"this is {_NOT_NETWORKS[min(kinds)]}")
+    if gnpy.unwrapped(document, "path-request"):
+        raise error_at(document.file, None, _ONLY_DEMANDS)
+    if is_miniedit(document):
+        return Loaded(read_miniedit(document, name, notify), account=Account("MiniEdit"))
+    if is_plan(document):
+        plan, stated = read_plan(document)
+        return Loaded(plan.network, plan, stated, Account("saved plan"))
+    return Loaded(read_network(document, name, notify))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ipaddress
 import re
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Annotated, Any, Optional
 
 from pydantic import AfterValidator, Field
@@ -24,7 +24,9 @@ from pxt.formats.parsing.fields import (
     at_most,
     clean_name,
 )
+from pxt.formats.parsing.syntax import KeyPath
 from pxt.formats.parsing.text import MAX_DEMANDS, MAX_LINKS, MAX_NODES, Notify, log_note, quoted
+from pxt.formats.typos import typo_notes
 from pxt.model import MAX_CHANNELS, Link, LinkId, Network, Node
 from pxt.model.errors import suggestion
 from pxt.model.network import MAX_PORT, LabHost
@@ -78,11 +80,14 @@ class LinkEntry(EndsEntry):
     ports: Optional[PortNumbers] = None
     risks: list[Name] = Field(default_factory=list)
     delay: Delay = 0
+    parallel: Annotated[Whole, Field(ge=1)] = 1
 
     def link(self) -> Link:
         cost = int(self.cost) if self.cost == int(self.cost) else self.cost
         risks = tuple(dict.fromkeys(self.risks))
-        return Link(self.ends, self.channels, cost, self.km, self.ports, risks, self.delay)
+        return Link(
+            self.ends, self.channels, cost, self.km, self.ports, risks, self.delay, self.parallel
+        )
 
 
 class NetworkFile(Schema):
@@ -96,6 +101,7 @@ class NetworkFile(Schema):
 
 def read_network(document: Document, name: str, notify: Notify = log_note) -> Network:
     """Build the network that a document describes. ``name`` serves if it gives none."""
+    document = _with_nodes_by_name(document)
     content = document.validate(NetworkFile)
     nodes = _nodes(content, document)
     links = _links(content, nodes, document)
@@ -108,7 +114,8 @@ def read_network(document: Document, name: str, notify: Notify = log_note) -> Ne
         raise document.error(("links",), "links: a network needs at least one link")
     linked = dict.fromkeys(end for link in links for end in link.ends)
     alone = [node for node in nodes if node not in linked]
-    nodes.update({end: Node(end) for end in linked if end not in nodes})
+    undeclared = {end: Node(end) for end in linked if end not in nodes}
+    nodes.update(undeclared)
     if len(nodes) > MAX_NODES:
         raise document.error(("links",), f"more than the limit of {MAX_NODES:,} nodes")
     entries = [(e, document.child("demands", i)) for i, e in enumerate(content.demands or ())]
@@ -118,8 +125,34 @@ def read_network(document: Document, name: str, notify: Notify = log_note) -> Ne
     if alone and links and not content.discover:
         names, advice = some(list(map(quoted, alone)), 1), suggestion(alone[0], linked)
         notify(f"{document.file}: no link reaches node {names}.{advice}")
+    for note in typo_notes(undeclared, links, demands):
+        notify(f"{document.file}: {note}")
     hosts = _hosts(content, nodes, document)
     return Network(content.name or name, nodes, links, demands, content.discover, hosts)
+
+
+def _with_nodes_by_name(document: Document) -> Document:
+    """``nodes`` may also be a list, of names or of entries that have a ``name`` or an ``id``."""
+    listed = document.data.get("nodes") if isinstance(document.data, dict) else None
+    if not isinstance(listed, list):
+        return document
+    if len(listed) > MAX_NODES:
+        raise document.error(("nodes",), f"more than the limit of {MAX_NODES:,} nodes")
+    nodes: dict[str, Any] = {}
+    for index, entry in enumerate(listed):
+        details = dict(entry) if isinstance(entry, dict) else {"name": entry}
+        name = details.pop("name" if "name" in details else "id", None)
+        if type(name) is not int and not isinstance(name, str):
+            raise document.error(("nodes", index), "nodes: expected a name, or {name: A, ...}")
+        if nodes.setdefault(str(name), details) is not details:
+            raise document.error(("nodes", index), f"node {quoted(name)} is listed twice")
+
+    def locate(path: KeyPath) -> int | None:
+        if path[1:] and path[0] == "nodes":
+            path = "nodes", list(nodes).index(str(path[1])), *path[2:]
+        return document.locate(path) if document.locate else None
+
+    return Document({**document.data, "nodes": nodes}, document.file, document.locate and locate)
 
 
 def _hosts(content: NetworkFile, nodes: dict[str, Node], document: Document) -> tuple[LabHost, ...]:
@@ -175,6 +208,8 @@ def _links(content: NetworkFile, nodes: dict[str, Node], document: Document) -> 
                 f"{a} and {b} are already linked. A link is all the channels between two nodes: "
                 "give its details once.",
             )
+        if first is not link:
+            links[link.id] = replace(first, parallel=first.parallel + link.parallel)
         for end, other, port in zip(link.ends, (b, a), link.ports or ()):
             if (end, port) in ports:
                 cause = f"port {port} of {quoted(end)} is already {ports[end, port]}"
@@ -219,5 +254,6 @@ def _changes(item: Node | Link | LabHost, plain: object) -> dict[str, Any]:
     return {
         key: list(value) if isinstance(value, tuple) else value
         for key, value in asdict(item).items()
-        if value != getattr(plain, key)
+        # Without "parallel", every release can read the plan of a network that it can read.
+        if value != getattr(plain, key) and key != "parallel"
     }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 MAX_CHANNELS = 4094
@@ -40,7 +40,8 @@ class Node:
 class Link:
     """All the channels between two nodes, numbered from 1. They fail together.
 
-    ``delay``, in ms each way, matters only to the testbed.
+    ``delay``, in ms each way, matters only to the testbed. ``parallel`` is how many of a file's
+    links were merged into this one; it only explains a plan.
     """
 
     ends: tuple[str, str]
@@ -50,6 +51,7 @@ class Link:
     ports: tuple[int, int] | None = None
     risks: tuple[str, ...] = ()
     delay: float = 0
+    parallel: int = field(default=1, compare=False, repr=False)
 
     @property
     def id(self) -> LinkId:
@@ -92,6 +94,8 @@ class Network:
     """Nodes by name, links, and demands in the order they arrive.
 
     With ``discover``, the controller learns whatever is left out here from the switches.
+    ``formerly`` is what release b562ff3 made of the same file, if it missed names or risks there.
+    A state file of that release fits that network, and not this one.
     """
 
     name: str
@@ -100,6 +104,7 @@ class Network:
     demands: tuple[Demand, ...] = ()
     discover: bool = False
     hosts: tuple[LabHost, ...] = ()
+    formerly: Network | None = field(default=None, compare=False, repr=False)
 
     @cached_property
     def links_by_id(self) -> Mapping[LinkId, Link]:

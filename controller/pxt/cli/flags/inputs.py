@@ -3,9 +3,16 @@
 from pxt.cli.flags.declare import flag
 
 INPUT_FLAGS = (
+    flag(
+        "use",
+        list[str],
+        "Files",
+        "The column or attribute for a field, as in km=weight, sheet=Spans or demands.count=Qty.",
+        metavar="FIELD=NAME",
+    ),
     flag("topo", str, "Mininet", "In place of NETWORK, such as torus,3,3.", metavar="NAME,ARGS"),
     flag("custom", str, "Mininet", "Run this file for its topologies.", metavar="FILE.py"),
-    flag("demands", str, "Demands", "Take the demands from a CSV list or matrix.", metavar="CSV"),
+    flag("demands", str, "Demands", "Take the demands from this file.", metavar="FILE"),
     flag("traffic", ("uniform", "neighbor", "unbalanced"), "Demands", "Generate the demands."),
     flag(
         "per_pair",
@@ -19,7 +26,7 @@ INPUT_FLAGS = (
         "channel_rate",
         float,
         "Demands",
-        "Volume that one channel carries, for SNDlib and CSV volumes.",
+        "Volume that one channel carries, where demands are volumes.",
         metavar="RATE",
     ),
 )

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import html
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from pxt.formats.graphs.draft import EDGE_KEYS, NODE_KEYS, Draft
+from pxt.formats.building.draft import Draft, Repeated, gathered
 from pxt.formats.parsing.syntax import Unquoted
 from pxt.formats.parsing.text import MAX_DEPTH, MAX_VALUES, error_at, quoted
 
@@ -29,15 +29,19 @@ def read_gml(text: str, file: str) -> Draft:
     if len(graphs) != 1:
         line = graphs[1].line if graphs else None
         raise error_at(file, line, f"expected one graph, found {len(graphs)}")
-    directed = _values(graphs[0], {"directed": "directed"}, file).get("directed") == "1"
-    draft = Draft(file, directed=directed)
-    for item in _children(graphs[0], file):
+    items = _children(graphs[0], file)
+    directed = any(item.key.lower() == "directed" and item.value == "1" for item in items)
+    draft = Draft(file, "GML", directed=directed, released=True)
+    for item in items:
         if item.key == "node":
-            details = _values(item, NODE_KEYS, file, required=("id",))
+            details = _values(item, file, "id")
             draft.add_node(details.pop("id"), details, item.line)
         elif item.key == "edge":
-            details = _values(item, EDGE_KEYS, file, required=("source", "target"))
+            details = _values(item, file, "source", "target")
             draft.add_edge(details.pop("source"), details.pop("target"), details, item.line)
+    for key in dict.fromkeys(item.key for item in items):
+        if key not in ("node", "edge", "directed", "multigraph"):
+            draft.skip(key)
     return draft
 
 
@@ -47,26 +51,20 @@ def _children(item: _Item, file: str) -> list[_Item]:
     return item.value
 
 
-def _values(
-    item: _Item, keys: Mapping[str, str], file: str, required: tuple[str, ...] = ()
-) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for key, value, line in _children(item, file):
-        name = key if key in required else keys.get(key.lower())
-        if name is None:
-            continue
-        if isinstance(value, list):
-            raise error_at(file, line, f"{key}: expected one value, found a list")
-        if name == "risks":  # GML spells a list by repeating its key; NetworkX marks a list of one
-            if value not in ("_networkx_list_start", "[]"):
-                found.setdefault(name, []).extend(value.split(","))
-        elif name in found:
-            raise error_at(file, line, f"key {quoted(key)} is repeated")
-        else:
-            found[name] = value
+def _values(item: _Item, file: str, *required: str) -> dict[str, Any]:
+    """GML spells a list by repeating its key, and NetworkX marks a list of one or of none."""
+    found = gathered(
+        (key, {"nested": True} if isinstance(value, list) else value)
+        for key, value, _ in _children(item, file)
+        if value not in ("_networkx_list_start", "[]")
+    )
     for key in required:
         if key not in found:
             raise error_at(file, item.line, f'this {item.key} has no "{key}"')
+        if isinstance(found[key], Repeated):
+            raise error_at(file, item.line, f"key {quoted(key)} is repeated")
+        if isinstance(found[key], dict):
+            raise error_at(file, item.line, f"{key}: expected one value, found a list")
     return found
 
 

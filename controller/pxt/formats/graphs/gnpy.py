@@ -1,47 +1,62 @@
-"""GNPy's JSON topology. A ROADM is a node, and a chain of fibres and amplifiers a link."""
+"""GNPy's JSON: topologies and service requests, plain or wrapped as YANG data.
+
+A ROADM is a node, and a chain of fibres and amplifiers a link.
+"""
 
 from __future__ import annotations
 
 import re
-from typing import Annotated, Literal, Optional
+from collections.abc import Collection
+from typing import Annotated, Any, Literal, Optional
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BeforeValidator, Field
 
-from pxt.formats.graphs.draft import Draft
+from pxt.formats.building.draft import Draft
 from pxt.formats.parsing.document import Document
-from pxt.formats.parsing.fields import Name, Number, at_most
-from pxt.formats.parsing.text import MAX_VALUES, quoted
+from pxt.formats.parsing.fields import Name, OpenSchema, at_most, number
+from pxt.formats.parsing.syntax import Unquoted
+from pxt.formats.parsing.table import Table, records_table
+from pxt.formats.parsing.text import MAX_DEMANDS, MAX_VALUES, Notify, quoted
 from pxt.model.errors import suggestion
 
 _NODES = ("Roadm", "Transceiver")
 _FIBRES = ("Fiber", "RamanFiber")
+_KIND = re.compile(r"(?i)^(roadm|trx)[ _]")
 
 
-class _Open(BaseModel):
-    """GNPy's files hold many more keys than a plan needs."""
+def _decimal(value: object) -> float:
+    """YANG writes a decimal number as text."""
+    return number(Unquoted(value) if isinstance(value, str) else value)
 
-    model_config = ConfigDict(extra="ignore", defer_build=True)
+
+def _unprefixed(value: object) -> object:
+    """YANG may put a module's name before an identity."""
+    return value.rpartition(":")[2] if isinstance(value, str) else value
 
 
-class _Location(_Open):
+Number = Annotated[float, BeforeValidator(_decimal)]
+_Type = Literal[
+    "Roadm", "Transceiver", "Fiber", "RamanFiber", "Edfa", "Multiband_amplifier", "Fused"
+]
+
+
+class _Location(OpenSchema):
     latitude: Optional[Number] = None
     longitude: Optional[Number] = None
 
 
-class _Metadata(_Open):
+class _Metadata(OpenSchema):
     location: Optional[_Location] = None
 
 
-class _Params(_Open):
+class _Params(OpenSchema):
     length: Annotated[Number, Field(ge=0)] = 0
     length_units: Literal["km", "m"] = "km"
 
 
-class _Element(_Open):
+class _Element(OpenSchema):
     uid: Name
-    type: Literal[
-        "Roadm", "Transceiver", "Fiber", "RamanFiber", "Edfa", "Multiband_amplifier", "Fused"
-    ]
+    type: Annotated[_Type, BeforeValidator(_unprefixed)]
     metadata: Optional[_Metadata] = None
     params: Optional[_Params] = None
 
@@ -52,14 +67,60 @@ class _Element(_Open):
         return self.params.length / (1000 if self.params.length_units == "m" else 1)
 
 
-class _Connection(_Open):
+class _Connection(OpenSchema):
     from_node: Name
     to_node: Name
 
 
-class _Topology(_Open):
+class _Topology(OpenSchema):
     elements: Annotated[list[_Element], at_most(MAX_VALUES)]
     connections: Annotated[list[_Connection], at_most(MAX_VALUES)]
+
+
+class _Bandwidth(OpenSchema):
+    path_bandwidth: Optional[Annotated[Number, Field(ge=0)]] = None
+
+
+class _Constraints(OpenSchema):
+    bandwidth: Optional[_Bandwidth] = Field(None, alias="te-bandwidth")
+
+
+class _Request(OpenSchema):
+    id: Optional[Name] = Field(None, alias="request-id")
+    source: Name
+    destination: Name
+    constraints: Optional[_Constraints] = Field(None, alias="path-constraints")
+    route: Any = Field(None, alias="explicit-route-objects")
+
+
+class _Services(OpenSchema):
+    requests: Annotated[list[_Request], at_most(MAX_DEMANDS), Field(alias="path-request")]
+    synchronization: Any = None
+
+
+def unwrapped(document: Document, key: str, depth: int = 2) -> Document | None:
+    """The mapping that has this key: the document, or one under a name like "module:topology"."""
+    data = document.data if isinstance(document.data, dict) else {}
+    if key in data:
+        return document
+    inner = (unwrapped(document.child(n), key, depth - 1) for n in data if depth and ":" in n)
+    return next(filter(None, inner), None)
+
+
+def read_requests(document: Document, names: Collection[str], notify: Notify) -> Table:
+    """A row for each request, with its bandwidth in Gbit/s."""
+    services = document.validate(_Services)
+    records = []
+    for request in services.requests:
+        limits = request.constraints.bandwidth if request.constraints else None
+        bits = limits.path_bandwidth if limits else None
+        ends = request.source, request.destination
+        a, b = (end if end in names else _KIND.sub("", end) for end in ends)
+        volume = bits / 1e9 if bits else None
+        records.append({"request-id": request.id or "", "source": a, "target": b, "volume": volume})
+    if services.synchronization or any(request.route for request in services.requests):
+        notify(f"{document.file}: did not use the requests' routes, or which must be disjoint")
+    return records_table(document.file, records, document.child("path-request").locate)
 
 
 def read_gnpy(document: Document) -> Draft:
@@ -69,7 +130,7 @@ def read_gnpy(document: Document) -> Draft:
         if elements.setdefault(element.uid, element) is not element:
             raise document.error(("elements", index), f"uid {quoted(element.uid)} is used twice")
     onward: dict[str, dict[str, int]] = {uid: {} for uid in elements}
-    clients: set[str] = set()  # transceivers that hang off a ROADM, and so are part of its node
+    clients: dict[str, str] = {}  # a transceiver that hangs off a ROADM is part of its node
     for index, connection in enumerate(topology.connections):
         a, b = ends = connection.from_node, connection.to_node
         for uid in ends:
@@ -77,10 +138,13 @@ def read_gnpy(document: Document) -> Draft:
                 cause = f"{quoted(uid)} is not an element.{suggestion(uid, elements)}"
                 raise document.error(("connections", index), cause)
         if {elements[a].type, elements[b].type} == {*_NODES}:
-            clients.update(uid for uid in ends if elements[uid].type == "Transceiver")
+            clients.update([(a, b) if elements[a].type == "Transceiver" else (b, a)])
         else:
             onward[a][b] = index
-    draft = Draft(document.file, directed=True)
+    draft = Draft(document.file, "GNPy JSON", directed=True)
+    draft.aliases.update(clients)
+    draft.account.sources["km"] = "its fibres"
+    draft.account.unused.append("the optical parameters")
     nodes = {u: e for u, e in elements.items() if e.type in _NODES and u not in clients}
     for uid, element in nodes.items():
         draft.add_node(uid, _details(element), None)
@@ -90,7 +154,7 @@ def read_gnpy(document: Document) -> Draft:
 
 
 def _details(element: _Element) -> dict[str, object]:
-    details: dict[str, object] = {"label": re.sub(r"(?i)^(roadm|trx)[ _]", "", element.uid)}
+    details: dict[str, object] = {"label": _KIND.sub("", element.uid)}
     place = element.metadata.location if element.metadata else None
     if place and (place.longitude or place.latitude):  # GNPy writes 0, 0 for "unknown"
         details.update(lon=place.longitude, lat=place.latitude)

@@ -7,8 +7,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
+from pxt.formats.building.build import build
+from pxt.formats.building.choices import Choices
+from pxt.formats.building.draft import Draft
 from pxt.formats.demands import DemandEntry, expand_entries
-from pxt.formats.graphs.draft import EDGE_KEYS, NODE_KEYS, Draft
 from pxt.formats.parsing.document import Document
 from pxt.formats.parsing.text import Notify, log_note
 from pxt.model import Demand, Network
@@ -18,12 +20,16 @@ if TYPE_CHECKING:
 
 
 def from_networkx(
-    graph: networkx.Graph[Any], demands: Iterable[Any] = (), *, notify: Notify = log_note
+    graph: networkx.Graph[Any],
+    demands: Iterable[Any] = (),
+    *,
+    use: Mapping[str, str] | None = None,
+    notify: Notify = log_note,
 ) -> Network:
     """Make a network from any kind of NetworkX graph.
 
-    A node's name is ``str(node)``. The node attributes ``lon``, ``lat``, ``dpid`` and
-    ``client_port`` are read, and the edge attributes ``channels``, ``cost``, ``km`` and ``risks``.
+    A node's name is ``str(node)``. Attributes are read as from a GML file, and ``use`` names the
+    attribute for a field, as in ``{"km": "weight"}``.
     Each demand is a ``Demand``, a pair of nodes, or a dict as in the network file.
 
     Raises:
@@ -34,13 +40,15 @@ def from_networkx(
     >>> [demand.ends for demand in network.demands]
     [('0', '2'), ('1', '3'), ('1', '3')]
     """
-    draft = Draft("graph", directed=graph.is_directed())
+    draft = Draft("graph", "NetworkX", directed=graph.is_directed(), released=True)
+    draft.guesses["name"] = ""
     for node, attributes in graph.nodes(data=True):
-        draft.add_node(node, {**_known(attributes, NODE_KEYS), "label": None}, None)
+        draft.add_node(node, _attributes(attributes), None)
     for a, b, attributes in graph.edges(data=True):
-        draft.add_edge(a, b, _known(attributes, EDGE_KEYS), None)
-    network = draft.network(str(graph.name or "network"), notify)
-    names = dict(zip(graph, network.nodes))
+        draft.add_edge(a, b, _attributes(attributes), None)
+    choices = Choices(use)
+    network, _, names, *_ = build(draft, str(graph.name or "network"), choices, notify)
+    choices.require_all_asked("graph")
 
     def named(ends: Any) -> Any:
         if not isinstance(ends, (list, tuple)):
@@ -57,13 +65,14 @@ def from_networkx(
     return replace(network, demands=expand_entries(entries, network.nodes))
 
 
-def _known(attributes: Mapping[Any, Any], keys: Mapping[str, str]) -> dict[str, Any]:
-    lowered = {str(key).lower(): value for key, value in attributes.items()}
-    return {name: _plain(lowered[key]) for key, name in keys.items() if key in lowered}
+def _attributes(attributes: Mapping[Any, Any]) -> dict[str, Any]:
+    return {str(key): _plain(value) for key, value in attributes.items()}
 
 
 def _plain(value: Any) -> Any:
-    """NumPy's numbers as Python's, and a set in a fixed order."""
+    """NumPy's numbers and arrays as Python's, and a set in a fixed order."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return int(value) if isinstance(value, numbers.Integral) else float(value)
     return sorted(value, key=str) if isinstance(value, (set, frozenset)) else value

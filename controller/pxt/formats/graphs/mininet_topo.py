@@ -10,6 +10,7 @@ from typing import Any
 
 from pxt.formats.network_file import read_network
 from pxt.formats.parsing.document import Document
+from pxt.formats.parsing.syntax import KeyPath
 from pxt.formats.parsing.text import Notify, error_at, log_note, quoted
 from pxt.model import Network, link_id
 from pxt.model.clients import host_demands
@@ -47,7 +48,7 @@ class _Reader:
 
     def __init__(self, topo: Any, file: str, line_of: LineOf) -> None:
         self._topo, self._file, self._line_of = topo, file, line_of
-        self._lines: dict[tuple[object, ...], int | None] = {}
+        self._origins: dict[tuple[object, ...], list[Mapping[str, Any]]] = {}
         self._options: set[str] = set()
         self._parallel = self._host_links = 0
         self._nodes: dict[str, dict[str, Any]] = {}
@@ -74,7 +75,11 @@ class _Reader:
         if not (hosts or self._links):
             raise error_at(self._file, None, "the topology has no link to any switch")
         content = {"nodes": self._nodes, "links": list(self._links.values()), "hosts": hosts}
-        return Document(content, self._file, lambda path: self._lines.get(tuple(path[:2])))
+        return Document(content, self._file, self._line)
+
+    def _line(self, path: KeyPath) -> int | None:
+        origins = reversed(self._origins.get(tuple(path[:2]), ()))
+        return next(filter(None, map(self._line_of, origins)), None)
 
     def unused(self) -> str:
         counts = {
@@ -86,7 +91,7 @@ class _Reader:
         return ", ".join([*sorted(self._options - _USED), *parts])
 
     def _note(self, options: Mapping[str, Any], *entry: object) -> Mapping[str, Any]:
-        self._lines[entry] = self._line_of(options) or self._lines.get(entry)
+        self._origins.setdefault(entry, []).append(options)
         self._options.update(key for key, value in options.items() if value is not None)
         return options
 
@@ -100,9 +105,11 @@ class _Reader:
         if a in self._nodes and b in self._nodes:
             if link_id(a, b) in self._links:
                 self._parallel += 1
+                self._links[link_id(a, b)]["parallel"] += 1
             else:
                 self._note(options, "links", len(self._links))
-                self._links[link_id(a, b)] = {"ends": [a, b], "ports": ports, "delay": delay}
+                entry = {"ends": [a, b], "ports": ports, "delay": delay, "parallel": 1}
+                self._links[link_id(a, b)] = entry
             return
         node, host, port = (a, b, ports[0]) if a in self._nodes else (b, a, ports[1])
         if node not in self._nodes or host in self._hosts:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from pxt.formats.graphs.draft import Draft
+from pxt.formats.building.draft import Draft
 from pxt.formats.parsing.syntax import Unquoted
 from pxt.formats.parsing.text import error_at, quoted
 from pxt.formats.parsing.xml_tree import Element
@@ -27,11 +27,17 @@ _ROWS = {
 _SECTIONS = (*_ROWS, "META", "ADMISSIBLE_PATHS")
 
 
+def _draft(file: str, format: str) -> Draft:
+    draft = Draft(file, format)
+    draft.account.unused.append("capacities, costs and admissible paths")
+    return draft
+
+
 def read_native(text: str, file: str) -> Draft:
     kind = re.match(r"\s*\?SNDlib[^\n]*type: *(\w+)", text)
     if kind and kind[1] != "network":
         raise error_at(file, 1, f"this is an SNDlib {kind[1]} file; give the network file")
-    draft = Draft(file)
+    draft = _draft(file, "SNDlib native")
     for section, row, line in _rows(text, file):
         pattern, shape = _ROWS[section]
         match = re.fullmatch(pattern, row)
@@ -71,9 +77,12 @@ def _rows(text: str, file: str) -> Iterator[tuple[str, str, int]]:
 
 
 def read_xml(root: Element) -> Draft:
-    draft = Draft(root.file)
-    structure = root.one("networkStructure")
-    geographic = structure.one("nodes").attributes.get("coordinatesType") != "pixel"
+    draft = _draft(root.file, "SNDlib XML")
+    demands_only = any(root.find("demands")) and not any(root.find("networkStructure"))
+    structure = root if demands_only else root.one("networkStructure")
+    geographic = all(
+        n.attributes.get("coordinatesType") != "pixel" for n in structure.find("nodes")
+    )
     for node in structure.find("nodes", "node"):
         details = {}
         for place in node.find("coordinates") if geographic else ():

@@ -30,6 +30,12 @@ class Schema(BaseModel):
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
 
+class OpenSchema(BaseModel):
+    """Base for the models of other programs' files, which hold many more keys than we need."""
+
+    model_config = ConfigDict(extra="ignore", defer_build=True)
+
+
 def described(value: object) -> str:
     """What a wrong value is, for a message."""
     if value is None or isinstance(value, bool):
@@ -63,9 +69,13 @@ def _name(value: object, info: ValidationInfo) -> str:
     return clean_name(value)
 
 
+def is_id(name: str) -> bool:
+    return len(name) <= MAX_ID and bool(re.fullmatch(r"\w[\w.:+@~-]*", name))
+
+
 def _id(value: object, info: ValidationInfo) -> str:
     name = _name(value, info)
-    if len(name) > MAX_ID or not re.fullmatch(r"\w[\w.:+@~-]*", name):
+    if not is_id(name):
         raise ValueError(
             f"{quoted(name)} cannot be an id. Start with a letter or digit, and use at most "
             f"{MAX_ID} letters, digits and . : + @ ~ _ -"

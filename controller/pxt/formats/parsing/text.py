@@ -27,7 +27,15 @@ MAX_DEPTH = 32
 MAX_VALUES = 1_000_000
 MAX_NODES = 10_000
 MAX_LINKS = 50_000
+MAX_EDGES = 4 * MAX_LINKS
+"""Before directions and parallel edges are merged."""
 MAX_DEMANDS = 500_000
+
+FORMATS = (
+    "our YAML or JSON, edge lists, link tables, matrices, Excel, node-link JSON, GML, GraphML, "
+    "SNDlib, Net2Plan, GNPy and MiniEdit"
+)
+NOT_A_NETWORK = f"not a network. The formats are {FORMATS}."
 
 # The UTF-32 marks come first because one of them begins with a UTF-16 mark.
 _MARKS = (
@@ -58,18 +66,16 @@ def line_of(text: str, offset: int) -> int:
     return text.count("\n", 0, offset) + 1
 
 
+def too_long(file: str) -> PxtError:
+    return error_at(file, None, f"larger than {MAX_MARKUP >> 20} MB, the limit for this format")
+
+
 def check_length(text: str, file: str) -> None:
     if len(text) > MAX_MARKUP:
-        raise error_at(file, None, f"larger than {MAX_MARKUP >> 20} MB, the limit for this format")
+        raise too_long(file)
 
 
-def read_text(path: PathLike, *, fallback: str | None = None) -> str:
-    """Read a file as text with ``\\n`` line ends, in whichever Unicode encoding it marks.
-
-    Accents come back composed, so that a name matches itself however it was typed.
-    ``fallback`` names the encoding of a file that marks none and is not UTF-8.
-    """
-    file = os.fspath(path)
+def read_bytes(file: str) -> bytes:
     try:
         with open(file, "rb") as stream:
             too_large = os.fstat(stream.fileno()).st_size > MAX_BYTES
@@ -78,14 +84,36 @@ def read_text(path: PathLike, *, fallback: str | None = None) -> str:
         raise error_at(file, None, f"cannot be read: {error.strerror}") from None
     if too_large or len(data) > MAX_BYTES:
         raise error_at(file, None, f"larger than the limit of {MAX_BYTES >> 20} MB")
+    return data
+
+
+def read_text(path: PathLike) -> str:
+    return to_text(read_bytes(os.fspath(path)), os.fspath(path))
+
+
+def to_text(data: bytes, file: str, *, fallback: str | None = None) -> str:
+    """A file as text with ``\\n`` line ends, in whichever Unicode encoding it marks.
+
+    Accents come back composed, so that a name matches itself however it was typed.
+    ``fallback`` names the encoding of a file that marks none and is not UTF-8.
+    """
     for magic, kind in _PACKED.items():
         if data.startswith(magic):
             raise error_at(file, None, f"this is {kind}. Unpack it, or save it as text.")
     text = _decode(data, file, fallback).lstrip("\ufeff").rstrip("\x1a")
-    text = re.sub(r"\r\r?\n?", lambda end: "\n\n" if end[0] == "\r\r" else "\n", text)
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise error_at(file, line_of(text, text.index("\0")), "not text: it holds a NUL byte")
     return unicodedata.normalize("NFC", text)
+
+
+def is_unicode(data: bytes) -> bool:
+    """Whether ``to_text`` has no need of its fallback."""
+    try:
+        return bool(data.isascii() or _marked_encoding(data) or data.decode())
+    except UnicodeDecodeError:
+        return False
 
 
 def _decode(data: bytes, file: str, fallback: str | None) -> str:

@@ -82,6 +82,8 @@ def parse_xml(text: str, file: str) -> Element:
     """The root element. Entity declarations are refused, and no DTD is fetched."""
     import defusedxml.sax  # it brings urllib with it
 
+    if text.count("<") - text.count("</") > 1.01 * MAX_VALUES:  # far quicker than parsing
+        raise error_at(file, None, f"more than the limit of {MAX_VALUES:,} values")
     # The text is already decoded, so the encoding that it declares no longer applies.
     body = re.sub(r"\A\s*<\?xml\s[^>]*>", lambda head: "\n" * head[0].count("\n"), text)
     builder = _Builder(file)

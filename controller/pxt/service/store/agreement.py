@@ -6,7 +6,9 @@ nodes, links and host ports. It may not contradict what the stored routes depend
 
 from __future__ import annotations
 
+import contextlib
 import json
+import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -18,6 +20,10 @@ from pxt.model.wiring import pinned
 
 Facts = dict[str, Any]
 _WIRING = "node ", "link ", "host port "
+_READ_AS_BEFORE = (
+    "%s: the state was made without the node names or risk groups that are now read from this "
+    "file, and goes on without them. To use them, start afresh with another --state file."
+)
 
 
 def _link_name(link: Link) -> str:
@@ -88,6 +94,19 @@ def resume(plan: Plan, agreed: Facts, stored: Network | None) -> tuple[Network, 
         agreed: the essentials of the file as it was at the last start.
         stored: the network in service, if it has ever differed from the file's.
     """
+    try:
+        return _resume(plan, agreed, stored)
+    except PxtError:
+        if formerly := plan.network.formerly:
+            formerly = replace(formerly, discover=plan.network.discover)
+            with contextlib.suppress(PxtError):
+                found = _resume(replace(plan, network=formerly), agreed, stored)
+                logging.getLogger("pxt").warning(_READ_AS_BEFORE, formerly.name)
+                return found
+        raise
+
+
+def _resume(plan: Plan, agreed: Facts, stored: Network | None) -> tuple[Network, Facts]:
     file, in_service = plan.network, _wiring_facts(stored) if stored else agreed
     if file.discover:
         known = {name: fact for name, fact in agreed.items() if name.startswith(_WIRING)}

@@ -1,0 +1,197 @@
+"""Which attribute holds which field, and which attributes are left over."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from pxt.formats.building import values
+from pxt.formats.building.choices import Choices
+from pxt.formats.building.draft import Columns, Draft, Repeated
+from pxt.formats.building.vocabulary import (
+    KM_IN,
+    column_of,
+    is_own_name,
+    means,
+    might_mean,
+    unit_of,
+)
+from pxt.formats.parsing.fields import number
+from pxt.formats.parsing.table import still_doubtful
+from pxt.formats.parsing.text import error_at, quoted
+from pxt.model import PxtError
+from pxt.model.words import some
+
+Column = dict[int, Any]
+
+_OURS_ONLY = ("delay", "parallel", "ports", "host_ports")
+"""Other programs give these names other meanings and units."""
+_NOT_BEFORE = ("channels", "cost")
+"""In a format that a release has read, no synonym may change these, since routes depend on them."""
+_UNIT_NAMES = {"km": "km", "m": "metres", "mi": "miles"}
+
+
+class Attributes:
+    """Reads fields from a draft's nodes or from its edges.
+
+    With ``as_released``, names and risks are found only as release b562ff3 found them.
+    """
+
+    def __init__(self, draft: Draft, columns: Columns, use: Choices, as_released: bool) -> None:
+        self._draft, self._columns, self._use = draft, columns, use
+        self._as_released = as_released
+        self._headings = [heading for heading, column in columns.values.items() if column]
+        self.used: dict[str, list[str]] = {}
+        self.sources: dict[str, str] = {}
+        self.notes: list[str] = []
+        self._explained: set[str] = set()
+
+    def read(self, field: str) -> Column:
+        """The field's value for each node or edge that has one."""
+        headings, unit, guessed = self._choose(field)
+        found: Column = {}
+        for heading in headings:
+            try:
+                column = self._column(field, heading, unit, guessed)
+                found = self._joined(field, found, column, heading)
+            except PxtError as error:
+                optional = self._draft.released or self._columns is self._draft.nodes
+                if not (guessed and optional):
+                    raise
+                cause = str(error).removeprefix(self._draft.file).lstrip(": ")
+                where = "at line " if cause[:1].isdigit() else ""
+                self.notes.append(f"did not use {quoted(heading)}: {where}{cause}")
+                self._explained.add(heading)
+                continue
+            self.used.setdefault(field, []).append(heading)
+        if found:
+            source = some(list(map(quoted, self.used[field])))
+            if field == "km":
+                stated = unit or unit_of(self.used[field][0])
+                source += f", in {_UNIT_NAMES[stated]}" if stated else ", taken as km"
+            self.sources[field] = source
+        return found
+
+    def guess(self, field: str) -> Column:
+        """Like ``read`` for a number, but it says nothing, and is empty if there is any doubt."""
+        headings = [heading for heading in self._headings if means(heading, field)]
+        try:
+            found = self._column(field, headings[0], None, True) if len(headings) == 1 else {}
+        except PxtError:
+            found = {}
+        self.used[field] = headings if found else []
+        return found
+
+    def unused(self) -> list[str]:
+        used = {heading for headings in self.used.values() for heading in headings}
+        return [heading for heading in self._headings if heading not in used]
+
+    def unused_note(self) -> str | None:
+        """Name every column of a table that was left, and a graph's attributes that may matter."""
+        of_links = self._columns is self._draft.edges
+        hints = {h: might_mean(h) for h in self.unused() if h not in self._explained}
+        hints = {h: hint if of_links or hint == "risks" else None for h, hint in hints.items()}
+        named = [h for h, hint in hints.items() if hint or (of_links and self._draft.table)]
+        if not named:
+            return None
+        note = f"did not use the {self._columns.kind}s' {some(list(map(quoted, named)))}"
+        if not of_links:
+            return f"{note}: only links can share a risk"
+        flags = [self._use.flag(hint, heading) for heading, hint in hints.items() if hint][:4]
+        if "km" not in self.sources:  # a weight is as often a length as a cost
+            flags += [self._use.flag("km", h) for h in named if h.lower() == "weight"]
+        return f"{note}. To use one, give {' or '.join(flags)}" if flags else note
+
+    def _choose(self, field: str) -> tuple[list[str], str | None, bool]:
+        """The headings for a field, any unit that the user gave, and whether they are a guess."""
+        chosen, unit = self._use.get(field), None
+        if chosen is None:
+            chosen = self._draft.guesses.get(field)
+        if chosen is None:
+            return self._by_name(field)
+        if field == "km" and ":" in chosen and chosen.rpartition(":")[2] in KM_IN:
+            chosen, _, unit = chosen.rpartition(":")
+        headings = list(self._columns.values)
+        if (index := column_of(headings, field, chosen)) is not None:
+            return [headings[index]], unit, False
+        if not chosen or (field, chosen) == ("name", "id"):
+            self._explained.update(heading for heading in headings if means(heading, field))
+            return [], None, False
+        raise self._use.absent(self._draft.file, field, headings)
+
+    def _by_name(self, field: str) -> tuple[list[str], None, bool]:
+        own = [heading for heading in self._headings if is_own_name(heading, field)]
+        if field in _OURS_ONLY:
+            return own if self._draft.own else [], None, False
+        if (self._draft.released and field in _NOT_BEFORE) or (
+            self._as_released and field in ("name", "risks")
+        ):
+            return own, None, False
+        others = [h for h in self._headings if h not in own and means(h, field)]
+        if field == "risks":  # one too many costs some sharing; one too few breaks a promise
+            return own + others, None, True
+        if field == "km":
+            others = [heading for heading in others if unit_of(heading)] or others
+        return own or others[: 1 if field == "name" else None], None, not own
+
+    def _column(self, field: str, heading: str, unit: str | None, guessed: bool) -> Column:
+        column, own = self._columns.values[heading], is_own_name(heading, field)
+        parse = self._parser(field, heading, unit, guessed and not own)
+        verbatim = field == "name" or (own and field == "risks" and self._draft.released)
+        found = {}
+        for index, value in column.items():
+            try:
+                if isinstance(value, Repeated) and field != "risks":
+                    raise ValueError("the key is repeated")
+                if (verbatim or not values.is_nothing(value)) and (got := parse(value)) is not None:
+                    found[index] = got
+            except ValueError as error:
+                advice = f". To leave it out, give {self._use.flag(field, '')}" * (
+                    guessed and not own and not self._draft.released
+                )
+                cause = f"{quoted(heading)[1:-1]}: {str(error).rstrip('.')}{advice}"
+                raise self.error(index, cause) from None
+        return found
+
+    def _parser(
+        self, field: str, heading: str, unit: str | None, guessed: bool
+    ) -> Callable[[Any], Any]:
+        if field == "name":
+            return values.name
+        if field == "risks":
+            strict = heading.lower() == field and bool(self._draft.released or self._draft.own)
+            return lambda value: values.risks(value, strict=strict, guessed=guessed)
+        if field in ("ports", "host_ports"):
+            return values.ports
+        if field == "dpid":
+            return lambda value: value
+        if field in ("lon", "lat", "x", "y"):
+            return lambda value: number(values.amount(value, ""))
+        cells = (cell for cell in self._columns.values[heading].values() if isinstance(cell, str))
+        table = self._draft.table
+        doubtful = still_doubtful(table.doubtful_marks if table else ",", cells)
+        if field == "km":
+            in_unit = unit or unit_of(heading) or "km"
+            return lambda value: values.km(value, in_unit, doubtful)
+        return lambda value: values.amount(value, doubtful)
+
+    def _joined(self, field: str, found: Column, more: Column, heading: str) -> Column:
+        """Risks add up. For any other field, two headings may fill each other's gaps."""
+        for index in sorted(found.keys() & more.keys()):
+            if field == "risks":
+                more[index] = found[index] + more[index]
+            elif found[index] != more[index]:
+                both = self.used[field][0], heading
+                flags = " or ".join(self._use.flag(field, one) for one in both)
+                cause = f"both {' and '.join(map(quoted, both))} could be {field}. Give {flags}."
+                raise self.error(index, cause)
+        found.update(more)
+        return found
+
+    def error(self, index: int, cause: str) -> PxtError:
+        draft, place = self._draft, self._columns.places[index]
+        if self._columns is draft.nodes:
+            return draft.node_error(place, f"node {quoted(list(draft.keys)[index])}: {cause}")
+        if place is None:
+            return error_at("{}: edge {} - {}".format(draft.file, *draft.ends[index]), None, cause)
+        return draft.error(place, cause)

@@ -1,0 +1,59 @@
+"""``--use``: what the user has settled, where a guess would be unsafe."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Iterable, Mapping
+
+from pxt.formats.parsing.text import error_at, quoted
+from pxt.model import PxtError
+from pxt.model.errors import suggestion
+from pxt.model.words import some
+
+DEMAND_FIELDS = (
+    *("source", "target", "id", "count", "channels"),
+    *("priority", "vlan", "max_restoration", "volume"),
+)
+_FIELDS = (
+    *("source", "target", "km", "risks", "channels", "cost", "delay"),
+    *("name", "lon", "lat", "dpid", "sheet", "layer"),
+    *(f"demands.{field}" for field in (*DEMAND_FIELDS, "sheet", "layer")),
+)
+
+
+class Choices:
+    """Fields with the column, attribute, sheet or layer for each. An empty one means none."""
+
+    def __init__(self, given: Mapping[str, str] | None = None) -> None:
+        self._given = {field: str(name) for field, name in (given or {}).items()}
+        self._asked: set[str] = set()
+        self._prefix = ""
+        for field in self._given:
+            if field not in _FIELDS:
+                advice = suggestion(field, _FIELDS) or f" There are {', '.join(_FIELDS)}."
+                raise PxtError(f"--use: there is no field {quoted(field)}.{advice}")
+
+    def for_demands(self) -> Choices:
+        choices = Choices(self._given)
+        choices._asked, choices._prefix = self._asked, "demands."
+        return choices
+
+    def get(self, field: str) -> str | None:
+        self._asked.add(self._prefix + field)
+        return self._given.get(self._prefix + field)
+
+    def flag(self, field: str, name: str = "NAME") -> str:
+        """What to type to make this choice."""
+        name = name if name.isprintable() and len(name) < 70 else "NAME"
+        return f"--use {self._prefix}{field}={shlex.quote(name) if name else ''}"
+
+    def absent(self, file: str, field: str, names: Iterable[str]) -> PxtError:
+        """The error for a choice that is not among the file's ``names``."""
+        there = some([quoted(name) for name in names if name], 12)
+        flag = self.flag(field, self.get(field) or "")
+        return error_at(file, None, f"{flag} names nothing here. There are: {there}.")
+
+    def require_all_asked(self, file: str) -> None:
+        for field, name in self._given.items():
+            if field not in self._asked:
+                raise error_at(file, None, f"{self.flag(field, name)} does not apply to this input")

@@ -1,0 +1,140 @@
+"""Net2Plan's .n2p files.
+
+The first layout has a <physicalTopology>, and numbers nodes and links by their place in it. Later
+ones give them ids, and put links and demands in layers. Every link and demand runs one way.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from pxt.formats.building.choices import Choices
+from pxt.formats.building.draft import Draft
+from pxt.formats.building.vocabulary import column_of
+from pxt.formats.parsing.syntax import Unquoted
+from pxt.formats.parsing.table import is_number
+from pxt.formats.parsing.text import quoted
+from pxt.formats.parsing.xml_tree import Element
+from pxt.model.words import counted
+
+_BOOKKEEPING = {"id", "originNodeId", "destinationNodeId", "bidirectionalPairId", "isUp"}
+_UNSET_AT_ZERO = {"lengthInKm", "linkLengthInKm", "capacity", "linkCapacityInErlangs", "population"}
+
+
+def is_net2plan(root: Element) -> bool:
+    tags = {child.tag for child in root.children}
+    return bool(tags & {"physicalTopology", "demandSet", "layer", "node"})
+
+
+def read_net2plan(root: Element, use: Choices) -> Draft:
+    version = root.attributes.get("version", "")
+    draft = Draft(root.file, f"Net2Plan{f' version {version}' * version.isdigit()}", directed=True)
+    if any(root.find("layer")):
+        nodes, layer = _by_id(list(root.find("node"))), _layer(draft, root, use)
+        links = _by_id(list(layer.find("link")))
+        demands = [(demand, "offeredTraffic") for demand in layer.find("demand")]
+    else:
+        layer = root
+        nodes = _by_place([*root.find("physicalTopology", "node"), *root.find("node")])
+        links = _by_place(list(root.find("physicalTopology", "link")))
+        demands = [(d, "offeredTrafficInErlangs") for d in root.find("demandSet", "demandEntry")]
+    for key, node in nodes:
+        draft.add_node(key, _attributes(node), node.line)
+    risks = _risks(draft, root, layer, links)
+    for key, link in links:
+        attributes = _attributes(link)
+        if key in risks:
+            attributes["risks"] = risks[key]
+        draft.add_edge(*_ends(link), attributes, link.line)
+    for demand, volume in demands:
+        ends = demand.attribute("ingressNodeId"), demand.attribute("egressNodeId")
+        draft.add_volume(*ends, Unquoted(demand.attribute(volume)), demand.line)
+    if down := sum(one.attributes.get("isUp") == "false" for _, one in (*nodes, *links)):
+        draft.notes.append(f"{counted(down, 'node or link')} marked as down: taken as working")
+    if multicast := len(list(layer.find("multicastDemand"))):
+        draft.leave_out(counted(multicast, "multicast demand"))
+    if any(layer.find("sourceRouting", "route")) or any(root.find("routingInfo", "route")):
+        draft.account.unused.append("the routes")
+    return draft
+
+
+def _by_id(elements: Sequence[Element]) -> list[tuple[str, Element]]:
+    return [(element.attribute("id"), element) for element in elements]
+
+
+def _by_place(elements: Sequence[Element]) -> list[tuple[str, Element]]:
+    return [(str(index), element) for index, element in enumerate(elements)]
+
+
+def _ends(link: Element) -> tuple[str, str]:
+    return link.attribute("originNodeId"), link.attribute("destinationNodeId")
+
+
+def _attributes(element: Element) -> dict[str, Any]:
+    added = {
+        one.attribute("key"): one.attributes.get("value", "") for one in element.find("attribute")
+    }
+    return {
+        key: Unquoted(value.strip())
+        for key, value in {**added, **element.attributes}.items()
+        if key not in _BOOKKEEPING
+        if not (key in _UNSET_AT_ZERO and is_number(value) and not value.strip("0."))
+    }
+
+
+def _layer(draft: Draft, root: Element, use: Choices) -> Element:
+    """The one that was chosen, or else the default, which in older files is the first."""
+    layers = list(root.find("layer"))
+    names = [layer.attributes.get("name") or layer.attribute("id") for layer in layers]
+    marked = [i for i, one in enumerate(layers) if one.attributes.get("isDefaultLayer") == "true"]
+    index: int | None = marked[0] if marked else 0
+    if (chosen := use.get("layer")) is not None:
+        index = column_of(names, "layer", chosen)
+    if index is None:
+        raise use.absent(root.file, "layer", names)
+    if layers[1:]:
+        draft.account.format += f", layer {quoted(names[index])}"
+    for name in (names[:index] + names[index + 1 :])[:10]:
+        draft.leave_out(f"layer {quoted(name)}", f"For that one, give {use.flag('layer', name)}")
+    return layers[index]
+
+
+def _members(group: Element, kind: str, layer: Element) -> Iterator[str]:
+    """The ids of a risk group's nodes or links, as each version spells them."""
+    yield from group.attributes.get(f"{kind}s", "").split()
+    yield from (entry.attribute("id") for entry in group.find(f"{kind}Entry"))
+    for member in group.find(kind):
+        if kind == "node":
+            yield member.attribute("id")
+        elif member.attribute("layerId") == layer.attributes.get("id"):
+            yield member.attribute("linkId")
+
+
+def _risks(
+    draft: Draft, root: Element, layer: Element, links: list[tuple[str, Element]]
+) -> dict[str, list[str]]:
+    """Each link's groups. A node in a group takes its links with it."""
+    at_node: dict[str, list[str]] = {}
+    for key, link in links:
+        for end in _ends(link):
+            at_node.setdefault(end, []).append(key)
+    keys = {key for key, _ in links}
+    risks: dict[str, list[str]] = {}
+    single = elsewhere = 0
+    for index, group in enumerate([*root.find("srg"), *root.find("srgInfo", "srg")]):
+        members = [key for key in _members(group, "link", layer) if key in keys]
+        nodes = list(_members(group, "node", layer))
+        if not members and len(nodes) < 2:
+            single, elsewhere = single + len(nodes), elsewhere + (not nodes)
+            continue
+        for key in (*members, *(key for node in nodes for key in at_node.get(node, ()))):
+            risks.setdefault(key, []).append(f"srg-{group.attributes.get('id', index)}")
+    if risks:
+        draft.account.sources["risks"] = "its <srg> elements"
+    if single:
+        advice = "Protection avoids the working route's nodes anyway, unless --disjoint is link"
+        draft.leave_out(f"{counted(single, 'risk group')} of a single node", advice)
+    if elsewhere:
+        draft.leave_out(f"{counted(elsewhere, 'risk group')} with no link in this layer")
+    return risks

@@ -1,0 +1,174 @@
+"""JSON with a list of nodes and a list of links: NetworkX's, TopoHub's and simulators'."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from pxt.formats.building.choices import Choices
+from pxt.formats.building.draft import Draft
+from pxt.formats.building.vocabulary import column_of, means
+from pxt.formats.parsing.document import Document
+from pxt.formats.parsing.fields import described
+from pxt.formats.parsing.syntax import KeyPath
+from pxt.formats.parsing.table import records_table
+from pxt.formats.parsing.text import MAX_EDGES, MAX_NODES, quoted
+
+_LINKS, _NODES, _DEMANDS = ("links", "edges"), ("nodes", "vertices"), ("demands", "traffic")
+_ENDS = ("source", "target")
+_IDS = ("id", "nodeid", "node_id", "key", "name", "label")
+_WRAPPERS = {"data", "attributes", "attrs", "properties", "metadata", "params", "location"}
+_PLAIN = {"directed", "multigraph", "graph", "pxt"}
+
+
+def _key(data: Any, names: tuple[str, ...]) -> str | None:
+    keys = {key.lower(): key for key in data} if isinstance(data, dict) else {}
+    return next((keys[n] for n in names if n in keys and data[keys[n]] is not None), None)
+
+
+def _flat(entry: dict[str, Any]) -> dict[str, Any]:
+    """Many programs keep an entry's attributes one level down."""
+    inner = [key for key in entry if key in _WRAPPERS and isinstance(entry[key], dict)]
+    if not inner:
+        return entry
+    flat = {name: value for key in inner for name, value in entry[key].items()}
+    return {**flat, **{key: value for key, value in entry.items() if key not in inner}}
+
+
+def _members(document: Document, key: str) -> Iterator[tuple[KeyPath, Any]]:
+    """The entries of a list, or of a mapping by their ids."""
+    found = document.data[key]
+    if not isinstance(found, (list, dict)):
+        raise document.error((key,), f"{key}: expected a list, found {described(found)}")
+    limit = MAX_NODES if key.lower() in _NODES else MAX_EDGES
+    if len(found) > limit:
+        raise document.error((key,), f"{key}: more than the limit of {limit:,} entries")
+    for step, entry in found.items() if isinstance(found, dict) else enumerate(found):
+        yield (key, step), _flat(entry) if isinstance(entry, dict) else entry
+
+
+def find_graph(document: Document, use: Choices) -> Document | None:
+    """The part that holds the links, unless this is our own network file or a saved plan."""
+    data = document.data
+    if isinstance(data, list):
+        locate = document.locate
+        wrapped = Document({"links": data}, document.file, locate and (lambda p: locate(p[1:])))
+        return wrapped if data and isinstance(data[0], dict) else None
+    if not isinstance(data, dict) or {"format", "network"} <= data.keys():
+        return None
+    if not (key := _key(data, _LINKS)):
+        inner = (document.child(name) for name, value in data.items() if _key(value, _LINKS))
+        is_plan = "network" in data and "demands" in data
+        return None if is_plan else next(inner, None)
+    links = data[key].values() if isinstance(data[key], dict) else data[key]
+    first = next(iter(links), None) if isinstance(data[key], (list, dict)) else None
+    if key != "links" or {"directed", "multigraph"} & data.keys():
+        return document
+    if not isinstance(first, dict) or "ends" in first:
+        return None
+    named = use.get("source") is not None or any(means(k, "source") for k in _flat(first))
+    return document if named else None
+
+
+def read_node_link(document: Document, use: Choices) -> Draft:
+    data = document.data
+    directed = {"true": True, "false": False}.get(str(data.get("directed")).lower())
+    draft = Draft(document.file, "node-link JSON", directed=directed)
+    draft.document = document
+    nodes, links = _key(data, _NODES), _key(data, _LINKS) or ""
+    for path, entry in _members(document, nodes) if nodes else ():
+        _add_node(draft, path, entry)
+    draft.declared = bool(draft.keys)
+    edges = [_edge(draft, path, entry, use) for path, entry in _members(document, links)]
+    ids = _ids(draft, {end for a, b, *_ in edges for end in (a, b)})
+    for a, b, attributes, path in edges:
+        draft.add_edge(ids.get(a, a), ids.get(b, b), attributes, path)
+    parts = [document, *([document.child("graph")] if isinstance(data.get("graph"), dict) else ())]
+    for part in parts:
+        demands = _key(part.data, _DEMANDS)
+        if demands and part.data[demands]:
+            _add_demands(
+                draft, part.child(demands), () if part is document else ("graph",), demands
+            )
+        if "pxt" in part.data:
+            draft.own = part.child("pxt")
+        for key, value in part.data.items():
+            if value and key not in (nodes, links, demands, *_PLAIN):
+                draft.skip(key)
+    return draft
+
+
+def _id(draft: Draft, value: object, path: KeyPath) -> str:
+    """NetworkX writes a node that is a tuple as a list."""
+    parts = value if isinstance(value, list) else [value]
+    if not all(isinstance(part, (str, int, float)) for part in parts):
+        raise draft.error(path, f"expected the id of a node, found {described(value)}")
+    return str(tuple(value) if isinstance(value, list) else value).strip()
+
+
+def _add_node(draft: Draft, path: KeyPath, entry: Any) -> None:
+    attributes = dict(entry) if isinstance(entry, dict) else {}
+    if isinstance(path[1], str):
+        key = path[1]
+        attributes = {"pos": entry} if isinstance(entry, list) else attributes
+    elif not isinstance(entry, dict):
+        key = _id(draft, entry, path)
+    elif name := _key(entry, _IDS):
+        key = _id(draft, attributes.pop(name), path)
+    else:
+        key = str(path[1])
+    for name in ("pos", "position", "coordinates"):
+        if isinstance(attributes.get(name), dict):
+            attributes = {**attributes.pop(name), **attributes}
+    draft.add_node(key, attributes, path)
+
+
+def _edge(
+    draft: Draft, path: KeyPath, entry: Any, use: Choices
+) -> tuple[str, str, dict[str, Any], KeyPath]:
+    if isinstance(entry, list) and len(entry) > 1:
+        a, b, *rest = entry
+        numbered = {str(number): value for number, value in enumerate(rest, 3)}
+        attributes = rest[0] if len(rest) == 1 and isinstance(rest[0], dict) else numbered
+        if attributes is numbered and rest and not draft.notes and use.get("km") is None:
+            flag = use.flag("km", "3")
+            draft.notes.append(f"a link has more than its two ends. For a length, give {flag}")
+    elif isinstance(entry, dict):
+        keys, attributes = list(entry), dict(entry)
+        found = [end if end in entry else None for end in (use.get(e) or e for e in _ENDS)]
+        for side, end in enumerate(_ENDS):
+            index = None if found[side] else column_of(keys, end, use.get(end))
+            found[side] = found[side] or (None if index is None else keys[index])
+            if found[side] not in attributes:
+                cause = f'this link has no "{end}". If it has another name, give {use.flag(end)}.'
+                raise draft.error(path, cause)
+            del attributes[found[side]]
+        a, b = (entry[key] for key in found)
+    else:
+        raise draft.error(path, f"expected a link, found {described(entry)}")
+    return _id(draft, a, path), _id(draft, b, path), attributes, path
+
+
+def _ids(draft: Draft, ends: set[str]) -> dict[str, str]:
+    """Links may give their ends by name, or by place in the list, as D3 and NetworkX 1 do."""
+    keys = list(map(str, draft.keys))
+    if ends <= {*keys}:
+        return {}
+    named = (column for heading, column in draft.nodes.values.items() if means(heading, "name"))
+    tables = [{v: keys[i] for i, v in c.items() if isinstance(v, str)} for c in named]
+    if not any(map(str.isdigit, keys)):
+        tables.append({str(index): key for index, key in enumerate(keys)})
+    return next((table for table in tables if ends <= table.keys()), {})
+
+
+def _add_demands(draft: Draft, demands: Document, above: KeyPath, key: str) -> None:
+    """A list of entries, or TopoHub's volumes by source and then by target."""
+    data = demands.data
+    if isinstance(data, dict) and all(isinstance(row, dict) for row in data.values()):
+        for a, row in data.items():
+            for b, volume in row.items():
+                draft.add_volume(a, b, volume, (*above, key, a, b))
+    elif isinstance(data, list) and all(isinstance(entry, dict) for entry in data):
+        draft.listed = records_table(demands.file, map(_flat, data), demands.locate)
+    else:
+        draft.leave_out(quoted(key), "Give each demand a source and a target")

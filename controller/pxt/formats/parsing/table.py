@@ -1,0 +1,243 @@
+"""Delimited text as rows of trimmed cells that know their line."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pxt.formats.parsing.syntax import Locate
+from pxt.formats.parsing.text import MAX_DEMANDS, MAX_VALUES, error_at, quoted
+from pxt.model import PxtError
+
+MAX_CELLS = 2 * MAX_VALUES
+TITLE_ROWS = 20
+"""How far down a table may start."""
+
+_DELIMITERS = ",;\t|"
+_SPACES = " "
+_COMMENT = ("#", "%", "//")
+_WORD = re.compile(r'"([^"]*)"(?!\S)|(\{.{0,9999}\}$|\S+)')
+_NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}([,. '\u202f])[0-9]{3}(?:\1[0-9]{3})*([.,][0-9]+)?")
+
+
+class Row(NamedTuple):
+    """``cells`` ends with a cell that is not empty."""
+
+    cells: list[str]
+    line: int
+
+    def cell(self, index: int) -> str:
+        return self.cells[index] if index < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+
+@dataclass
+class Table:
+    """The rows that hold anything.
+
+    Attributes:
+        delimiter: Empty if the cells did not come from delimited text.
+        comments: Those near the top, one of which may be the header.
+        locate: Turns a row's ``line`` into a line of the file, where the two differ.
+    """
+
+    file: str
+    rows: list[Row]
+    delimiter: str = ""
+    comments: list[Row] = field(default_factory=list)
+    locate: Callable[[int], int | None] = int
+
+    def error(self, row: Row, cause: str) -> PxtError:
+        return error_at(self.file, self.locate(row.line), cause)
+
+    def shown(self, row: Row) -> str:
+        return quoted((self.delimiter or ",").join(row.cells))
+
+    def with_header(self, is_header: Callable[[Row], bool]) -> list[Row]:
+        """The rows, with any header that was written as a comment, as NumPy does."""
+        headers = []
+        for cells, line in self.comments:
+            first = cells[0].lstrip("#%/ ")
+            rest = cells[1:] if self.delimiter == _SPACES and not first else [first, *cells[1:]]
+            if rest and is_header(row := Row(rest, line)):
+                headers.append(row)
+        top = sorted([*headers[-1:], *self.rows[:TITLE_ROWS]], key=lambda row: row.line)
+        return top + self.rows[TITLE_ROWS:]
+
+    @property
+    def doubtful_marks(self) -> str:
+        """Those that may part thousands. Semicolons go with a decimal comma, and so with 1.234."""
+        return ",." if self.delimiter == ";" else ","
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def plain_number(cell: str, doubtful: Collection[str]) -> str:
+    """A number with a decimal point and no separators. Any other text comes back as it is.
+
+    Raises:
+        ValueError: It has the form 1,234, with one of the ``doubtful`` marks.
+    """
+    if grouped := _GROUPED.fullmatch(cell):
+        mark, decimals = grouped.groups()
+        if not decimals and mark in doubtful:
+            raise ValueError(
+                f"{quoted(cell)} is ambiguous: its mark may separate thousands or decimals. "
+                "Drop the separator, or add a decimal place."
+            )
+        if mark not in ".," or (decimals and decimals[0] != mark):
+            cell = cell.replace(mark, "")
+    return cell.replace(",", ".") if is_number(cell) else cell
+
+
+def still_doubtful(marks: str, column: Iterable[str]) -> set[str]:
+    """A mark is a decimal one throughout a column if one of its cells leaves no doubt."""
+    plain = [cell for cell in column if is_number(cell) and not _GROUPED.fullmatch(cell)]
+    return {mark for mark in marks if not any(mark in cell for cell in plain)}
+
+
+def without_margin(rows: Sequence[Row]) -> list[Row]:
+    """Drop the empty columns to the left."""
+    if any(row.cells[0] for row in rows):
+        return list(rows)
+    margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)
+    return [Row(row.cells[margin:], row.line) for row in rows]
+
+
+def tabulate(
+    file: str,
+    lines: Iterable[tuple[int, Sequence[str]]],
+    most_rows: int,
+    names: Collection[str] = (),
+    delimiter: str = "",
+    *,
+    comments: bool = True,
+) -> Table:
+    """Trim cells, and set comments aside. A row that starts with one of ``names`` is none."""
+    table, total = Table(file, [], delimiter), 0
+    for line, raw in lines:
+        total += len(raw) or 1
+        if total > MAX_CELLS:
+            raise error_at(file, line, f"more than the limit of {MAX_CELLS:,} cells")
+        cells = [cell.replace("\xa0", " ").strip(" \t\n\u200b") for cell in raw]
+        while cells and not cells[-1]:
+            cells.pop()
+        if not cells:
+            continue
+        if not (comments and cells[0].startswith(_COMMENT)) or cells[0] in names:
+            table.rows.append(Row(cells, line))
+        elif len(table.rows) < TITLE_ROWS:
+            table.comments.append(Row(cells, line))
+            del table.comments[:-TITLE_ROWS]
+        if len(table.rows) > most_rows + TITLE_ROWS:
+            raise error_at(file, line, f"more than the limit of {most_rows:,} rows")
+    return table
+
+
+def records_table(
+    file: str, records: Iterable[Mapping[str, object]], locate: Locate | None
+) -> Table:
+    """A document's list of mappings, with their keys for a header."""
+    filled = [{k: v for k, v in one.items() if v is not None} for one in records]
+    header = list(dict.fromkeys(key for one in filled for key in one))
+
+    def cells(one: Mapping[str, object]) -> list[str]:
+        found = (one.get(key, "") for key in header)
+        return ["..." if isinstance(value, (list, dict)) else str(value) for value in found]
+
+    rows = enumerate(itertools.chain([header], map(cells, filled)))
+    table = tabulate(file, rows, MAX_DEMANDS, comments=False)
+    table.locate = lambda number: locate((max(number - 1, 0),)) if locate else None
+    return table
+
+
+def parse_table(
+    text: str,
+    file: str,
+    most_rows: int,
+    names: Collection[str] = (),
+    is_known: Callable[[str], bool] = lambda _: False,
+) -> Table:
+    """Split text at the delimiter that shows the most known cells, or else that looks right."""
+    text = re.sub(r'(?i)\A"?sep=."?(?=\n)', "", text)
+    samples = {mark: _sample(text[: 2**18], mark, names) for mark in _DELIMITERS + _SPACES}
+    known = {mark: [sum(map(is_known, row)) for row in rows] for mark, rows in samples.items()}
+    best = max(_DELIMITERS, key=lambda mark: (sum(known[mark]), sum(map(len, samples[mark]))))
+    fitting = (mark for mark in (best, _SPACES) if max(known[mark], default=0) > 1)
+    delimiter = next(fitting, None) or _likely_delimiter(samples)
+    # Counting is quick, and spares the time and memory that splitting a huge file would take.
+    if text.count("\n") + (delimiter != _SPACES) * text.count(delimiter) > MAX_CELLS:
+        raise error_at(file, None, f"more than the limit of {MAX_CELLS:,} cells")
+    table = tabulate(file, _split(text, file, delimiter), most_rows, names, delimiter)
+    if not table.rows and not table.comments:
+        raise error_at(file, None, "the file is empty")
+    return table
+
+
+def _split(text: str, file: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    if delimiter == _SPACES:
+        for line, content in enumerate(io.StringIO(text), 1):
+            yield line, _words(content.strip())
+        return
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise error_at(file, line, f"not valid CSV: {error}") from None
+
+
+def _words(line: str) -> list[str]:
+    """Quotes hold a name together, and braces the attributes that NetworkX writes."""
+    if " #" in line or "\t#" in line:
+        line = re.sub(r"\s#(\s.*|$)", "", line)
+    if '"' not in line and not line.endswith("}"):
+        return line.split(None, MAX_CELLS)
+    return [word[1] or word[2] or "" for word in itertools.islice(_WORD.finditer(line), MAX_CELLS)]
+
+
+def _sample(text: str, delimiter: str, names: Collection[str]) -> list[list[str]]:
+    lines = (
+        (line, cells)
+        for line, cells in _split(text, "", delimiter)
+        if any(cells) and (cells[0] in names or not cells[0].startswith(_COMMENT))
+    )
+    try:
+        rows = tabulate("", itertools.islice(lines, 2 * TITLE_ROWS), MAX_CELLS, names).rows
+    except PxtError:
+        return []
+    return [row.cells for row in rows]
+
+
+def _likely_delimiter(samples: dict[str, list[list[str]]]) -> str:
+    def fit(mark: str) -> tuple[int, int]:
+        rows = [cells for cells in samples[mark] if len(cells) > 1 and not _is_cut_wrongly(cells)]
+        return len(rows), sum(is_number(cell) for cells in rows for cell in cells)
+
+    # Of two that split as well, a comma is the more likely to be part of a cell.
+    best = max("\t;|,", key=fit)
+    if fit(best)[0] and 2 * fit(best)[0] >= fit(_SPACES)[0]:
+        mixed = best == "\t" and any(map(_is_cut_wrongly, samples[best][-fit(best)[0] :]))
+        return _SPACES if mixed else best
+    return _SPACES
+
+
+def _is_cut_wrongly(cells: list[str]) -> bool:
+    """Whether spaces part the row, as in "A B 2,5", "1 2<tab>90" or "A B {'km': 1, ...}"."""
+    first, second = cells[0].split(), cells[1].split() if cells[1:] else []
+    if any(len(words) > 1 and all(map(is_number, words)) for words in (first, second)):
+        return True
+    return len(first) > 1 and ("{" in cells[0] or (len(cells) == 2 and is_number(cells[1])))

@@ -1,0 +1,136 @@
+"""Excel workbooks as tables. Only saved values are read: no formula or macro is run."""
+
+from __future__ import annotations
+
+import contextlib
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from pxt.formats.parsing.table import TITLE_ROWS, Table, tabulate
+from pxt.formats.parsing.text import MAX_LINKS, MAX_MARKUP, MAX_VALUES, error_at
+from pxt.model import PxtError
+
+MAX_ROWS = MAX_LINKS
+"""In one sheet. Workbooks are far slower to read than text."""
+
+_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_UNSAVED = re.compile(rb"(</(\w+:)?f>|<(\w+:)?f\b[^<>]*/>)\s*(?!\s|<(\w+:)?v>[^<])")
+_Lines = Iterator[tuple[int, list[str]]]
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_ZIP, _OLE))
+
+
+class Workbook:
+    """An .xlsx, .xlsm or .xls file. A sheet is read when it is asked for."""
+
+    def __init__(self, data: bytes, file: str) -> None:
+        self.file, self._data = file, data
+        self._is_old = data.startswith(_OLE)
+        self._unsaved = False
+        with self._reading():
+            if self._is_old:
+                import xlrd
+
+                self._book: Any = xlrd.open_workbook(
+                    file_contents=data, on_demand=True, ragged_rows=True, logfile=io.StringIO()
+                )
+                self.names: list[str] = self._book.sheet_names()
+            else:
+                self._look_inside()
+                self._book = self._open(values=True)
+                self.names = [sheet.title for sheet in self._book.worksheets]
+
+    def sheet(self, name: str, nodes: Collection[str] = ()) -> Table:
+        """Its errors name the place as ``book.xlsx[Links]:7``."""
+        place = f"{self.file}[{''.join(c if c.isprintable() else '?' for c in name)}]"
+        with self._reading():
+            lines = self._old_lines(name) if self._is_old else self._lines(name, place)
+            return tabulate(place, lines, MAX_ROWS, {*nodes, "#N/A", "#REF!", "#VALUE!", "#NAME?"})
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # of styles and extensions that we do not read
+                yield
+        except PxtError:
+            raise
+        except Exception:  # on a damaged file, both libraries raise nearly anything
+            cause = "cannot be read as a workbook: it is damaged or has a password. Save it again."
+            raise error_at(self.file, None, cause) from None
+
+    def _look_inside(self) -> None:
+        """Hold the limits before any XML is parsed. No member unpacks past its stated size."""
+        with zipfile.ZipFile(io.BytesIO(self._data)) as archive:
+            members = archive.infolist()
+            if not any(re.search(r"workbook\d*\.xml$", one.filename) for one in members):
+                cause = "this is a ZIP archive, and no Excel workbook. Unpack it, or save as .xlsx."
+                raise error_at(self.file, None, cause)
+            if sum(member.file_size for member in members) > MAX_MARKUP:
+                cause = f"unpacks to more than the limit of {MAX_MARKUP >> 20} MB"
+                raise error_at(self.file, None, cause)
+            tags = 0
+            for member in members:
+                with archive.open(member) as stream:
+                    content = stream.read(member.file_size)
+                if member.filename.endswith((".xml", ".rels")):
+                    tags += content.count(b"<") - content.count(b"</")
+                    self._unsaved |= b"f" in content and bool(_UNSAVED.search(content))
+                if content.count(b"</row>") > MAX_ROWS + TITLE_ROWS:
+                    cause = f"a sheet has more than the limit of {MAX_ROWS:,} rows. Save it as CSV."
+                    raise error_at(self.file, None, cause)
+                if tags > 2 * MAX_VALUES:  # a cell takes two
+                    raise error_at(self.file, None, f"more than the limit of {MAX_VALUES:,} values")
+
+    def _open(self, *, values: bool) -> Any:
+        import openpyxl
+
+        stream = io.BytesIO(self._data)
+        return openpyxl.load_workbook(stream, read_only=True, data_only=values, keep_links=False)
+
+    def _lines(self, name: str, place: str) -> _Lines:
+        formulas = _rows(self._open(values=False)[name]) if self._unsaved else iter(())
+        for line, cells in enumerate(_rows(self._book[name]), 1):
+            for cell, written in zip(cells, next(formulas, ())):
+                if written.data_type == "f" and cell.value is None and cell.data_type != "str":
+                    raise error_at(
+                        place,
+                        line,
+                        f"cell {written.coordinate} has a formula with no saved value, and "
+                        "formulas are never run. Open the file in a spreadsheet and save it.",
+                    )
+            yield line, [_text(cell.value) for cell in cells]
+
+    def _old_lines(self, name: str) -> _Lines:
+        import xlrd
+
+        def value(cell: Any) -> object:
+            if cell.ctype == xlrd.XL_CELL_DATE:
+                return xlrd.xldate_as_datetime(cell.value, self._book.datemode)
+            if cell.ctype == xlrd.XL_CELL_ERROR:
+                return xlrd.error_text_from_code[cell.value]
+            return cell.value
+
+        for line, cells in enumerate(self._book.sheet_by_name(name).get_rows(), 1):
+            yield line, [_text(value(cell)) for cell in cells]
+
+
+def _rows(sheet: Any) -> Iterator[Any]:
+    sheet.reset_dimensions()  # some programs state a size that is too small, or far too large
+    return iter(sheet.iter_rows())
+
+
+def _text(value: object) -> str:
+    """As a spreadsheet shows it, so that node 7 is not "7.0"."""
+    if isinstance(value, (bool, type(None))):
+        return "" if value is None else str(int(value))
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    return f"{value:.15g}" if isinstance(value, float) else str(value)

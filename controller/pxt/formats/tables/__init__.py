@@ -1,0 +1,1 @@
+"""Readers of rows and columns: link tables, edge lists, matrices, workbooks and demands."""

@@ -1,0 +1,195 @@
+"""A table as a network: tell its layout, and read it if it has a header or is a matrix."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from pxt.formats.building.choices import Choices
+from pxt.formats.building.draft import Draft
+from pxt.formats.building.vocabulary import column_of, means, might_mean
+from pxt.formats.parsing.syntax import Unquoted
+from pxt.formats.parsing.table import TITLE_ROWS, Row, Table, is_number, without_margin
+from pxt.formats.parsing.text import error_at, quoted
+from pxt.formats.tables import matrix
+from pxt.formats.tables.edge_list import add_rows, read_edge_list, table_draft
+from pxt.model.errors import suggestion
+from pxt.model.words import counted
+
+_OF_DEMANDS = ("count", "volume", "demand", "demands", "priority", "vlan")
+_FAR = re.compile(r"(9{3,}|10{5,})(\.0+)?|1(\.0+)?[eE]\+?(0?[5-9]|[1-9]\d+)")
+"""What programs write for "infinitely far"."""
+
+
+def read_links(table: Table, use: Choices) -> Draft:
+    if not table.rows:
+        raise error_at(table.file, None, "the file is empty")
+    return read_marked(table, use) or read_edge_list(table, use)
+
+
+def read_marked(table: Table, use: Choices) -> Draft | None:
+    """Read a table that shows what it is, by a header or by the shape of a matrix."""
+    rows = table.rows
+    may_be_square = len(rows) <= 2 * max((len(row.cells) for row in rows), default=0) + TITLE_ROWS
+    for start, row in enumerate(rows[:TITLE_ROWS]):
+        if may_be_square and (draft := _as_matrix(table, rows[start:], use)):
+            return _below(draft, rows[:start])
+        if ends := _header(rows, start, use):
+            return _below(_link_table(table, rows[start:], ends, use), rows[:start])
+        may_be_square &= len(row.filled) < 3 or not is_number(row.filled[-1])
+    # Only now a comment, since those above a real header often describe it.
+    width = len(rows[-1].cells) if rows else 0
+    rows = table.with_header(lambda row: len(row.cells) >= width and bool(_ends(row, use)))
+    for start, row in enumerate(rows[:TITLE_ROWS]):
+        if row not in table.rows[:TITLE_ROWS] and (ends := _header(rows, start, use)):
+            body = [one for one in rows[start + 1 :] if len(one.cells) > 1]
+            if len(body) == len(rows) - start - 1 and len(row.cells) <= max(map(_width, body)):
+                return _below(_link_table(table, rows[start:], ends, use), rows[:start])
+    return None
+
+
+def _width(row: Row) -> int:
+    return len(row.cells)
+
+
+def _below(draft: Draft, titles: Sequence[Row]) -> Draft:
+    if titles:
+        draft.account.unused.append(f"{counted(len(titles), 'row')} above the table")
+    return draft
+
+
+def _ends(row: Row, use: Choices) -> tuple[int, int] | None:
+    a, b = (column_of(row.cells[:200], end, use.get(end)) for end in ("source", "target"))
+    return None if a is None or b is None or a == b else (a, b)
+
+
+def _header(rows: Sequence[Row], start: int, use: Choices) -> tuple[int, int] | None:
+    """The columns of a link's ends, if this row is a header. "A B" may just as well be a link."""
+    row = rows[start]
+    if not rows[start + 1 :] or not (ends := _ends(row, use)):
+        return None
+    if any(is_number(row.cells[end]) for end in ends):
+        return None
+    others = [cell for i, cell in enumerate(row.cells) if cell and i not in ends]
+    if any(means(cell, "km") or might_mean(cell) for cell in others):
+        return ends
+    names = {row.cells[end] for end in ends}
+    recurs = any(one.cell(end) in names for one in rows if one is not row for end in ends)
+    is_letter = min(map(len, names)) == 1
+    doubtful = is_letter and any(len(one.cells) == len(row.cells) for one in rows[:start])
+    return None if recurs or doubtful or (others and all(map(is_number, others))) else ends
+
+
+def headings_of(header: Row, width: int) -> list[str]:
+    """A column with no heading goes by its number, and a repeated heading gets one."""
+    seen: Counter[str] = Counter()
+    headings = []
+    for index in range(width):
+        heading = " ".join(header.cell(index).split()) or str(index + 1)
+        seen[heading] += 1
+        headings.append(heading if seen[heading] == 1 else f"{heading} #{seen[heading]}")
+    return headings
+
+
+def _link_table(table: Table, rows: list[Row], ends: tuple[int, int], use: Choices) -> Draft:
+    header, body = rows[0], rows[1:]
+    of_demands = [cell for cell in header.cells if cell.lower() in _OF_DEMANDS]
+    of_links = any(means(cell, "km") or means(cell, "risks") for cell in header.cells)
+    if of_demands and not of_links and use.get("source") is None:
+        raise table.error(
+            header,
+            f"with a column {quoted(of_demands[0])} this holds demands, not a network. Use it in "
+            f"--demands. If its rows are links, give {use.flag('source', header.cells[ends[0]])}.",
+        )
+    draft = table_draft(table, "link table")
+    last = body[-1]
+    if matrix.is_total(last.filled[0]) and not all(last.cell(end) for end in ends):
+        draft.account.unused.append("the row of totals")
+        body = body[:-1]
+    if table.delimiter:
+        # An unquoted delimiter inside a cell would move every later cell of its row.
+        for row in (row for row in body if len(row.cells) > len(header.cells)):
+            raise table.error(row, f"{quoted(row.cells[-1])} is in a column with no heading")
+    add_rows(draft, table, body, headings_of(header, max(map(_width, rows))), ends)
+    return draft
+
+
+def _as_matrix(table: Table, rows: list[Row], use: Choices) -> Draft | None:
+    if labelled := matrix.labelled(rows):
+        return _matrix(table, labelled, use)
+    rows = without_margin(rows)
+    width = max(map(_width, rows))
+    if not matrix.is_bare(rows):
+        side = min(width, len(rows))
+        if side > 3 and all(matrix.ZERO.fullmatch(rows[i].cell(i)) for i in range(side)):
+            shape = f"{counted(len(rows), 'row')} and {counted(width, 'column')}"
+            raise table.error(rows[0], f"this looks like a matrix, but it has {shape} of numbers")
+        return None
+    if use.get("source") is not None:
+        return None
+    if width <= 3 and all(_could_be_edge(row) for row in rows):
+        raise table.error(
+            rows[0],
+            f"this reads both as a list of {width} links and as a matrix of {width} nodes. "
+            'A header settles it: "source,target,km", or an empty cell and the nodes\' names.',
+        )
+    if width > 3 and matrix.counts_up(rows[0].cells):
+        raise table.error(
+            rows[0],
+            "the first row and column read both as labels and as lengths. For labels, leave the "
+            "top left cell empty. For lengths, add labels.",
+        )
+    draft = _matrix(table, matrix.with_labels(rows, list(map(str, range(width)))), use)
+    draft.notes.append(f"the matrix has no labels, so its nodes are numbered 0 to {width - 1}")
+    return draft
+
+
+def _could_be_edge(row: Row) -> bool:
+    return row.cell(0).isdigit() and row.cell(1).isdigit() and row.cell(0) != row.cell(1)
+
+
+def _matrix(table: Table, rows: list[Row], use: Choices) -> Draft:
+    rows, had_totals = matrix.without_totals(rows)
+    draft = table_draft(table, "adjacency matrix")
+    draft.declared = True
+    if had_totals:
+        draft.leave_out("the totals")
+    across = dict.fromkeys(rows[0].cells[1:])
+    for label in across:
+        draft.add_node(label, {}, rows[0].line)
+
+    def node(label: str, row: Row) -> str:
+        if not label:
+            raise table.error(row, "a label is missing")
+        if label not in across:
+            cause = f"row {quoted(label)} has no column.{suggestion(label[:100], across)}"
+            raise table.error(row, cause)
+        return label
+
+    kinds = Counter(cell for row in rows[1:] for cell in row.cells[1:])
+    far = _infinity(kinds)
+    if far:
+        draft.notes.append(f"took {far} to mean that there is no link")
+    links = {cell for cell in kinds if cell != far and not matrix.is_blank(cell)}
+    weighted = not all(re.fullmatch(r"1([.,]0+)?([eE]\+?0+)?", cell) for cell in links)
+    for a, b, cell, row in matrix.cells_of(table, rows, node):
+        if cell in links:
+            draft.add_edge(a, b, {"cells": Unquoted(cell)} if weighted else {}, row.line)
+    if weighted:
+        draft.account.format = "distance matrix"
+        if use.get("km") is None and not any(map(use.get, ("cost", "channels", "delay"))):
+            draft.guesses["km"] = "cells"
+            other = f"{use.flag('cost', 'cells')} or {use.flag('km', '')}"
+            draft.notes.append(f"read the cells as km. If they are not, give {other}")
+        size = len(draft.keys)
+        if size > 3 and len({frozenset(ends) for ends in draft.ends}) >= size * (size - 1) // 2:
+            draft.notes.append("every two nodes are linked. Is this a table of traffic or routes?")
+    return draft
+
+
+def _infinity(cells: Counter[str]) -> str | None:
+    """A number such as 9999 that stands in several cells and is the largest."""
+    counts = {c: n for c, n in cells.items() if is_number(c) and not matrix.is_blank(c)}
+    largest = max(counts, key=lambda cell: float(cell.replace(",", ".")), default="")
+    return largest if _FAR.fullmatch(largest) and counts[largest] > 2 and len(counts) > 1 else None
