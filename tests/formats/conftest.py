@@ -1,3 +1,5 @@
+import io
+import shutil
 from pathlib import Path
 
 import pytest
@@ -17,7 +19,26 @@ class Files:
         return name
 
     def load(self, content, name="net", **options):
-        return load_network(self.write(name, content), notify=self.notes.append, **options)
+        return self.read(self.write(name, content), **options)
+
+    def read(self, name, **options):
+        return load_network(name, notify=self.notes.append, **options)
+
+    def said(self, *words):
+        """Whether one note holds all of these."""
+        return any(all(word in note for word in words) for note in self.notes)
+
+    @staticmethod
+    def workbook(**sheets):
+        import openpyxl
+
+        book, stream = openpyxl.Workbook(write_only=True), io.BytesIO()
+        for name, rows in sheets.items():
+            sheet = book.create_sheet(name)
+            for row in rows:
+                sheet.append(row)
+        book.save(stream)
+        return stream.getvalue()
 
     def refusal(self, content, name="net", **options):
         with pytest.raises(PxtError) as caught:
@@ -38,3 +59,10 @@ def public():
     if not (folder / "networks").is_dir() or not (folder / "table1").is_dir():
         pytest.skip("the public network files are not in ../shared")
     return folder
+
+
+@pytest.fixture
+def cases(files):
+    """The small files in ``cases``, by their bare names."""
+    shutil.copytree(Path(__file__).with_name("cases"), ".", dirs_exist_ok=True)
+    return files

@@ -88,3 +88,46 @@ def test_volumes(files, table):
 )
 def test_refusal(files, table, rate, message):
     assert message in files.refusal(NETWORK, demands=files.write("d.csv", table), channel_rate=rate)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "A Köln 2\nKöln 007",
+        "Demands from A to others\nsrc  dst  qty\nA  Köln  2\nKöln\t007  1",
+        "#,Node A,Node Z,Lightpaths,Remark\n1,A,Köln,2,new\n2,Köln,007,1\nTotal,,,3",
+        ",source,target,count\n0,A,Köln,2\n1,Köln,007,1",
+        "A Köln 007\nA 0 2 0\nKöln 2 0 1\n007 0 1 0",
+        "0 2 0 0\n2 0 0 1\n0 0 0 0\n0 1 0 0",
+        "demands:\nA,Köln,2\nKöln,007,1",
+        "demands: [{ends: [A, Köln], count: 2}, [Köln, 007]]",
+        "?SNDlib native format; type: network\nNODES (\n)\nLINKS (\n)\nDEMANDS (\n"
+        "x ( A Köln ) 1 1.5 UNLIMITED\ny ( Köln 007 ) 1 0.5 UNLIMITED\n)",
+    ],
+    ids=range(9),
+)
+def test_more_forms(files, table):
+    rate = 1 if "SNDlib" in table else None
+    network = files.load(NETWORK, demands=files.write("d", table), channel_rate=rate)
+    assert Counter(d.ends for d in network.demands) == {("A", "Köln"): 2, ("Köln", "007"): 1}
+
+
+def test_a_row_with_details_is_a_request_of_its_own(files):
+    table = files.write(
+        "d.csv", "id;from;to;Gbps;max restoration (ms)\nx;A;007;150;12,5\ny;A;007;9"
+    )
+    assert files.load(NETWORK, demands=table, channel_rate=100).demands == (
+        *(Demand(f"x-{n}", ("A", "007"), max_restoration=12.5) for n in (1, 2)),
+        Demand("y", ("A", "007")),
+    )
+
+
+def test_use_names_a_column(files):
+    use = {"demands.source": "p", "demands.target": "q", "demands.count": "cuont"}
+    assert pairs(files, "q,p,cuont\nA,007,2", use=use) == {("007", "A"): 2}
+    assert pairs(files, "from,to,county\nA,007,Kent", use={"demands.count": ""}) == {
+        ("A", "007"): 1
+    }
+    assert pairs(
+        files, "7 A 007 2", use={"demands.source": "2", "demands.target": "3", "demands.count": "4"}
+    ) == {("A", "007"): 2}

@@ -67,8 +67,10 @@ def read_content(
         raise error_at(file, None, cause)
     is_xml = bool(re.match(r"<[?!]|<[\w:.-]+(\s+[\w:.-]+\s*=|\s*/?>\s*(<|$))", start))
     is_native = bool(re.match(r"\?SNDlib|(META|NODES|DEMANDS)\s*\(", start))
+    # A table of demands may have a title such as "demands:".
+    may_be_yaml = suffix not in ("csv", "tsv") and not (names and not re.search(r"[\[{]", start))
     is_document = suffix in ("json", "yaml", "yml") or bool(
-        re.match(r"\{|\[\s*[\[{]", start) or (suffix not in ("csv", "tsv") and _YAML.search(start))
+        re.match(r"\{|\[\s*[\[{]", start) or (may_be_yaml and _YAML.search(start))
     )
     if not (is_xml or is_native or is_document):
         check_length(text, file)

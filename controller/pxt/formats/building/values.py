@@ -73,7 +73,7 @@ def risks(value: object, *, strict: bool, guessed: bool) -> list[str]:
 
 def _groups(text: str) -> list[str]:
     """Spaces part "g1 g2", where each word has a number, but not "duct 1"."""
-    groups = []
+    groups: list[str] = []
     for part in re.split(r"[,;|\n]", re.sub(r"^[\[({](.*)[\])}]$", r"\1", text.strip())):
         words = part.strip(" '\"").split()
         listed = all(re.search(r"\d", word) for word in words)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ipaddress
+import re
 from collections import Counter
 from typing import Annotated, Any, Optional
 
@@ -24,7 +25,7 @@ class _Options(OpenSchema):
 
 
 class _Node(OpenSchema):
-    number: Name
+    number: Annotated[int, Field(ge=0, le=10**9)]
     opts: _Options = Field(default_factory=_Options)
 
 
@@ -54,8 +55,8 @@ def is_miniedit(document: Document) -> bool:
 def read_miniedit(document: Document, name: str, notify: Notify) -> Network:
     topo = _Topo(document)
     network = read_topo(topo, name, document.file, notify, topo.line_of)
-    if topo.routers:
-        notify(f"{document.file}: router {quoted(topo.routers[0])} is taken as a switch")
+    for note in topo.notes:
+        notify(f"{document.file}: {note}")
     return network
 
 
@@ -68,11 +69,20 @@ class _Topo:
         self._paths: dict[int, tuple[str, int]] = {}
         self._nodes: dict[str, dict[str, Any]] = {}
         self._links: list[tuple[str, str, dict[str, Any]]] = []
-        self.routers: list[str] = []
+        self.notes: list[str] = []
+        # Mininet takes a datapath id from the name, and so gives R1 and S1 the same one.
+        named = [node.opts.hostname or "" for node in drawing.switches if not node.opts.dpid]
+        numbers = [found[0] for name in named if (found := re.search("[1-9][0-9]*", name))]
+        if clash := len({*numbers}) < len(numbers):
+            self.notes.append(
+                "Mininet would give two switches one datapath id, so each gets its number in the "
+                "drawing. Set those ids in MiniEdit before you run it."
+            )
         for index, node in enumerate(drawing.switches):
-            name = self._add(node, ("switches", index), isSwitch=True, dpid=node.opts.dpid or None)
+            dpid = node.opts.dpid or (f"{node.number:x}" if clash else None)
+            name = self._add(node, ("switches", index), isSwitch=True, dpid=dpid)
             if node.opts.switchType == "legacyRouter":
-                self.routers.append(name)
+                self.notes.append(f"router {quoted(name)} is taken as a switch")
         for index, node in enumerate(drawing.hosts):
             address = node.opts.ip or _address(drawing.application.ipBase, node.number)
             self._add(node, ("hosts", index), ip=address)
@@ -90,7 +100,7 @@ class _Topo:
             self._links.append((link.src, link.dest, options))
 
     def _add(self, node: _Node, path: tuple[str, int], **options: Any) -> str:
-        name = node.opts.hostname or path[0][0] + node.number
+        name = node.opts.hostname or f"{path[0][0]}{node.number}"
         if name in self._nodes:
             raise self._document.error(path, f"{quoted(name)} is listed twice")
         self._nodes[name], self._paths[id(options)] = options, path
@@ -117,10 +127,10 @@ def _in_order(name: str) -> tuple[int, str]:
     return len(name), name
 
 
-def _address(base: str, number: str) -> str | None:
+def _address(base: str, number: int) -> str | None:
     """MiniEdit counts a host's address from the base, by the host's number."""
     try:
         network = ipaddress.IPv4Network(base, strict=False)
-        return f"{network[int(number)]}/{network.prefixlen}"
+        return f"{network[number]}/{network.prefixlen}"
     except (IndexError, ValueError):
         return None

@@ -134,19 +134,20 @@ def _edge(
             flag = use.flag("km", "3")
             draft.notes.append(f"a link has more than its two ends. For a length, give {flag}")
     elif isinstance(entry, dict):
-        keys, attributes = list(entry), dict(entry)
-        found = [end if end in entry else None for end in (use.get(e) or e for e in _ENDS)]
-        for side, end in enumerate(_ENDS):
-            index = None if found[side] else column_of(keys, end, use.get(end))
-            found[side] = found[side] or (None if index is None else keys[index])
-            if found[side] not in attributes:
-                cause = f'this link has no "{end}". If it has another name, give {use.flag(end)}.'
-                raise draft.error(path, cause)
-            del attributes[found[side]]
-        a, b = (entry[key] for key in found)
+        attributes = dict(entry)
+        a, b = (_take_end(draft, path, attributes, end, use) for end in _ENDS)
     else:
         raise draft.error(path, f"expected a link, found {described(entry)}")
     return _id(draft, a, path), _id(draft, b, path), attributes, path
+
+
+def _take_end(draft: Draft, path: KeyPath, entry: dict[str, Any], end: str, use: Choices) -> object:
+    key, keys = use.get(end) or end, list(entry)
+    index = keys.index(key) if key in entry else column_of(keys, end, use.get(end))
+    if index is None:
+        cause = f'this link has no "{end}". If it has another name, give {use.flag(end)}.'
+        raise draft.error(path, cause)
+    return entry.pop(keys[index])
 
 
 def _ids(draft: Draft, ends: set[str]) -> dict[str, str]:

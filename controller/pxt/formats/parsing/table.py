@@ -174,6 +174,9 @@ def parse_table(
     samples = {mark: _sample(text[: 2**18], mark, names) for mark in _DELIMITERS + _SPACES}
     known = {mark: [sum(map(is_known, row)) for row in rows] for mark, rows in samples.items()}
     best = max(_DELIMITERS, key=lambda mark: (sum(known[mark]), sum(map(len, samples[mark]))))
+    rows = itertools.dropwhile(lambda hits: hits[0] < 2, zip(known[best], known[_SPACES]))
+    if best == "\t" and any(by_tabs < 2 <= by_spaces for by_tabs, by_spaces in rows):
+        best = _SPACES
     fitting = (mark for mark in (best, _SPACES) if max(known[mark], default=0) > 1)
     delimiter = next(fitting, None) or _likely_delimiter(samples)
     # Counting is quick, and spares the time and memory that splitting a huge file would take.
@@ -204,6 +207,8 @@ def _words(line: str) -> list[str]:
     """Quotes hold a name together, and braces the attributes that NetworkX writes."""
     if " #" in line or "\t#" in line:
         line = re.sub(r"\s#(\s.*|$)", "", line)
+    if "(" in line or "[" in line:
+        line = re.sub(r"(?<=[a-zA-Z]) ([(\[][a-zA-Z/]{1,6}[)\]])", r"\1", line)  # length (km)
     if '"' not in line and not line.endswith("}"):
         return line.split(None, MAX_CELLS)
     return [word[1] or word[2] or "" for word in itertools.islice(_WORD.finditer(line), MAX_CELLS)]

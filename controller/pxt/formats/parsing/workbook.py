@@ -124,7 +124,7 @@ class Workbook:
 
 def _rows(sheet: Any) -> Iterator[Any]:
     sheet.reset_dimensions()  # some programs state a size that is too small, or far too large
-    return iter(sheet.iter_rows())
+    yield from sheet.iter_rows()
 
 
 def _text(value: object) -> str:

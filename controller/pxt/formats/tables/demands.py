@@ -95,12 +95,13 @@ class DemandTable:
             for number, row in enumerate(rows[:TITLE_ROWS])
             if len(row.filled) > 1 and (self._nodes_in(row.cells) or self._is_header(row))
         ]
-        # Split at its spaces, a title may hold a node's name or a word such as "from".
-        marked = [n for n in starts if self._has_ends(rows[n]) and self._is_header(rows[n])]
-        start = next((n for n in starts if n in marked or self._nodes_in(rows[n].cells) > 1), None)
-        headed = start is not None and (start in marked or self._is_matrix(rows[start]))
-        if not headed and starts:
-            start, headed = starts[0], self._is_header(rows[starts[0]])
+        # A title may hold a node's name, or words such as "from" and "to".
+        data = next((n for n in starts if self._nodes_in(rows[n].cells) > 1), TITLE_ROWS)
+        headers = [n for n in starts if n < data and self._has_ends(rows[n])]
+        if not headers and data in starts and self._is_matrix(rows[data]):
+            headers = [data]
+        start = headers[-1] if headers else starts[0] if starts else None
+        headed = bool(headers) or (start is not None and self._is_header(rows[start]))
         # With no header to mark the start, a row of several cells may be a mistyped demand.
         doubtful = [row for row in rows[:start] if not headed and len(row.filled) > 1]
         if start is None or doubtful:

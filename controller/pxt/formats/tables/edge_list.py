@@ -15,9 +15,12 @@ from pxt.formats.building.values import is_nothing
 from pxt.formats.parsing.syntax import Unquoted
 from pxt.formats.parsing.table import TITLE_ROWS, Row, Table, is_number, without_margin
 from pxt.formats.parsing.text import MAX_NODES, NOT_A_NETWORK, quoted
+from pxt.formats.tables.matrix import counts_up
 from pxt.model.words import counted
 
 _DECORATION = {"-", "--", "->", "<->", ":", "="}
+_LINK_TAGS = {"link", "edge", "arc", "span", "e", "a", "l"}
+_OTHER_TAGS = {"node", "no", "vertex", "n", "v", "p", "c"}
 _LAST_WORDS = (["-1"], ["end"], ["eof"])
 
 
@@ -55,7 +58,8 @@ def read_edge_list(table: Table, use: Choices) -> Draft:
         rows.pop()
     if all(len(row.filled) < 2 for row in rows):
         raise table.error(table.rows[0], NOT_A_NETWORK)
-    rows, counts = _body(draft, table, rows, use)
+    rows, counts = _body(draft, table, _untagged(draft, rows), use)
+    rows, counts = _after_nodes(draft, rows, counts)
     if any(row.cell(2).startswith("{") for row in rows):
         for row in rows:
             draft.add_edge(row.cell(0), row.cell(1), _attributes(table, row), row.line)
@@ -64,6 +68,8 @@ def read_edge_list(table: Table, use: Choices) -> Draft:
         ends = _ends(draft, table, rows, use)
         headings = [str(n + 1) for n in range(max(len(row.cells) for row in rows))]
         add_rows(draft, table, rows, headings, ends)
+        if ends == (1, 2) and use.get("source") is None:
+            del draft.edges.values["1"]  # the links' ids
         _guess_lengths(draft, use)
     nodes = {str(end) for pair in draft.ends for end in pair}
     if len(nodes) <= MAX_NODES and all(re.fullmatch("[0-9]{1,18}", node) for node in nodes):
@@ -85,6 +91,34 @@ def _undecorated(row: Row) -> Row:
     if cells[0].startswith(("(", "[")) and cells[-1].rstrip(",;").endswith((")", "]")):
         cells = [cell for cell in (cell.strip("()[],;'") for cell in cells) if cell]
     return row if cells is row.cells else Row(cells, row.line)
+
+
+def _untagged(draft: Draft, rows: list[Row]) -> list[Row]:
+    """Some files start each row with its kind, as in "node 1 ..." and "link 1 2", or as DIMACS."""
+    tags = {row.cells[0].lower() for row in rows if len(row.cells) > 1}
+    if len(tags & _LINK_TAGS) != 1 or not tags <= _LINK_TAGS | _OTHER_TAGS:
+        return rows
+    links = [Row(row.cells[1:], row.line) for row in rows if row.cells[0].lower() in _LINK_TAGS]
+    is_word = len(min(tags & _LINK_TAGS)) > 1 and all(len(row.cells) > 1 for row in links)
+    if not (is_word or all(_is_count(row.cell(end)) for row in links for end in (0, 1))):
+        return rows
+    if len(links) < len(rows):
+        draft.leave_out(f"the {counted(len(rows) - len(links), 'row')} that give no link")
+    return links
+
+
+def _after_nodes(draft: Draft, rows: list[Row], counts: list[int]) -> tuple[list[Row], list[int]]:
+    """The count of nodes may be followed by a row for each, and only then by the links."""
+    size = counts[0] if counts else 0
+    nodes, links = rows[:size], rows[size:]
+    if links and len(links[0].cells) == 1 and _is_count(links[0].cells[0]):
+        counts, links = [size, int(links[0].cells[0])], links[1:]
+    listed = {cell for row in nodes for cell in row.cells[:2]}
+    is_listed = len({row.cells[0] for row in nodes}) == size and counts[1:] == [len(links)]
+    if not (nodes and links and is_listed and all(listed >= {*row.cells[:2]} for row in links)):
+        return rows, counts
+    draft.leave_out(f"the {counted(size, 'row')} of nodes above the links")
+    return links, counts
 
 
 def _agree(counts: Sequence[int], nodes: int, rows: int) -> bool:
@@ -163,7 +197,7 @@ def _check_widths(table: Table, rows: list[Row]) -> None:
     widths = {len(row.cells) for row in rows}
     if table.delimiter != " " or widths <= {1, 2, 3}:
         return
-    if len(rows) == 1 and not is_number(rows[0].cells[2]):
+    if len(rows) == 1 and not any(map(is_number, rows[0].cells)):
         raise table.error(rows[0], NOT_A_NETWORK)
     usual, times = Counter(len(row.cells) for row in rows).most_common(1)[0]
     for row in (row for row in rows if len(row.cells) != usual):
@@ -171,7 +205,9 @@ def _check_widths(table: Table, rows: list[Row]) -> None:
             f"expected {counted(usual, 'cell')}, as in the other rows, found {table.shown(row)}. "
             "A name with spaces needs quotes."
         )
-        raise table.error(row, cause if 2 * times > len(rows) else NOT_A_NETWORK)
+        if 2 * times <= len(rows):
+            raise table.error(table.rows[0], NOT_A_NETWORK)
+        raise table.error(row, cause)
 
 
 def _ends(draft: Draft, table: Table, rows: list[Row], use: Choices) -> tuple[int, int]:
@@ -196,8 +232,6 @@ def _ends(draft: Draft, table: Table, rows: list[Row], use: Choices) -> tuple[in
         cause = 'the columns read both as "source target km" and as "id source target". Give '
         raise table.error(rows[0], f"{cause}{' or '.join(flags)}.")
     draft.notes.append(f"took the first column for the links' ids. If it is not, give {flags[0]}")
-    for row in rows:
-        row.cells[0] = ""
     return 1, 2
 
 
@@ -218,6 +252,7 @@ def _guess_lengths(draft: Draft, use: Choices) -> None:
         for heading, cells in columns.items()
         if 2 * sum(cell[0].isdigit() or is_number(cell) for cell in cells) > len(cells)
         and not cells <= {"1", "1.0"}
+        and not (len(cells) > 3 and counts_up(list(draft.edges.values[heading].values())))
     ]
     if not numeric or use.get("km") is not None:
         return

@@ -35,14 +35,16 @@ def read_marked(table: Table, use: Choices) -> Draft | None:
     for start, row in enumerate(rows[:TITLE_ROWS]):
         if may_be_square and (draft := _as_matrix(table, rows[start:], use)):
             return _below(draft, rows[:start])
-        if ends := _header(rows, start, use):
+        if ends := _header(rows, start, table.delimiter, use):
             return _below(_link_table(table, rows[start:], ends, use), rows[:start])
         may_be_square &= len(row.filled) < 3 or not is_number(row.filled[-1])
     # Only now a comment, since those above a real header often describe it.
     width = len(rows[-1].cells) if rows else 0
     rows = table.with_header(lambda row: len(row.cells) >= width and bool(_ends(row, use)))
     for start, row in enumerate(rows[:TITLE_ROWS]):
-        if row not in table.rows[:TITLE_ROWS] and (ends := _header(rows, start, use)):
+        if row not in table.rows[:TITLE_ROWS] and (
+            ends := _header(rows, start, table.delimiter, use)
+        ):
             body = [one for one in rows[start + 1 :] if len(one.cells) > 1]
             if len(body) == len(rows) - start - 1 and len(row.cells) <= max(map(_width, body)):
                 return _below(_link_table(table, rows[start:], ends, use), rows[:start])
@@ -64,21 +66,29 @@ def _ends(row: Row, use: Choices) -> tuple[int, int] | None:
     return None if a is None or b is None or a == b else (a, b)
 
 
-def _header(rows: Sequence[Row], start: int, use: Choices) -> tuple[int, int] | None:
+def _header(
+    rows: Sequence[Row], start: int, delimiter: str, use: Choices
+) -> tuple[int, int] | None:
     """The columns of a link's ends, if this row is a header. "A B" may just as well be a link."""
     row = rows[start]
     if not rows[start + 1 :] or not (ends := _ends(row, use)):
         return None
     if any(is_number(row.cells[end]) for end in ends):
         return None
-    others = [cell for i, cell in enumerate(row.cells) if cell and i not in ends]
-    if any(means(cell, "km") or might_mean(cell) for cell in others):
+    below = rows[start + 1 : start + TITLE_ROWS]
+    if delimiter == " " and len(row.cells) > max(map(_width, below)):  # "links from west to east"
+        return None
+    others = {i: cell for i, cell in enumerate(row.cells) if cell and i not in ends}
+    words = [i for i, cell in others.items() if not re.match(r"[-+.]?\d|\{", cell)]
+    if any(is_number(below[0].cell(i)) and might_mean(others[i]) for i in words):
         return ends
     names = {row.cells[end] for end in ends}
     recurs = any(one.cell(end) in names for one in rows if one is not row for end in ends)
     is_letter = min(map(len, names)) == 1
     doubtful = is_letter and any(len(one.cells) == len(row.cells) for one in rows[:start])
-    return None if recurs or doubtful or (others and all(map(is_number, others))) else ends
+    if recurs and any(means(others[i], "risks") and others[i].isalpha() for i in words):
+        recurs = False
+    return None if recurs or doubtful or (others and not words) else ends
 
 
 def headings_of(header: Row, width: int) -> list[str]:
@@ -119,7 +129,11 @@ def _as_matrix(table: Table, rows: list[Row], use: Choices) -> Draft | None:
     if labelled := matrix.labelled(rows):
         return _matrix(table, labelled, use)
     rows = without_margin(rows)
-    width = max(map(_width, rows))
+    width, labels = max(map(_width, rows)), rows[0].cells[1:]
+    if width > 3 and matrix.counts_up(labels) and labels == [row.cells[0] for row in rows[1:]]:
+        draft = _matrix(table, rows, use)
+        draft.notes.append("the first row and column count up, so they are taken for labels")
+        return draft
     if not matrix.is_bare(rows):
         side = min(width, len(rows))
         if side > 3 and all(matrix.ZERO.fullmatch(rows[i].cell(i)) for i in range(side)):
@@ -133,12 +147,6 @@ def _as_matrix(table: Table, rows: list[Row], use: Choices) -> Draft | None:
             rows[0],
             f"this reads both as a list of {width} links and as a matrix of {width} nodes. "
             'A header settles it: "source,target,km", or an empty cell and the nodes\' names.',
-        )
-    if width > 3 and matrix.counts_up(rows[0].cells):
-        raise table.error(
-            rows[0],
-            "the first row and column read both as labels and as lengths. For labels, leave the "
-            "top left cell empty. For lengths, add labels.",
         )
     draft = _matrix(table, matrix.with_labels(rows, list(map(str, range(width)))), use)
     draft.notes.append(f"the matrix has no labels, so its nodes are numbered 0 to {width - 1}")
