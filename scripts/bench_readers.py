@@ -3,7 +3,7 @@
 
     scripts/bench_readers.py growth | limits
 
-Times are processor seconds. Each refusal runs `pxt check` as a process of its own, start-up included.
+Times are processor seconds. Each refusal is a run of `pxt check`, start-up included.
 """
 
 import io
@@ -98,6 +98,7 @@ def past_limits():
         yield f"{name}, 50,001 links", make(pairs(50_001))
         yield f"{name}, 10,001 nodes", make(pairs(10_001, 10_001))
         if name != "workbook":
+            yield f"{name}, 100,000 links", make(pairs(100_000, 10_000))
             yield f"{name}, 200,001 edges", make([(0, 1)] * 200_001)
     yield "matrix, 2.25 million cells", matrix(2_250_000)
     yield (

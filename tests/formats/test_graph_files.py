@@ -220,10 +220,12 @@ def test_a_damaged_file_is_read_or_refused_in_one_line(cases, rounds):
     [
         ("".join(f"{n} {n + 1}\n" for n in range(10_001)), "limit of 10,000 nodes"),
         ("1,2" + "," * 2_000_001, "limit of 2,000,000 cells"),
-        (json.dumps({"edges": [[1, 2]] * 200_001}), "limit of 200,000 entries"),
+        (json.dumps({"edges": [[1, 2]] * 100_001}), "limit of 100,000 entries"),
+        ("1 2\n" * 100_100, "limit of 100,000 rows"),
+        ("".join(f"a{n % 250} b{n // 250}\n" for n in range(50_001)), "limit of 50,000 links"),
         ("<network>" + '<node xCoord="0"/>' * 10_001, "limit of 10,000 nodes"),
     ],
-    ids=range(4),
+    ids=range(6),
 )
 def test_limits(files, text, message):
     assert message in files.refusal(text)

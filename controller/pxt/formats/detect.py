@@ -14,9 +14,8 @@ from pxt.formats.parsing.document import Document
 from pxt.formats.parsing.table import MAX_CELLS, Table, parse_table, tabulate
 from pxt.formats.parsing.text import (
     FORMATS,
-    MAX_EDGES,
     MAX_MARKUP,
-    MAX_NODES,
+    MAX_ROWS,
     Notify,
     check_length,
     error_at,
@@ -36,14 +35,13 @@ _YAML = re.compile(
     rf"""|^[ \t]*["']?({_KEYS})["']?[ \t]*:(?![ \t]*\d+$)"""
 )
 _GML = re.compile(r'(\w+[ \t]+("[^"]*"|[\w.]+)\s+){0,20}graph\s*\[')
-_TOO_MANY = {"xCoord=": (MAX_NODES, "nodes"), "originNodeId=": (MAX_EDGES, "edges")}
 
 
 def read_content(
     file: str,
     use: Choices,
     notify: Notify,
-    most_rows: int = MAX_EDGES,
+    most_rows: int = MAX_ROWS,
     names: Collection[str] = (),
     is_known: Callable[[str], bool] = lambda _: False,
 ) -> Content:
@@ -97,9 +95,8 @@ def _may_be_large(data: bytes) -> bool:
 
 
 def _read_xml(text: str, file: str, use: Choices) -> Draft:
-    for mark, (limit, what) in _TOO_MANY.items():  # counting is quick, and parsing is not
-        if text.count(mark) > limit:
-            raise error_at(file, None, f"more than the limit of {limit:,} {what}")
+    if "<network" in text[:100_000]:
+        net2plan.check_size(text, file)
     root = parse_xml(text, file)
     if root.tag == "graphml":
         return graphml.read_graphml(root)

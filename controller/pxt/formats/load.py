@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -89,6 +90,19 @@ def load_network(
     return load(source, demands, traffic, per_pair, large, channel_rate, notify, use).network
 
 
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading keeps nearly all that it makes, so looking for garbage only slows large files."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def load(
     source: PathLike | Network,
     demands: PathLike | None = None,

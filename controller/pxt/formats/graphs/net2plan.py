@@ -6,6 +6,7 @@ ones give them ids, and put links and demands in layers. Every link and demand r
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -14,7 +15,7 @@ from pxt.formats.building.draft import Draft
 from pxt.formats.building.vocabulary import column_of
 from pxt.formats.parsing.syntax import Unquoted
 from pxt.formats.parsing.table import is_number
-from pxt.formats.parsing.text import quoted
+from pxt.formats.parsing.text import MAX_NODES, MAX_ROWS, error_at, quoted
 from pxt.formats.parsing.xml_tree import Element
 from pxt.model.words import counted
 
@@ -25,6 +26,16 @@ _UNSET_AT_ZERO = {"lengthInKm", "linkLengthInKm", "capacity", "linkCapacityInErl
 def is_net2plan(root: Element) -> bool:
     tags = {child.tag for child in root.children}
     return bool(tags & {"physicalTopology", "demandSet", "layer", "node"})
+
+
+def check_size(text: str, file: str) -> None:
+    """Searching the text is far quicker than parsing it."""
+    if text.count("xCoord=") > MAX_NODES:
+        raise error_at(file, None, f"more than the limit of {MAX_NODES:,} nodes")
+    if text.count("originNodeId=") > MAX_ROWS:
+        raise error_at(file, None, f"more than the limit of {MAX_ROWS:,} one-way links")
+    ids = (re.findall(rf"{end}NodeId=.(\d+)", text) for end in ("origin", "destination"))
+    Draft(file, "").expect(zip(*ids))
 
 
 def read_net2plan(root: Element, use: Choices) -> Draft:

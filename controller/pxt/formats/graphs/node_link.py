@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,7 +13,7 @@ from pxt.formats.parsing.document import Document
 from pxt.formats.parsing.fields import described
 from pxt.formats.parsing.syntax import KeyPath
 from pxt.formats.parsing.table import records_table
-from pxt.formats.parsing.text import MAX_EDGES, MAX_NODES, quoted
+from pxt.formats.parsing.text import MAX_NODES, MAX_ROWS, quoted
 
 _LINKS, _NODES, _DEMANDS = ("links", "edges"), ("nodes", "vertices"), ("demands", "traffic")
 _ENDS = ("source", "target")
@@ -40,7 +41,7 @@ def _members(document: Document, key: str) -> Iterator[tuple[KeyPath, Any]]:
     found = document.data[key]
     if not isinstance(found, (list, dict)):
         raise document.error((key,), f"{key}: expected a list, found {described(found)}")
-    limit = MAX_NODES if key.lower() in _NODES else MAX_EDGES
+    limit = MAX_NODES if key.lower() in _NODES else MAX_ROWS
     if len(found) > limit:
         raise document.error((key,), f"{key}: more than the limit of {limit:,} entries")
     for step, entry in found.items() if isinstance(found, dict) else enumerate(found):
@@ -80,6 +81,7 @@ def read_node_link(document: Document, use: Choices) -> Draft:
         _add_node(draft, path, entry)
     draft.declared = bool(draft.keys)
     edges = [_edge(draft, path, entry, use) for path, entry in _members(document, links)]
+    draft.expect(edge[:2] for edge in edges)
     ids = _ids(draft, {end for a, b, *_ in edges for end in (a, b)})
     for a, b, attributes, path in edges:
         draft.add_edge(ids.get(a, a), ids.get(b, b), attributes, path)
@@ -100,6 +102,8 @@ def read_node_link(document: Document, use: Choices) -> Draft:
 
 def _id(draft: Draft, value: object, path: KeyPath) -> str:
     """NetworkX writes a node that is a tuple as a list."""
+    if isinstance(value, (str, int)):
+        return str(value).strip()
     parts = value if isinstance(value, list) else [value]
     if not all(isinstance(part, (str, int, float)) for part in parts):
         raise draft.error(path, f"expected the id of a node, found {described(value)}")
@@ -141,13 +145,18 @@ def _edge(
     return _id(draft, a, path), _id(draft, b, path), attributes, path
 
 
+@functools.lru_cache(maxsize=64)
+def _end_key(keys: tuple[str, ...], end: str, chosen: str | None) -> str | None:
+    index = column_of(keys, end, chosen)
+    return None if index is None else keys[index]
+
+
 def _take_end(draft: Draft, path: KeyPath, entry: dict[str, Any], end: str, use: Choices) -> object:
-    key, keys = use.get(end) or end, list(entry)
-    index = keys.index(key) if key in entry else column_of(keys, end, use.get(end))
-    if index is None:
+    key = _end_key(tuple(entry), end, use.get(end))
+    if key is None:
         cause = f'this link has no "{end}". If it has another name, give {use.flag(end)}.'
         raise draft.error(path, cause)
-    return entry.pop(keys[index])
+    return entry.pop(key)
 
 
 def _ids(draft: Draft, ends: set[str]) -> dict[str, str]:

@@ -21,6 +21,8 @@ TITLE_ROWS = 20
 _DELIMITERS = ",;\t|"
 _SPACES = " "
 _COMMENT = ("#", "%", "//")
+_FILLED_LINE = re.compile(r"\n[ \t,;|]*[^\s#%/,;|]")
+_UNTRIMMED = re.compile("[ \t\n\xa0\u200b]")
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\{.{0,9999}\}$|\S+)')
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([,. '\u202f])[0-9]{3}(?:\1[0-9]{3})*([.,][0-9]+)?")
@@ -130,7 +132,9 @@ def tabulate(
         total += len(raw) or 1
         if total > MAX_CELLS:
             raise error_at(file, line, f"more than the limit of {MAX_CELLS:,} cells")
-        cells = [cell.replace("\xa0", " ").strip(" \t\n\u200b") for cell in raw]
+        cells = list(raw)
+        if _UNTRIMMED.search("".join(raw)):
+            cells = [cell.replace("\xa0", " ").strip(" \t\n\u200b") for cell in raw]
         while cells and not cells[-1]:
             cells.pop()
         if not cells:
@@ -182,6 +186,8 @@ def parse_table(
     # Counting is quick, and spares the time and memory that splitting a huge file would take.
     if text.count("\n") + (delimiter != _SPACES) * text.count(delimiter) > MAX_CELLS:
         raise error_at(file, None, f"more than the limit of {MAX_CELLS:,} cells")
+    if text.count("\n") > most_rows + TITLE_ROWS < len(_FILLED_LINE.findall(text)):
+        raise error_at(file, None, f"more than the limit of {most_rows:,} rows")
     table = tabulate(file, _split(text, file, delimiter), most_rows, names, delimiter)
     if not table.rows and not table.comments:
         raise error_at(file, None, "the file is empty")

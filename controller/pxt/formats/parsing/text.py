@@ -29,6 +29,8 @@ MAX_NODES = 10_000
 MAX_LINKS = 50_000
 MAX_EDGES = 4 * MAX_LINKS
 """Before directions and parallel edges are merged."""
+MAX_ROWS = 2 * MAX_LINKS
+"""Of a table of links: one for each direction."""
 MAX_DEMANDS = 500_000
 
 FORMATS = (

@@ -11,12 +11,13 @@ import zipfile
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from pxt.formats.parsing.table import TITLE_ROWS, Table, tabulate
+from pxt.formats.parsing.table import Table, tabulate
 from pxt.formats.parsing.text import MAX_LINKS, MAX_MARKUP, MAX_VALUES, error_at
 from pxt.model import PxtError
 
-MAX_ROWS = MAX_LINKS
-"""In one sheet. Workbooks are far slower to read than text."""
+_MOST_ROWS = MAX_LINKS
+"""In one sheet, with its header. Workbooks are far slower to read than text."""
+_LAST_ROW = 2**20
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _UNSAVED = re.compile(rb"(</(\w+:)?f>|<(\w+:)?f\b[^<>]*/>)\s*(?!\s|<(\w+:)?v>[^<])")
@@ -52,7 +53,9 @@ class Workbook:
         place = f"{self.file}[{''.join(c if c.isprintable() else '?' for c in name)}]"
         with self._reading():
             lines = self._old_lines(name) if self._is_old else self._lines(name, place)
-            return tabulate(place, lines, MAX_ROWS, {*nodes, "#N/A", "#REF!", "#VALUE!", "#NAME?"})
+            return tabulate(
+                place, lines, _MOST_ROWS, {*nodes, "#N/A", "#REF!", "#VALUE!", "#NAME?"}
+            )
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[None]:
@@ -80,14 +83,18 @@ class Workbook:
             for member in members:
                 with archive.open(member) as stream:
                     content = stream.read(member.file_size)
-                if member.filename.endswith((".xml", ".rels")):
-                    tags += content.count(b"<") - content.count(b"</")
-                    self._unsaved |= b"f" in content and bool(_UNSAVED.search(content))
-                if content.count(b"</row>") > MAX_ROWS + TITLE_ROWS:
-                    cause = f"a sheet has more than the limit of {MAX_ROWS:,} rows. Save it as CSV."
+                if content.count(b"</row>") > _MOST_ROWS:
+                    cause = (
+                        f"a sheet has more than the limit of {_MOST_ROWS:,} rows. Save it as CSV."
+                    )
                     raise error_at(self.file, None, cause)
+                if not member.filename.endswith((".xml", ".rels")):
+                    continue
+                tags += content.count(b"<") - content.count(b"</")
                 if tags > 2 * MAX_VALUES:  # a cell takes two
                     raise error_at(self.file, None, f"more than the limit of {MAX_VALUES:,} values")
+                if b"<f" in content or b":f" in content:
+                    self._unsaved |= bool(_UNSAVED.search(content))
 
     def _open(self, *, values: bool) -> Any:
         import openpyxl
@@ -98,7 +105,12 @@ class Workbook:
     def _lines(self, name: str, place: str) -> _Lines:
         formulas = _rows(self._open(values=False)[name]) if self._unsaved else iter(())
         for line, cells in enumerate(_rows(self._book[name]), 1):
-            for cell, written in zip(cells, next(formulas, ())):
+            as_written = next(formulas, ())
+            if line > _LAST_ROW:
+                raise error_at(place, line, f"a sheet ends at row {_LAST_ROW:,}")
+            if not cells:
+                continue
+            for cell, written in zip(cells, as_written):
                 if written.data_type == "f" and cell.value is None and cell.data_type != "str":
                     raise error_at(
                         place,

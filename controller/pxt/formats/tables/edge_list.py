@@ -33,6 +33,7 @@ def table_draft(table: Table, format: str) -> Draft:
 def add_rows(
     draft: Draft, table: Table, rows: Sequence[Row], headings: Sequence[str], ends: tuple[int, int]
 ) -> None:
+    draft.expect((row.cell(ends[0]), row.cell(ends[1])) for row in rows)
     others = [(i, heading) for i, heading in enumerate(headings) if i not in ends]
     for row in rows:
         a, b = row.cell(ends[0]), row.cell(ends[1])
