@@ -69,6 +69,13 @@ FORMS = {
     },
     "title with from and to": "Links from west to east\nfrom to length (km)\n" + WORDS,
     "risks in the first row": each("{} {} {} duct-{n}"),
+    "units row": "from,to,length\n,,m\nA,B,100000\nB,C,20500\nC,D,300000\nD,A,40000",
+    "total under a list": ROWS + "Total,,460.5",
+    "labels in other case": ",a,b,c,d\n" + DOWN,
+    "labels on the right": "A,B,C,D\n" + "".join(map("{},{}\n".format, SQUARE.split(), "ABCD")),
+    "matrix with remarks": ",A,B,C,D,Remark\n" + DOWN.replace("\n", ",new\n"),
+    "markdown": "| from | to | km |\n|---|---|---:|\n" + each("| {} | {} | {} |"),
+    "triples": "links:\n" + each("- [{}, {}, {}]"),
     "snap": "# FromNodeId ToNodeId km\n" + WORDS,
     "metres": "from,to,length_m\nA,B,100000\nB,C,20500\nC,D,300000\nD,A,40000",
     "units in cells": "from,to,length\n" + each("{},{},{} km").replace("40 km", "40000m"),
@@ -192,8 +199,12 @@ def test_a_series_of_names_is_no_typing_error(files):
         ("from,to,km\nA,B,1\nC,,2", {}, "net:3: a link needs two nodes"),
         ("Lyon Dijon 1\nLyon Le Mans 2\nDijon Nice 3", {}, "net:2: expected 3 cells"),
         ("Some words\nof plain prose, and more\nthat end here", {}, "net:1: "),
-        (",A,B,C\nA,0,1,1\nB,1,0,1\nc,1,1,0", {}, 'net:4: row "c" has no column'),
+        (",A,B,C\nA,0,1,1\nB,1,0,1\nG,1,1,0", {}, 'net:4: row "G" has no column'),
         (SQUARE + "0,0,1,0", {}, "has 5 rows and 4 columns"),
+        (SQUARE.replace("40", "4O", 1), {}, 'net:1: this looks like a matrix, but "4O" is not'),
+        ("Омск,Тула,5".encode("cp1251"), {}, "Save the file as UTF-8"),
+        ("from,to\nA,#3\n#3,B", {}, "net:3: this reads both as a comment and as a link"),
+        ("from,to,km", {}, "no links under this header"),
         (ROWS, {"km": "far"}, "--use km=far names nothing here"),
         (ROWS, {"layer": "IP"}, "--use layer=IP does not apply"),
         (ROWS, {"kms": "3"}, 'Did you mean "km"?'),
@@ -236,6 +247,7 @@ def test_gnpy_links_run_through_amplifier_sites(files):
 def test_two_sheets_that_could_hold_the_links(files):
     book = files.workbook(North=SPANS, South=[[None, "P", "Q", "R"], ["P", 0, 1], ["Q", 1, 0, 1]])
     assert '"North", "South" could hold the links. Name one, as in --use' in files.refusal(book)
+    assert files.load(files.workbook(Cover=[["By", "us"], ["In", "May"]], North=SPANS)).links
     assert list(files.load(book, use={"sheet": "south"}).nodes) == ["P", "Q", "R"]
 
 

@@ -34,6 +34,8 @@ _YAML = re.compile(
     r"""(?m)\A(---\s|%YAML|\? |<<|\w+: +[\[{&])"""
     rf"""|^[ \t]*["']?({_KEYS})["']?[ \t]*:(?![ \t]*\d+$)"""
 )
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|\xc3[\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]")
+"""Signs of another script's code page, or of UTF-8 with a stray byte."""
 _GML = re.compile(r'(\w+[ \t]+("[^"]*"|[\w.]+)\s+){0,20}graph\s*\[')
 
 
@@ -73,6 +75,8 @@ def read_content(
     if not (is_xml or is_native or is_document):
         check_length(text, file)
         if not names and not is_unicode(data):
+            if _NOT_WESTERN.search(data):
+                to_text(data, file)  # which names the byte
             notify(f"{file}: not UTF-8, so read as Windows-1252")
         return parse_table(text, file, most_rows, names, is_known)
     if not is_unicode(data):

@@ -56,7 +56,7 @@ class Attributes:
                 found = self._joined(field, found, column, heading)
             except PxtError as error:
                 optional = self._draft.released or self._columns is self._draft.nodes
-                if not (guessed and optional):
+                if not (guessed and optional) or is_own_name(heading, field):
                     raise
                 cause = str(error).removeprefix(self._draft.file).lstrip(": ")
                 where = "at line " if cause[:1].isdigit() else ""

@@ -143,7 +143,7 @@ def read_gnpy(document: Document) -> Draft:
             onward[a][b] = index
     draft = Draft(document.file, "GNPy JSON", directed=True)
     draft.aliases.update(clients)
-    draft.account.sources["km"] = "its fibres"
+    draft.account.sources.update(km="its fibres", name="the uids")
     draft.account.unused.append("the optical parameters")
     nodes = {u: e for u, e in elements.items() if e.type in _NODES and u not in clients}
     for uid, element in nodes.items():

@@ -12,7 +12,7 @@ from pxt.formats.building.vocabulary import column_of, means
 from pxt.formats.parsing.document import Document
 from pxt.formats.parsing.fields import described
 from pxt.formats.parsing.syntax import KeyPath
-from pxt.formats.parsing.table import records_table
+from pxt.formats.parsing.table import is_number, records_table
 from pxt.formats.parsing.text import MAX_NODES, MAX_ROWS, quoted
 
 _LINKS, _NODES, _DEMANDS = ("links", "edges"), ("nodes", "vertices"), ("demands", "traffic")
@@ -48,6 +48,10 @@ def _members(document: Document, key: str) -> Iterator[tuple[KeyPath, Any]]:
         yield (key, step), _flat(entry) if isinstance(entry, dict) else entry
 
 
+def _is_amount(value: object) -> bool:
+    return is_number(value) if isinstance(value, str) else isinstance(value, (int, float))
+
+
 def find_graph(document: Document, use: Choices) -> Document | None:
     """The part that holds the links, unless this is our own network file or a saved plan."""
     data = document.data
@@ -65,6 +69,8 @@ def find_graph(document: Document, use: Choices) -> Document | None:
     first = next(iter(links), None) if isinstance(data[key], (list, dict)) else None
     if key != "links" or {"directed", "multigraph"} & data.keys():
         return document
+    if isinstance(first, list) and len(first) == 3 and _is_amount(first[2]):
+        return document if data.keys() <= {"name", "nodes", "links"} else None
     if not isinstance(first, dict) or "ends" in first:
         return None
     named = use.get("source") is not None or any(means(k, "source") for k in _flat(first))
@@ -73,7 +79,8 @@ def find_graph(document: Document, use: Choices) -> Document | None:
 
 def read_node_link(document: Document, use: Choices) -> Draft:
     data = document.data
-    directed = {"true": True, "false": False}.get(str(data.get("directed")).lower())
+    # Only in a multigraph is an edge's reverse a second link.
+    directed = True if data.get("directed") is True else False if data.get("multigraph") else None
     draft = Draft(document.file, "node-link JSON", directed=directed)
     draft.document = document
     nodes, links = _key(data, _NODES), _key(data, _LINKS) or ""
@@ -134,9 +141,19 @@ def _edge(
         a, b, *rest = entry
         numbered = {str(number): value for number, value in enumerate(rest, 3)}
         attributes = rest[0] if len(rest) == 1 and isinstance(rest[0], dict) else numbered
-        if attributes is numbered and rest and not draft.notes and use.get("km") is None:
+        if (
+            attributes is numbered
+            and len(rest) == 1
+            and not draft.guesses
+            and use.get("km") is None
+        ):
+            draft.guesses["km"] = "3"
+            draft.notes.append(
+                f"read a link's third value as km. If not, give {use.flag('km', '')}"
+            )
+        elif attributes is numbered and rest[1:] and not draft.notes and use.get("km") is None:
             flag = use.flag("km", "3")
-            draft.notes.append(f"a link has more than its two ends. For a length, give {flag}")
+            draft.notes.append(f"a link has several values. Name the length, as in {flag}")
     elif isinstance(entry, dict):
         attributes = dict(entry)
         a, b = (_take_end(draft, path, attributes, end, use) for end in _ENDS)

@@ -20,7 +20,7 @@ TITLE_ROWS = 20
 
 _DELIMITERS = ",;\t|"
 _SPACES = " "
-_COMMENT = ("#", "%", "//")
+_COMMENT = ("#", "%", "//", "```")
 _FILLED_LINE = re.compile(r"\n[ \t,;|]*[^\s#%/,;|]")
 _UNTRIMMED = re.compile("[ \t\n\xa0\u200b]")
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\{.{0,9999}\}$|\S+)')
@@ -49,6 +49,7 @@ class Table:
     Attributes:
         delimiter: Empty if the cells did not come from delimited text.
         comments: Those near the top, one of which may be the header.
+        comment_starts: The first cell of each comment, with its line.
         locate: Turns a row's ``line`` into a line of the file, where the two differ.
     """
 
@@ -56,6 +57,7 @@ class Table:
     rows: list[Row]
     delimiter: str = ""
     comments: list[Row] = field(default_factory=list)
+    comment_starts: dict[str, int] = field(default_factory=dict)
     locate: Callable[[int], int | None] = int
 
     def error(self, row: Row, cause: str) -> PxtError:
@@ -85,6 +87,11 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
 
 
+def is_grouped(cell: str) -> bool:
+    """Whether this may be a number with its thousands parted."""
+    return bool(_GROUPED.fullmatch(cell))
+
+
 def plain_number(cell: str, doubtful: Collection[str]) -> str:
     """A number with a decimal point and no separators. Any other text comes back as it is.
 
@@ -105,8 +112,19 @@ def plain_number(cell: str, doubtful: Collection[str]) -> str:
 
 def still_doubtful(marks: str, column: Iterable[str]) -> set[str]:
     """A mark is a decimal one throughout a column if one of its cells leaves no doubt."""
-    plain = [cell for cell in column if is_number(cell) and not _GROUPED.fullmatch(cell)]
-    return {mark for mark in marks if not any(mark in cell for cell in plain)}
+    decimal: set[str] = set()
+    grouping: set[str] = set()
+    for cell in (cell for cell in column if "," in cell or "." in cell):
+        if grouped := _GROUPED.fullmatch(cell):
+            grouping.update(grouped[1] if grouped[2] else "")
+        elif is_number(cell):
+            decimal.update(cell)
+    return ({*marks} - decimal) | (grouping & {*",."})
+
+
+def is_units_row(row: Row, ends: Iterable[int]) -> bool:
+    """Whether a row, just under a header, has nothing but such cells as "km"."""
+    return not any(map(row.cell, ends)) and not re.search(r"\d", "".join(row.cells))
 
 
 def without_margin(rows: Sequence[Row]) -> list[Row]:
@@ -137,16 +155,22 @@ def tabulate(
             cells = [cell.replace("\xa0", " ").strip(" \t\n\u200b") for cell in raw]
         while cells and not cells[-1]:
             cells.pop()
-        if not cells:
+        if not cells or (cells[-1].endswith(("---", "--:", "===")) and _is_rule(cells)):
             continue
         if not (comments and cells[0].startswith(_COMMENT)) or cells[0] in names:
             table.rows.append(Row(cells, line))
-        elif len(table.rows) < TITLE_ROWS:
-            table.comments.append(Row(cells, line))
-            del table.comments[:-TITLE_ROWS]
+        else:
+            table.comment_starts.setdefault(cells[0], line)
+            if len(table.rows) < TITLE_ROWS:
+                table.comments = [*table.comments[-TITLE_ROWS:], Row(cells, line)]
         if len(table.rows) > most_rows + TITLE_ROWS:
             raise error_at(file, line, f"more than the limit of {most_rows:,} rows")
     return table
+
+
+def _is_rule(cells: list[str]) -> bool:
+    """A line drawn under a header."""
+    return not "".join(cells).strip("-=:+")
 
 
 def records_table(
@@ -183,6 +207,8 @@ def parse_table(
         best = _SPACES
     fitting = (mark for mark in (best, _SPACES) if max(known[mark], default=0) > 1)
     delimiter = next(fitting, None) or _likely_delimiter(samples)
+    if not samples[_SPACES]:  # nothing but comments, of which one may be a header
+        delimiter = max(_DELIMITERS, key=text.count)
     # Counting is quick, and spares the time and memory that splitting a huge file would take.
     if text.count("\n") + (delimiter != _SPACES) * text.count(delimiter) > MAX_CELLS:
         raise error_at(file, None, f"more than the limit of {MAX_CELLS:,} cells")
@@ -212,7 +238,7 @@ def _split(text: str, file: str, delimiter: str) -> Iterator[tuple[int, list[str
 def _words(line: str) -> list[str]:
     """Quotes hold a name together, and braces the attributes that NetworkX writes."""
     if " #" in line or "\t#" in line:
-        line = re.sub(r"\s#(\s.*|$)", "", line)
+        line = re.sub(r"\s#(\D.*|$)", "", line)
     if "(" in line or "[" in line:
         line = re.sub(r"(?<=[a-zA-Z]) ([(\[][a-zA-Z/]{1,6}[)\]])", r"\1", line)  # length (km)
     if '"' not in line and not line.endswith("}"):

@@ -65,6 +65,8 @@ class Workbook:
                 yield
         except PxtError:
             raise
+        except ImportError as error:
+            raise error_at(self.file, None, f"reading it needs the package {error.name}") from None
         except Exception:  # on a damaged file, both libraries raise nearly anything
             cause = "cannot be read as a workbook: it is damaged or has a password. Save it again."
             raise error_at(self.file, None, cause) from None

@@ -18,6 +18,7 @@ from pxt.formats.parsing.table import (
     Row,
     Table,
     is_number,
+    is_units_row,
     plain_number,
     without_margin,
 )
@@ -56,6 +57,7 @@ class DemandTable:
         rows = self._table.with_header(self._is_commented_header)
         if not rows:
             raise error_at(self._table.file, None, "the file is empty")
+        rows = [*map(self._in_the_nodes_case, rows[:TITLE_ROWS]), *rows[TITLE_ROWS:]]
         rows = self._bare_matrix(rows) or self._body(rows)
         if not self._is_header(rows[0]) and (found := self._matrix(rows)):
             self._read_matrix(found)
@@ -66,6 +68,15 @@ class DemandTable:
 
     def _note(self, note: str) -> None:
         self._notify(f"{self._table.file}: {note}")
+
+    def _in_the_nodes_case(self, row: Row) -> Row:
+        """The top of a matrix is a header, and people write those in other case."""
+        if row.cells[0] or self._nodes_in(row.cells):
+            return row
+        folded = {name.casefold(): name for name in self._names}
+        cells = [folded.get(cell.casefold(), cell) for cell in row.cells]
+        is_clear = len(folded) == len(self._names) and self._nodes_in(cells) > 2
+        return Row(cells, row.line) if is_clear else row
 
     def _is_commented_header(self, row: Row) -> bool:
         if row.cells[0] == "":  # "#" heads a column of row numbers
@@ -144,8 +155,8 @@ class DemandTable:
 
     def _matrix(self, rows: list[Row]) -> list[Row] | None:
         top = rows[0]
-        if self._is_matrix(top):
-            return rows
+        if (turned := matrix.labels_first(rows)) is not rows or self._is_matrix(top):
+            return turned
         if len(top.cells) < 3 or self._nodes_in(top.cells) < len(top.cells):
             return None
         if len(rows) > 1 and len(rows[1].cells) > len(top.cells):  # spaces leave no empty corner
@@ -188,13 +199,17 @@ class DemandTable:
             raise self._error(header, f'--channel-rate needs a column "volume", or {flag}')
         if {"count", "volume"} <= columns.keys():
             del columns["count" if self._rate else "volume"]
-        unused = [quoted(c) for i, c in enumerate(header.cells) if c and i not in columns.values()]
-        if unused:
-            self.account.unused += [f"column {name}" for name in unused]
-            sized = {"count", "volume"} & columns.keys()
-            advice = "" if sized else f". For numbers of demands, give {self._use.flag('count')}"
-            self._note(f"did not use the column{'s' * (len(unused) > 1)} {some(unused)}{advice}")
+        sized = {"count", "volume"} & columns.keys()
+        self._leave_out(
+            [cell for i, cell in enumerate(header.cells) if cell and i not in columns.values()],
+            "" if sized else f". For numbers of demands, give {self._use.flag('count')}",
+        )
         return columns
+
+    def _leave_out(self, headings: list[str], advice: str = "") -> None:
+        if unused := list(map(quoted, headings)):
+            self.account.unused += [f"column {name}" for name in unused]
+            self._note(f"did not use the column{'s' * (len(unused) > 1)} {some(unused)}{advice}")
 
     def _fits(self, field: str, heading: str, index: int, rows: list[Row]) -> bool:
         """A column that only seems to be a field's must also hold that kind of value."""
@@ -234,6 +249,8 @@ class DemandTable:
         if self._is_header(rows[0]):
             header, rows = rows[0], rows[1:]
             columns = self._columns(header, rows)
+            if rows and is_units_row(rows[0], (columns[end] for end in _ENDS)):
+                rows = rows[1:]
             # pandas leaves the column of row numbers without a heading.
             headed = {0, *(index for index, cell in enumerate(header.cells) if cell)}
             requests = any(means(cell, "id") for cell in header.cells)
@@ -301,6 +318,8 @@ class DemandTable:
 
     def _read_matrix(self, rows: list[Row]) -> None:
         self.account.format = "demand matrix"
+        rows, remarks = matrix.without_remarks(rows, self._names)
+        self._leave_out(remarks)
         rows, had_totals = matrix.without_totals(rows, self._names)
         if had_totals:
             self.account.unused.append("the totals")

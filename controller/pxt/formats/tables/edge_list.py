@@ -15,7 +15,7 @@ from pxt.formats.building.values import is_nothing
 from pxt.formats.parsing.syntax import Unquoted
 from pxt.formats.parsing.table import TITLE_ROWS, Row, Table, is_number, without_margin
 from pxt.formats.parsing.text import MAX_NODES, NOT_A_NETWORK, quoted
-from pxt.formats.tables.matrix import counts_up
+from pxt.formats.tables.matrix import counts_up, is_total
 from pxt.model.words import counted
 
 _DECORATION = {"-", "--", "->", "<->", ":", "="}
@@ -33,6 +33,9 @@ def table_draft(table: Table, format: str) -> Draft:
 def add_rows(
     draft: Draft, table: Table, rows: Sequence[Row], headings: Sequence[str], ends: tuple[int, int]
 ) -> None:
+    if rows[1:] and is_total(rows[-1].filled[0]) and not all(map(rows[-1].cell, ends)):
+        draft.account.unused.append("the row of totals")
+        rows = rows[:-1]
     draft.expect((row.cell(ends[0]), row.cell(ends[1])) for row in rows)
     others = [(i, heading) for i, heading in enumerate(headings) if i not in ends]
     for row in rows:
@@ -43,11 +46,14 @@ def add_rows(
             name: Unquoted(row.cells[i]) for i, name in others[: len(row.cells)] if row.cell(i)
         }
         draft.add_edge(_whole(a), _whole(b), cells, row.line)
+        if line := table.comment_starts.get(b):
+            cause = f"this reads both as a comment and as a link of {quoted(b)}. Rename that node."
+            raise draft.error(line, cause)
 
 
 def _whole(name: str) -> str:
     """NumPy writes node 7 as 7.0 or 7.000e+00."""
-    if "." in name and re.fullmatch(r"\d{1,9}\.0|\d\.\d+e\+0\d", name):
+    if not name.isalnum() and re.fullmatch(r"\d{1,9}\.0|\d(\.\d+)?[eE]\+0\d", name):
         return str(int(float(name))) if float(name).is_integer() else name
     return name
 
@@ -76,7 +82,7 @@ def read_edge_list(table: Table, use: Choices) -> Draft:
     if len(nodes) <= MAX_NODES and all(re.fullmatch("[0-9]{1,18}", node) for node in nodes):
         for node in sorted(nodes, key=lambda node: (int(node), node)):  # datapath ids follow this
             draft.add_node(node, {}, None)
-    if not _agree(counts, len(nodes), len(rows)):
+    if not _agree(counts, len(nodes), len(draft.ends)):
         draft.notes.append(
             f"it starts with {' and '.join(map(str, counts))}, but lists "
             f"{counted(len(nodes), 'node')} in {counted(len(rows), 'row')}. Is something missing?"
@@ -196,10 +202,10 @@ def _is_title(table: Table, row: Row, rest: list[Row], use: Choices) -> bool:
 def _check_widths(table: Table, rows: list[Row]) -> None:
     """Between spaces no cell can be empty, so uneven rows are prose or lists of neighbours."""
     widths = {len(row.cells) for row in rows}
+    if len(rows) == 1 and max(widths) > 3 and not any(map(is_number, rows[0].cells)):
+        raise table.error(rows[0], NOT_A_NETWORK)
     if table.delimiter != " " or widths <= {1, 2, 3}:
         return
-    if len(rows) == 1 and not any(map(is_number, rows[0].cells)):
-        raise table.error(rows[0], NOT_A_NETWORK)
     usual, times = Counter(len(row.cells) for row in rows).most_common(1)[0]
     for row in (row for row in rows if len(row.cells) != usual):
         cause = (

@@ -8,9 +8,16 @@ from collections.abc import Sequence
 
 from pxt.formats.building.choices import Choices
 from pxt.formats.building.draft import Draft
-from pxt.formats.building.vocabulary import column_of, means, might_mean
+from pxt.formats.building.vocabulary import column_of, means, might_mean, unit_of
 from pxt.formats.parsing.syntax import Unquoted
-from pxt.formats.parsing.table import TITLE_ROWS, Row, Table, is_number, without_margin
+from pxt.formats.parsing.table import (
+    TITLE_ROWS,
+    Row,
+    Table,
+    is_number,
+    is_units_row,
+    without_margin,
+)
 from pxt.formats.parsing.text import error_at, quoted
 from pxt.formats.tables import matrix
 from pxt.formats.tables.edge_list import add_rows, read_edge_list, table_draft
@@ -25,7 +32,11 @@ _FAR = re.compile(r"(9{3,}|10{5,})(\.0+)?|1(\.0+)?[eE]\+?(0?[5-9]|[1-9]\d+)")
 def read_links(table: Table, use: Choices) -> Draft:
     if not table.rows:
         raise error_at(table.file, None, "the file is empty")
-    return read_marked(table, use) or read_edge_list(table, use)
+    if draft := read_marked(table, use):
+        return draft
+    if use.get("source") is None:
+        matrix.refuse_if_damaged(table)
+    return read_edge_list(table, use)
 
 
 def read_marked(table: Table, use: Choices) -> Draft | None:
@@ -71,8 +82,10 @@ def _header(
 ) -> tuple[int, int] | None:
     """The columns of a link's ends, if this row is a header. "A B" may just as well be a link."""
     row = rows[start]
-    if not rows[start + 1 :] or not (ends := _ends(row, use)):
+    if not (ends := _ends(row, use)):
         return None
+    if not rows[start + 1 :]:
+        return ends if not start and any(len(row.cells[end]) > 1 for end in ends) else None
     if any(is_number(row.cells[end]) for end in ends):
         return None
     below = rows[start + 1 : start + TITLE_ROWS]
@@ -113,10 +126,12 @@ def _link_table(table: Table, rows: list[Row], ends: tuple[int, int], use: Choic
             f"--demands. If its rows are links, give {use.flag('source', header.cells[ends[0]])}.",
         )
     draft = table_draft(table, "link table")
-    last = body[-1]
-    if matrix.is_total(last.filled[0]) and not all(last.cell(end) for end in ends):
-        draft.account.unused.append("the row of totals")
-        body = body[:-1]
+    if body and is_units_row(body[0], ends):
+        units = [body[0].cell(i) * (not unit_of(cell)) for i, cell in enumerate(header.cells)]
+        cells = [f"{h} {unit}" if unit_of(unit) else h for h, unit in zip(header.cells, units)]
+        header, body = Row(cells, header.line), body[1:]
+    if not body:
+        raise table.error(header, "there are no links under this header")
     if table.delimiter:
         # An unquoted delimiter inside a cell would move every later cell of its row.
         for row in (row for row in body if len(row.cells) > len(header.cells)):
@@ -136,7 +151,11 @@ def _as_matrix(table: Table, rows: list[Row], use: Choices) -> Draft | None:
         return draft
     if not matrix.is_bare(rows):
         side = min(width, len(rows))
-        if side > 3 and all(matrix.ZERO.fullmatch(rows[i].cell(i)) for i in range(side)):
+        if (
+            side > 3
+            and width != len(rows)
+            and all(matrix.ZERO.fullmatch(rows[i].cell(i)) for i in range(side))
+        ):
             shape = f"{counted(len(rows), 'row')} and {counted(width, 'column')}"
             raise table.error(rows[0], f"this looks like a matrix, but it has {shape} of numbers")
         return None
@@ -158,9 +177,15 @@ def _could_be_edge(row: Row) -> bool:
 
 
 def _matrix(table: Table, rows: list[Row], use: Choices) -> Draft:
-    rows, had_totals = matrix.without_totals(rows)
     draft = table_draft(table, "adjacency matrix")
     draft.declared = True
+    down = {row.cells[0] for row in rows[1:]}
+    folded = {label.casefold(): label for label in down}
+    top = [cell if cell in down else folded.get(cell.casefold(), cell) for cell in rows[0].cells]
+    rows, remarks = matrix.without_remarks([Row(top, rows[0].line), *rows[1:]], down)
+    for heading in remarks:
+        draft.leave_out(f"the column {quoted(heading)}")
+    rows, had_totals = matrix.without_totals(rows)
     if had_totals:
         draft.leave_out("the totals")
     across = dict.fromkeys(rows[0].cells[1:])

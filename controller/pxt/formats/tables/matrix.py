@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 
-from pxt.formats.parsing.table import Row, Table, is_number, without_margin
+from pxt.formats.parsing.table import Row, Table, is_grouped, is_number, without_margin
 from pxt.formats.parsing.text import quoted
 
 ZERO = re.compile(r"0+([.,]0+)?([eE][+-]?\d+)?")
@@ -23,7 +23,7 @@ def is_blank(cell: str) -> bool:
 
 
 def is_value(cell: str) -> bool:
-    return is_number(cell) or is_blank(cell)
+    return is_number(cell) or is_blank(cell) or is_grouped(cell)
 
 
 def is_total(label: str) -> bool:
@@ -52,16 +52,65 @@ def _mirrored(rows: Sequence[Row]) -> bool:
     return all(row.cell(j) == rows[j].cell(i) for i, row in enumerate(rows) for j in range(i))
 
 
+def labels_first(rows: list[Row]) -> list[Row]:
+    """Labels may stand to the right of the rows."""
+    top, body = rows[0], rows[1:]
+    last = [row.cells[-1] for row in body]
+    if len(body) < 3 or any(map(is_value, last)) or not {*last} <= {*top.cells}:
+        return rows
+    if any(len(row.cells) != len(top.cells) + 1 or not is_value(row.cells[0]) for row in body):
+        return rows
+    turned = (Row([row.cells[-1], *row.cells[:-1]], row.line) for row in body)
+    return [Row(["", *top.cells], top.line), *turned]
+
+
+def without_remarks(rows: list[Row], nodes: Collection[str]) -> tuple[list[Row], list[str]]:
+    """Drop the last columns while they are no node's and hold only words. Gives their headings."""
+    headings, width = rows[0].cells, len(rows[0].cells)
+    while width > 2 and headings[width - 1] not in nodes:
+        cells = [row.cell(width - 1) for row in rows[1:] if row.cell(width - 1)]
+        if not cells or any(map(is_value, cells)):
+            break
+        width -= 1
+    kept = [Row(row.cells[:width] + row.cells[len(headings) :], row.line) for row in rows]
+    return kept, headings[width:]
+
+
+def refuse_if_damaged(table: Table) -> None:
+    """Nearly a square of numbers, with many zeros, is a matrix gone wrong and no list of links."""
+    rows = [row for row in table.rows if len(row.filled) > 1]
+    width = max((len(row.cells) for row in rows), default=0)
+    if width < 4 or abs(len(rows) - width) > 1:
+        return
+    cells = [(cell, row) for row in rows for cell in row.cells]
+    words = [(cell, row) for cell, row in cells if not is_value(cell)]
+    zeros = sum(is_blank(cell) for cell, _ in cells if cell)
+    if zeros < width or 2 * len(words) > len(cells):
+        return
+    shape = f"{len(rows):,} rows and {width:,} columns"
+    if 0 < len(words) < len(rows) - 1:
+        cause = f"{quoted(words[0][0])} is not a number"
+    elif words:
+        cause = "the labels of its rows are not those of its columns"
+    else:
+        cause = f"it has {shape}" if len(rows) != width else "its diagonal is not empty"
+    place = words[0][1] if words else rows[0]
+    advice = "For a list of links, give --use source=1."
+    raise table.error(place, f"this looks like a matrix, but {cause}. {advice}")
+
+
 def labelled(rows: Sequence[Row]) -> list[Row] | None:
     """The rows in the one form, if they are a matrix with labels at its top, its left or both."""
-    rows = without_margin(rows)
+    rows = labels_first(without_margin(rows))
     top, body = rows[0], rows[1:]
     corner, *across = top.cells
     down = [row.cells[0] for row in body]
     if len(body) < 2 or len(top.cells) < 2:
         return None
     is_caption = not is_value(corner) and corner not in down and is_value(body[0].cell(1))
-    if (is_caption or not corner) and 2 * len({*across} & {*down}) > max(len(across), 2):
+    common = {label.casefold() for label in across} & {label.casefold() for label in down}
+    are_names = all(label.isdigit() or not is_number(label) for label in across)
+    if (is_caption or not corner) and are_names and 2 * len(common) > max(len(across), 2):
         return rows
     is_wider = max(len(row.cells) for row in body) > len(top.cells)
     if is_wider and len(top.cells) > 2 and sorted(top.cells) == sorted(down):
@@ -82,14 +131,19 @@ def counts_up(cells: Sequence[str]) -> bool:
 
 
 def without_totals(rows: list[Row], nodes: Collection[str] = ()) -> tuple[list[Row], bool]:
-    """Drop a last column and a last row of sums. Also says whether there was either."""
-    last, width = rows[-1].cells[0], len(rows[0].cells)
-    has_row = len(rows) > 1 and is_total(last) and last not in nodes
-    has_column = is_total(rows[0].cells[-1]) and rows[0].cells[-1] not in nodes
-    rows = rows[:-1] if has_row else rows
-    if has_column:
-        rows = [Row(row.cells[: width - 1] + row.cells[width:], row.line) for row in rows]
-    return rows, has_row or has_column
+    """Drop the columns and rows of sums. Also says whether there were any."""
+    sums = {
+        i for i, label in enumerate(rows[0].cells) if i and is_total(label) and label not in nodes
+    }
+    kept = [
+        rows[0],
+        *(row for row in rows[1:] if row.cells[0] in nodes or not is_total(row.cells[0])),
+    ]
+    if sums:
+        kept = [
+            Row([c for i, c in enumerate(row.cells) if i not in sums], row.line) for row in kept
+        ]
+    return kept, bool(sums) or len(kept) < len(rows)
 
 
 def cells_of(

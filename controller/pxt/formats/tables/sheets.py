@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Hashable
+from collections.abc import Callable, Collection, Hashable
 
 from pxt.formats.building.choices import Choices
 from pxt.formats.building.draft import Draft
@@ -12,7 +12,8 @@ from pxt.formats.parsing.syntax import Unquoted
 from pxt.formats.parsing.table import TITLE_ROWS, Row, Table
 from pxt.formats.parsing.text import error_at, quoted
 from pxt.formats.parsing.workbook import Workbook
-from pxt.formats.tables.links import headings_of, read_links
+from pxt.formats.tables.links import headings_of, read_links, read_marked
+from pxt.model import PxtError
 from pxt.model.words import counted, some
 
 _LINKS = "link|edge|span|fib(er|re)|topolog|adjacen|distance"
@@ -25,8 +26,15 @@ def _called(book: Workbook, pattern: str) -> list[str]:
     return [name for name in book.names if re.search(pattern, name.lower())]
 
 
-def _choose(book: Workbook, use: Choices, what: str, pattern: str, others: str) -> str:
-    """The sheet that was chosen, or whose name says so, or the only one with anything in it."""
+def _choose(
+    book: Workbook,
+    use: Choices,
+    what: str,
+    pattern: str,
+    others: str,
+    fits: Callable[[Table], object],
+) -> str:
+    """The sheet that was chosen, or whose name says so, or the only one that ``fits``."""
     if (chosen := use.get("sheet")) is not None:
         if (index := column_of(book.names, "sheet", chosen)) is None:
             raise use.absent(book.file, "sheet", book.names)
@@ -35,7 +43,8 @@ def _choose(book: Workbook, use: Choices, what: str, pattern: str, others: str) 
     exact = [name for name in names if name.lower() in (what, what[:-1], "service")]
     names = exact or names or book.names
     if len(names) > 1:
-        names = [name for name in names if len(book.sheet(name).rows) > 1]
+        sheets = {name: sheet for name in names if len((sheet := book.sheet(name)).rows) > 1}
+        names = [name for name, sheet in sheets.items() if fits(sheet)] or list(sheets)
     if len(names) == 1:
         return names[0]
     if not names:
@@ -45,11 +54,24 @@ def _choose(book: Workbook, use: Choices, what: str, pattern: str, others: str) 
 
 
 def demand_sheet(book: Workbook, use: Choices, nodes: Collection[str]) -> Table:
-    return book.sheet(_choose(book, use, "demands", _DEMANDS, f"{_LINKS}|{_NODES}|eqpt"), nodes)
+    def names_nodes(sheet: Table) -> bool:
+        return any(sum(cell in nodes for cell in row.cells) > 1 for row in sheet.rows[:TITLE_ROWS])
+
+    others = f"{_LINKS}|{_NODES}|eqpt"
+    return book.sheet(_choose(book, use, "demands", _DEMANDS, others, names_nodes), nodes)
+
+
+def _holds_links(sheet: Table, use: Choices) -> bool:
+    try:
+        return read_marked(sheet, use) is not None
+    except PxtError:  # perhaps links with a mistake, which is no reason to pass over them
+        return True
 
 
 def read_workbook(book: Workbook, use: Choices) -> Draft:
-    name = _choose(book, use, "links", _LINKS, f"{_NODES}|{_DEMANDS}")
+    name = _choose(
+        book, use, "links", _LINKS, f"{_NODES}|{_DEMANDS}", lambda s: _holds_links(s, use)
+    )
     draft = read_links(book.sheet(name), use)
     draft.account.format = f"workbook, {draft.account.format} on sheet {quoted(name)}"
     others = [other for other in book.names if other != name]
