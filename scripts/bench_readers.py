@@ -110,6 +110,7 @@ def past_limits():
     yield "workbook, 200 MB unpacked", workbook([], end, b" " * 200 * 2**20 + end)
     yield "workbook, 1 million rows", workbook([], end, row * 10**6 + end)
     yield "workbook, far corner", workbook([], end, b'<row r="99999999"><c r="XFD1"/></row>' + end)
+    yield "demands, 500,001 rows", "n1 n2 1\n" * 500_001
     yield "demands, 500,100 rows", "n1 n2 1\n" * 500_100
 
 

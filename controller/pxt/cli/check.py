@@ -12,7 +12,7 @@ from pxt.cli.runner import JsonFlag, note, print_json, printable
 from pxt.model import Network
 from pxt.model.words import counted, some
 
-_OTHER_FIELDS = ("name", "channels", "cost", "delay")
+_TOPICS = {"name": "names", "channels": "channels", "cost": "costs", "delay": "delays"}
 
 
 def _size(network: Network) -> dict[str, int]:
@@ -43,25 +43,20 @@ def _lengths(network: Network, origin: str) -> str:
 def _understood(source: Source) -> dict[str, Any]:
     """What was made of the files. Our own file has only our own names for things."""
     network, account, demands = source.network, source.account, source.demand_account
-    sources = account.sources if account else {}
-    groups = {risk for link in network.links for risk in link.risks}
-    at_risk = counted(sum(bool(link.risks) for link in network.links), "link")
-    risks = (
-        f"""from {sources.get("risks", '"risks"')}, {counted(len(groups), "group")} on {at_risk}"""
-    )
+    sources = {"km": '"km"', "risks": '"risks"', **(account.sources if account else {})}
+    groups = counted(len({risk for link in network.links for risk in link.risks}), "group")
+    at_risk = sum(bool(link.risks) for link in network.links)
+    risks = f"from {sources['risks']}, {groups} on {counted(at_risk, 'link')}"
+    unused = list(account.unused if account else ())
+    if demands:
+        unused += [f"the demands' {what.removeprefix('the ')}" for what in demands.unused]
     return {
         "format": account.format if account else None,
-        "lengths": _lengths(network, sources.get("km", '"km"')),
-        "risks": risks if groups else "none",
-        **{f"{k.rstrip('s')}s": f"from {sources[k]}" for k in _OTHER_FIELDS if k in sources},
+        "lengths": _lengths(network, sources["km"]),
+        "risks": risks if at_risk else "none",
+        **{topic: f"from {sources[key]}" for key, topic in _TOPICS.items() if key in sources},
         **({"demands": demands.format} if demands else {}),
-        "unused": [
-            *(account.unused if account else ()),
-            *(
-                f"the demands' {what.removeprefix('the ')}"
-                for what in (demands.unused if demands else ())
-            ),
-        ],
+        "unused": unused,
     }
 
 
