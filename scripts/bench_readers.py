@@ -88,7 +88,11 @@ def growth(path):
     makers["demand list"] = lambda n: "n1 n2 1\n" * n
     for name, make in makers.items():
         network = "k66" if name == "demand list" else None
-        _, small, large = (seconds(path, make(n), network) for n in (100, 3000, 30_000))
+        seconds(path, make(100), network)  # for the imports
+        # Ten runs of the small file, so that both figures see as much of the machine's noise.
+        content = make(3000)
+        small = sum(seconds(path, content, network) for _ in range(10)) / 10
+        large = seconds(path, make(30_000), network)
         print(f"{name:16}{small:6.2f} s{large:6.2f} s   ratio {large / small:4.1f}")
 
 
@@ -111,7 +115,6 @@ def past_limits():
     yield "workbook, 1 million rows", workbook([], end, row * 10**6 + end)
     yield "workbook, far corner", workbook([], end, b'<row r="99999999"><c r="XFD1"/></row>' + end)
     yield "demands, 500,001 rows", "n1 n2 1\n" * 500_001
-    yield "demands, 500,100 rows", "n1 n2 1\n" * 500_100
 
 
 def limits(path):

@@ -112,6 +112,7 @@ def test_forms(files, form):
         "A B\nB C\nC D\nD A",
         "node1 node2\nnode2 node3\nnode3 node4\nnode4 node1",
         "source,target\nA,B\nB,C\nC,D\nD,A",
+        "1 2\n2 1\n2 3\n3 2\n1 0\n0 1\n0 3\n3 0",
         "4 4\n1 2\n2 3\n3 4\n4 1",
         "1 2 1\n2 3 1\n3 4 1\n4 1 1",
         "1 1 0 1\n1 1 1 0\n0 1 1 1\n1 0 1 1",

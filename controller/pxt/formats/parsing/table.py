@@ -212,7 +212,9 @@ def parse_table(
     # Counting is quick, and spares the time and memory that splitting a huge file would take.
     if text.count("\n") + (delimiter != _SPACES) * text.count(delimiter) > MAX_CELLS:
         raise error_at(file, None, f"more than the limit of {MAX_CELLS:,} cells")
-    if text.count("\n") > most_rows + TITLE_ROWS < len(_FILLED_LINE.findall(text)):
+    named = (n for n, row in enumerate(samples[delimiter]) if sum(c in names for c in row) > 1)
+    most_lines = most_rows + next(named, TITLE_ROWS)
+    if text.count("\n") >= most_lines and len(_FILLED_LINE.findall(f"\n{text}")) > most_lines:
         raise error_at(file, None, f"more than the limit of {most_rows:,} rows")
     table = tabulate(file, _split(text, file, delimiter), most_rows, names, delimiter)
     if not table.rows and not table.comments:

@@ -22,7 +22,7 @@ from pxt.formats.parsing.table import (
     plain_number,
     without_margin,
 )
-from pxt.formats.parsing.text import MAX_DEMANDS, Notify, error_at, quoted
+from pxt.formats.parsing.text import Notify, error_at, quoted
 from pxt.formats.tables import matrix
 from pxt.formats.typos import one_slip_apart
 from pxt.model import Demand
@@ -263,8 +263,6 @@ class DemandTable:
             if not self._nodes_in(ends):
                 self.account.unused.append("the row of totals")
                 rows = rows[:-1]
-        if len(rows) > MAX_DEMANDS:
-            raise self._error(rows[-1], f"more than the limit of {MAX_DEMANDS:,} rows")
         # Volumes add up by pair, unless each row is a request with details of its own.
         by_pair = "volume" in columns and len(columns) == 3 and not requests
         for row in rows:

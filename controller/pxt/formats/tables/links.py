@@ -48,7 +48,9 @@ def read_marked(table: Table, use: Choices) -> Draft | None:
             return _below(draft, rows[:start])
         if ends := _header(rows, start, table.delimiter, use):
             return _below(_link_table(table, rows[start:], ends, use), rows[:start])
-        may_be_square &= len(row.filled) < 3 or not is_number(row.filled[-1])
+        # Titles and counts may stand above a matrix. The last rows of a list are none.
+        is_title = len(row.filled) < 3 or not is_number(row.filled[-1])
+        may_be_square &= is_title and len(rows) - start > 3
     # Only now a comment, since those above a real header often describe it.
     width = len(rows[-1].cells) if rows else 0
     rows = table.with_header(lambda row: len(row.cells) >= width and bool(_ends(row, use)))
