@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import typer
 
 from pxt.cli.flags.planner import PLANNER_FLAGS
 from pxt.cli.options import NO_DEMANDS, Source, takes_network
 from pxt.cli.runner import JsonFlag, note, print_json, printable
 from pxt.model import Network
+from pxt.model.words import counted, some
+
+_TOPICS = {"name": "names", "channels": "channels", "cost": "costs", "delay": "delays"}
 
 
 def _size(network: Network) -> dict[str, int]:
@@ -18,10 +23,46 @@ def _size(network: Network) -> dict[str, int]:
     }
 
 
+def _lengths(network: Network, origin: str) -> str:
+    from pxt.model.distance import length_of
+
+    stated = [link.km for link in network.links if link.km is not None]
+    missing = sum(length_of(link, network) is None for link in network.links)
+    estimated = len(network.links) - len(stated) - missing
+    parts = {
+        f"from {origin}, {round(sum(stated), 1):,.10g} km in all": len(stated),
+        "estimated from positions": estimated,
+        "none": missing,
+    }
+    found = {words: number for words, number in parts.items() if number}
+    if len(found) < 2:
+        return next(iter(found), "none")
+    return "; ".join(f"{counted(number, 'link')}: {words}" for words, number in found.items())
+
+
+def _understood(source: Source) -> dict[str, Any]:
+    """What was made of the files. Our own file has only our own names for things."""
+    network, account, demands = source.network, source.account, source.demand_account
+    sources = {"km": '"km"', "risks": '"risks"', **(account.sources if account else {})}
+    groups = counted(len({risk for link in network.links for risk in link.risks}), "group")
+    at_risk = sum(bool(link.risks) for link in network.links)
+    risks = f"from {sources['risks']}, {groups} on {counted(at_risk, 'link')}"
+    unused = list(account.unused if account else ())
+    if demands:
+        unused += [f"the demands' {what.removeprefix('the ')}" for what in demands.unused]
+    return {
+        "format": account.format if account else None,
+        "lengths": _lengths(network, sources["km"]),
+        "risks": risks if at_risk else "none",
+        **{topic: f"from {sources[key]}" for key, topic in _TOPICS.items() if key in sources},
+        **({"demands": demands.format} if demands else {}),
+        "unused": unused,
+    }
+
+
 @takes_network(without=[flag.name for flag in PLANNER_FLAGS])
 def check(source: Source, json: JsonFlag = False) -> None:
-    """Validate a network file, or a saved plan against the paper's conditions a-d."""
-    from pxt.model.words import counted
+    """Say what a network file holds, or check a saved plan against conditions a-d."""
     from pxt.views.summary import demand_counts
 
     violations = source.violations()
@@ -39,7 +80,7 @@ def check(source: Source, json: JsonFlag = False) -> None:
             )
     if json:
         result = {"format": 1, "kind": kind, "passed": not violations, "violations": violations}
-        print_json({**result, **size})
+        print_json({**result, **size, "read": _understood(source)})
     elif violations:
         print(*map(printable, violations), sep="\n")
         print(
@@ -51,6 +92,8 @@ def check(source: Source, json: JsonFlag = False) -> None:
             facts += f" ({demand_counts(plan)})"
             facts += "; bandwidth {} working, {} protection".format(*plan.bandwidth)
         print(printable(f"{source.name}: valid {kind}, {facts}"))
+        for topic, found in () if source.saved else _understood(source).items():
+            print(printable(f"  {topic + ':':10}{some(found, 30) if topic == 'unused' else found}"))
     if violations:
         raise typer.Exit(1)
     if not source.saved and not source.network.demands:
