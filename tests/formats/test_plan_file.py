@@ -67,7 +67,7 @@ def test_the_fixed_keys_are_enough():
         ('"format": 1,', "", 'p:1: "format" is missing'),
         ("[1, 1]", '[1, "1"]', "p:6: channels: expected a whole number"),
         ('["B", "C"]', '["B", "B"]', "p:3: both ends"),
-        ('"blocked": []', '"options": {"scheme": "ring"}', 'p:7: scheme: expected "pxt"'),
+        ('"blocked": []', '"options": {"scheme": "star"}', 'p:7: scheme: expected "pxt"'),
         (CONTRACT, "links: [[A, B]]", "p:1: not a saved plan"),
     ],
     ids=range(7),

@@ -22,7 +22,7 @@ class Policy:
     wait_to_restore: float = 5.0
     revertive: bool = True
     linger: float = 0.05
-    """How long the ends listen on the protection route once its last frame is due."""
+    """How long the ends listen on the protection route once its last frame is due, if idle."""
     release_wait: float = 0.1
     """How long a pre-empting demand waits for a silent switch to confirm the release."""
 
@@ -89,6 +89,8 @@ class SpanState:
     """When the present urgency arose, for first come, first served."""
     deadline: float | None = None
     """When the timer of the present position runs out, if it has started."""
+    left: float = 0.0
+    """When its ends were last told to stop sending on protection."""
     cleared: bool = False
     """Whether an operator has ended the stay on protection, which may have to wait for a switch."""
 

@@ -25,6 +25,7 @@ from pxt.protection.reroute import Rerouter
 
 Spans = dict[SpanState, None]
 """A set of spans that keeps its order, so that the same events give the same decisions."""
+_BUSY_FACTOR, _MOST_BUSY = 3, 0.5
 
 
 @dataclass
@@ -194,8 +195,7 @@ class Protection:
             confirmed = self._has_moved(span, unconfirmed)
             expired = span.deadline is not None and span.deadline <= now
             if span.position is Position.DRAINING and span.deadline is None and confirmed:
-                in_flight = sum(self.travel[link] for link, _ in span.spare)
-                span.deadline = now + in_flight + self.policy.linger
+                span.deadline = now + self._time_to_drain(span, now)
             elif span.position is Position.RELEASING and (confirmed or expired):
                 self._move(span, Position.WORKING)
                 if not confirmed:
@@ -248,6 +248,11 @@ class Protection:
             return self._rejected.isdisjoint(end.feed for end in ends_of(span))
         return self._rejected.isdisjoint(self.fabric.switched_by(span))
 
+    def _time_to_drain(self, span: SpanState, now: float) -> float:
+        """Switches that were slow to confirm are busy, and hold frames up for as long or longer."""
+        busy = min(_BUSY_FACTOR * (now - span.left), _MOST_BUSY)
+        return sum(self.travel[link] for link, _ in span.spare) + busy + self.policy.linger
+
     def _is_ready(self, route: Route) -> bool:
         """Whether a route's rules are known to be in place. Traffic that flows waits for that."""
         return self._unreachable.isdisjoint(route.nodes) and not self._is_refused(route)
@@ -287,6 +292,7 @@ class Protection:
                 self._waiting.pop(span, None)
             if not urgency and span.position is Position.PROTECTION:
                 self._move(span, Position.DRAINING)
+                span.left = now
             if span.position is Position.DRAINING and self._is_cut(span):
                 self._release(span, now)
         waiting = dict(self._waiting)
