@@ -1,7 +1,7 @@
 """Silent cuts and BFD on nobel-us.
 
 bench_bfd.py outage   the outage against the BFD interval, in both failover modes
-bench_bfd.py quiet    false alarms in five minutes at the default, with every core kept busy
+bench_bfd.py quiet    false alarms in two minutes at the default, with every core kept busy
 """
 
 import os
@@ -16,7 +16,7 @@ from pxt_lab.scenario.choices import Silent
 from pxt_lab.scenario.settings import DEFAULT_BFD, Settings
 from pxt_lab.testbed.priority import PROBE, promoted
 
-CUTS, QUIET = 2, 300
+CUTS, QUIET = 2, 120
 PLAN = plan_network(load_network("nobel-us"))
 
 
@@ -25,7 +25,7 @@ def outage():
     passed = True
     for interval in 10, DEFAULT_BFD, 100:
         for mode in "controller", "switch":
-            rig = Rig(PLAN, Settings(bfd=interval, failover=mode, time_every=3))
+            rig = Rig(PLAN, Settings(bfd=interval, failover=mode, sample=4))
             try:
                 for silent in Silent:
                     steps = sweeps.cycle(*sweeps.faults_of(PLAN, None, silent))

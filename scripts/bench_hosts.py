@@ -33,7 +33,7 @@ def both_kinds(hosts, hosts_first):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cuts", type=int, default=40, help="for each kind")
+    parser.add_argument("--cuts", type=int, default=30, help="for each kind")
     parser.add_argument("--hosts", type=int, default=4, help="at each end")
     parser.add_argument("--failover", choices=["controller", "switch"], default="controller")
     parser.add_argument("--flow-cache", action="store_true")

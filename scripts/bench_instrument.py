@@ -2,6 +2,7 @@
 
 bench_instrument.py blackouts   30 blackouts of known length, from 5 to 200 ms
 bench_instrument.py stream      a UDP stream between two hosts, at a 10 ms control delay
+bench_instrument.py probe_cost  one cut, timed at three intervals
 bench_instrument.py pings       round trips under propagation, on working and on protection
 bench_instrument.py busy        a sweep of nobel-us, quiet and beside a busy process
 """
@@ -13,6 +14,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from bench_rig import Bench
 
 import pxt
 from pxt.model.distance import lengths_of
@@ -68,6 +70,19 @@ def stream():
     return missed
 
 
+def probe_cost():
+    """Not a target: what finer probes add to the outage that they measure."""
+    link, found = ("Boulder", "Lincoln"), {1: [], 3: [], 8: []}
+    with Bench(PLAN) as bench:
+        for turn in range(18):
+            for bench.interval, outages in found.items():
+                outages += bench.cut(link, turn, 18)
+                bench.repair()
+                bench.settle()
+    for interval, outages in found.items():
+        print(f"a probe every {interval} ms: mean outage {statistics.fmean(outages):.1f} ms")
+
+
 def pings():
     light, missed = lengths_of(PLAN.network).light_ms, False
     by_length = sorted(PLAN.demands, key=lambda demand: light(demand.working.links))
@@ -100,7 +115,7 @@ def busy():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (blackouts, stream, pings, busy)}
+    parts = {part.__name__: part for part in (blackouts, stream, probe_cost, pings, busy)}
     if not (chosen := sys.argv[1:]) or not set(chosen) <= set(parts):
         sys.exit(__doc__)
     stolen = StolenTime()

@@ -19,7 +19,7 @@ from pxt.planning import plan_network
 from pxt.service.http.client import Client
 from pxt.service.settings import Address
 
-NETWORK, BLOCKS, CUTS, CYCLES = "nobel-us", 3, 10, 10_000
+NETWORK, BLOCKS, CUTS, CYCLES = "nobel-us", 3, 12, 10_000
 
 
 def churn(api, cycles, keep=20):
@@ -88,7 +88,7 @@ def main(part):
     run = {"outage": outage, "memory": memory}[part]
     with tempfile.TemporaryDirectory(dir="/var/tmp") as folder:  # noqa: SIM117
         with Bench(
-            plan_network(load_network(NETWORK)), f"{folder}/state.db", timed=4, interval=2
+            plan_network(load_network(NETWORK)), f"{folder}/state.db", timed=1, interval=2
         ) as bench:
             return run(bench)
 

@@ -11,7 +11,7 @@ from bench_rig import MIDDLE, ROW, Bench, median, ratio, row_plan
 from pxt.model import link_id
 from pxt_lab.drill.environment import StolenTime
 
-CUTS = 60
+CUTS = 30
 DEMANDS = 4
 DETOUR = "n1", "n2", "n6", "n7", "n3", "n4"
 

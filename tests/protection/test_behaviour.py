@@ -41,6 +41,25 @@ def test_a_higher_priority_pre_empts_once_the_loser_has_let_go():
     assert [event["state"] for event in net.events if event.get("id") == "d2"][-1] == "down"
 
 
+@pytest.mark.parametrize(
+    ("km", "busy", "listens"), [(0, 0, 0.05), (0, 0.1, 0.35), (10_000, 0, 0.15), (0, 2, 0.55)]
+)
+def test_a_reversion_waits_for_frames_that_distance_or_busy_switches_hold_up(km, busy, listens):
+    links = [{"ends": [*ends], "km": km} for ends in ("AB", "BC", "CA")]
+    plan = plan_network(network_from_json({"links": links, "demands": [["A", "B"]]}))
+    net = FakeNet(plan)
+    after(net, "AB")
+    net.repair("A", "B")
+    net.run(0.01)
+    net.command("d1", None)
+    (span,) = net.engine.state.circuits["d1"].spans
+    net.run(busy, frozen="A")
+    net.run(listens - 0.02)
+    assert span.position is Position.DRAINING
+    net.run(0.04)
+    assert span.position is Position.WORKING
+
+
 def test_a_silent_loser_holds_up_the_winner_only_briefly():
     net = FakeNet(figure_2(first=1))
     after(net, "CD")

@@ -212,6 +212,24 @@ class Confidence(_Stored):
         return cls(faults=len(groups), mean=mean, median=median, p99=p99)
 
 
+def difference(ours: Sequence[StepResult], theirs: Sequence[StepResult]) -> Range | None:
+    """The 95% interval of our mean outage less theirs. The same faults are resampled as pairs."""
+    totals = [
+        np.array([(sum(f.samples.values()), len(f.samples)) for f in faults], float).reshape(-1, 2)
+        for faults in (ours, theirs)
+    ]
+    if min(np.count_nonzero(total[:, 1]) for total in totals) < _FEWEST_FAULTS:
+        return None
+    paired = [fault.action for fault in ours] == [fault.action for fault in theirs]
+    means = []
+    for seed, total in zip((0, 1 - paired), totals):
+        draws = np.random.default_rng(seed).integers(len(total), size=(_RESAMPLES, len(total)))
+        ms, count = total[draws].sum(axis=1).T
+        means.append(ms / np.maximum(count, 1))
+    low, high = np.percentile(means[0] - means[1], [2.5, 97.5])
+    return float(low), float(high)
+
+
 class Summary(_Stored):
     outage_ms: Spread
     reversion_ms: Spread

@@ -36,9 +36,7 @@ def legend(results: Sequence[Result]) -> str:
     ]:
         network = rings[0].network
         km = f", {sum(k.km or 0 for k in network.links):,.0f} km" * all(k.km for k in network.links)
-        text += (
-            f" The ring scheme ran on {network.name}: {len(network.links)} links{km}. {LEAVES_OUT}"
-        )
+        text += f" The ring has {len(network.links)} links{km}. {LEAVES_OUT}"
     return text
 
 

@@ -10,12 +10,11 @@ from pxt.formats import Document, plan_from_json
 from pxt.model.distance import MARK_MS
 from pxt.model.schemes import PXT, RING, SHARED_PATH
 from pxt.views.charts import Series, line_chart
-from pxt_lab.drill.results import Result, outages
+from pxt_lab.drill.results import Result, difference, outages
 from pxt_lab.report.comparison import label, mean_predicted, spare
 from pxt_lab.scenario.prediction import Predictor
 from pxt_lab.scenario.settings import Settings
 
-CHARTS = "outage", "spare"
 _FIXED = "control_delay", "propagation", "controller_at"
 """The settings that runs must share to lie on one curve."""
 
@@ -51,7 +50,7 @@ class Sweep:
                 self.curves.setdefault(label(result), []).append(result)
 
     def charts(self) -> dict[str, str]:
-        """As SVG, by the names in ``CHARTS``. Empty if there is nothing to compare."""
+        """As SVG, by name. Empty if there is nothing to compare."""
         if not self.curves:
             return {}
         by_delay, by_outage = [], []
@@ -95,7 +94,7 @@ class Sweep:
             mark_across=True,
             notes=["Marks: modelled cross-connect", f"times of {delays} ms", *notes],
         )
-        return dict(zip(CHARTS, (outage, channels)))
+        return {"outage": outage, "spare": channels}
 
     def findings(self) -> Iterator[tuple[str, str]]:
         """Sentences on PXT beside the ring and beside shared-path protection, with captions."""
@@ -142,13 +141,10 @@ def _against(ours: Formula, theirs: Formula) -> str:
 
 
 def _verdicts(ours: Sequence[Result], theirs: Sequence[Result]) -> str:
-    """One is called faster only where the confidence intervals of the means do not overlap."""
     by_delay, found = {_delay(run): run for run in theirs}, []
     for run in (run for run in ours if _delay(run) in by_delay):
         other = by_delay[_delay(run)]
-        a, b = run.summary.confidence_ms, other.summary.confidence_ms
-        word = "not shown to differ"
-        if a and b and (a.mean[1] < b.mean[0] or b.mean[1] < a.mean[0]):
-            word = "faster" if a.mean < b.mean else "slower"
+        low, high = difference(run.faults, other.faults) or (0, 0)
+        word = "faster" if high < 0 else "slower" if low > 0 else "not shown to differ"
         found.append(f"{word} at {_delay(run):g} ms ({_mean(run):.1f} against {_mean(other):.1f})")
     return ", ".join(found)

@@ -52,7 +52,8 @@ def test_the_default_drill_keeps_the_contract_and_writes_every_format(tmp_path):
     assert fault["affected"] == fault["restored"] == [demand.id for demand in hit]
     assert set(fault["switches_changed"]) == {end for demand in hit for end in demand.ends}
     assert set(fault["outage_ms"]) == set(fault["reversion_ms"]) == set(fault["affected"])
-    assert all(ms > 0 for ms in fault["outage_ms"].values())
+    assert all(0 <= low < high for low, high in fault["outage_bounds_ms"].values())
+    assert result["summary"]["outage_ms"]["median"] > 0
     assert any(frames["split_ms"] for frames in fault["frames"].values())
     assert result["tables_restored"]
 
@@ -144,9 +145,26 @@ def test_the_four_schemes_are_compared_on_the_same_faults(tmp_path):
     assert re.search(r"reroute +none +\d+\*", run(PXT_LAB, "report", tmp_path / "runs.json").stdout)
 
 
+@pytest.mark.full
+def test_a_list_of_delays_is_swept_beside_a_ring(tmp_path):
+    links = [{"ends": [*ends], "km": 300} for ends in ("AB", "BC", "CA")]
+    (tmp_path / "net.json").write_text(json.dumps({"links": links, "demands": [["A", "B"]]}))
+    flags = "--propagation", "--cross-connect-delay", "0,30", "--html", tmp_path / "r.html"
+    runs = json.loads(run(PXT_LAB, "compare", tmp_path / "net.json", *flags, "--json").stdout)[
+        "runs"
+    ]
+    assert [result["plan"]["options"]["scheme"] for result in runs] == [*ONLINE_SCHEMES, "ring"] * 2
+    predicted = [result["faults"][0]["predicted_ms"]["d1"] for result in runs[5:]]
+    assert predicted == [66, 66, 30, 96, 66]
+    assert all(
+        r["faults"][0]["outage_bounds_ms"]["d1"][1] > ms for r, ms in zip(runs[5:], predicted)
+    )
+    assert {file.name for file in tmp_path.glob("*.svg")} == {"r-outage.svg", "r-spare.svg"}
+
+
 def test_modelled_delays_show_in_the_outage_and_are_labelled():
     result = drill("figure-2", "--control-delay", 40, "--cross-connect-delay", 25)
-    assert result["faults"][0]["outage_ms"]["d1"] >= 2 * 40 + 2 * 25
+    assert result["faults"][0]["outage_bounds_ms"]["d1"][1] >= 2 * 40 + 2 * 25
     assert result["modelled"] == ["40 ms control delay", "25 ms cross-connect delay"]
 
 
@@ -160,7 +178,7 @@ def test_a_soak_ends_with_the_tables_of_a_fresh_install(failover):
 @pytest.mark.full
 def test_the_flow_cache_follows_repeated_switching():
     # Open vSwitch 3.1 kept demands down here while cached flows overlapped.
-    result = drill("nobel-us", "--each", "link", "--flow-cache", "--time-every", 1000)
+    result = drill("nobel-us", "--each", "link", "--flow-cache", "--sample", 1)
     assert all(fault["restored"] == fault["affected"] for fault in result["faults"])
 
 

@@ -10,7 +10,8 @@ from browser import chromium, page  # noqa: F401
 from commands import PXT_LAB, ROOT, run
 from pxt.model import PxtError
 from pxt_lab.drill.results import load_results
-from pxt_lab.report import export, html
+from pxt_lab.report import export, html, text
+from pxt_lab.report.sweep import Formula, Sweep, _against
 
 pytestmark = pytest.mark.slow
 
@@ -30,7 +31,7 @@ def nasty(tmp_path):
 
 
 def test_results_of_format_1_open_whole():
-    for name in "result-1.json", "comparison-1.json":
+    for name in "result-1.json", "comparison-1.json", "sweep-1.json":
         stored = json.loads((STORED / name).read_text())
         assert [result.to_json() for result in load_results(str(STORED / name))] == stored.get(
             "runs", [stored]
@@ -38,15 +39,15 @@ def test_results_of_format_1_open_whole():
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"),
+    ("content", "cause"),
     [
         ('{"format": 2, "faults": []}', "needs a later"),
         ('{"format": 1, "faults": []}', "is missing"),
         ("[1]", "not a drill result"),
     ],
 )
-def test_other_files_are_refused(tmp_path, text, cause):
-    (tmp_path / "r.json").write_text(text)
+def test_other_files_are_refused(tmp_path, content, cause):
+    (tmp_path / "r.json").write_text(content)
     with pytest.raises(PxtError, match=rf"r\.json:1: .*{cause}"):
         load_results(str(tmp_path / "r.json"))
 
@@ -111,6 +112,44 @@ def test_a_comparison_tells_what_is_wrong_with_any_of_its_runs(page, tmp_path): 
     (tmp_path / "runs.json").write_text(json.dumps(content))
     show(page, tmp_path, load_results(str(tmp_path / "runs.json")))
     assert "FAILED" in page.inner_text(".facts")
-    for text in page.inner_text("#failures"), run(PXT_LAB, "report", tmp_path / "runs.json").stdout:
-        assert "shared-path: 7 frames reached the wrong client" in text
-        assert "dedicated: the hypervisor took 30%" in text
+    printed = run(PXT_LAB, "report", tmp_path / "runs.json").stdout
+    for shown in page.inner_text("#failures"), printed:
+        assert "shared-path: 7 frames reached the wrong client" in shown
+        assert "dedicated: the hypervisor took 30%" in shown
+
+
+def test_a_result_of_whole_gaps_says_how_it_was_taken():
+    (result,) = load_results(str(ROOT / "tests/release/b562ff3/result.json"))
+    assert "long by about that much" in dict(text.facts(result))["Method"]
+    row = next(csv.DictReader(export.to_csv([result]).splitlines()))
+    assert (row["method"], row["outage_most_ms"], row["disturbed"]) == ("gap", "", "")
+
+
+def test_a_sweep_over_delays_has_two_charts_and_says_what_it_found(page, tmp_path):  # noqa: F811
+    content = (STORED / "sweep-1.json").read_text().replace('"five"', json.dumps(NASTY))
+    (tmp_path / "runs.json").write_text(content)
+    printed = run(PXT_LAB, "report", tmp_path / "runs.json", "--svg", tmp_path / "x.svg").stdout
+    show(page, tmp_path, load_results(str(tmp_path / "runs.json")))
+    assert (page.locator("figure svg").count(), page.locator("img").count()) == (2, 0)
+    for shown in printed, page.inner_text("#findings"):
+        assert "PXT's mean outage is 11.6 ms plus 2.0 delays" in shown
+        assert "Beside the ring, PXT is faster at 0 ms (15.9 against 24.1)" in shown
+        assert "PXT's longer routes cost 0.7 ms, won back from a delay of 0.9 ms" in shown
+    for name, point in ("outage", "ring: 20, 63.5"), ("spare", "dedicated: 6.8"):
+        titles = ElementTree.parse(tmp_path / f"x-{name}.svg").findall(".//{*}title")
+        assert NASTY in titles[0].text and len(titles) == 11
+        assert any(title.text.startswith(point[:-1]) for title in titles)
+
+
+def test_the_finding_falls_either_way():
+    results = load_results(str(STORED / "sweep-1.json"))
+    for result in results:
+        options = result.plan["options"]
+        if options["scheme"] == "pxt":
+            for fault in result.faults:
+                fault.outage_ms = {name: ms + 100 for name, ms in fault.outage_ms.items()}
+    measured = [finding for caption, finding in Sweep(results).findings() if caption == "Measured"]
+    assert [finding.count("slower") for finding in measured] == [2, 2]
+    assert _against(Formula(5, 2), Formula(5, 2)) == "PXT is as fast at any delay"
+    assert _against(Formula(9, 2), Formula(5, 2)) == "PXT is slower, by 4.0 ms"
+    assert _against(Formula(5, 3), Formula(9, 1)) == "PXT is faster up to a delay of 2.0 ms"
