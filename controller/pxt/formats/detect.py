@@ -11,7 +11,7 @@ from pxt.formats.building.draft import Draft
 from pxt.formats.graphs import gml, gnpy, graphml, net2plan, node_link, sndlib
 from pxt.formats.graphs.miniedit import is_miniedit
 from pxt.formats.parsing.document import Document
-from pxt.formats.parsing.table import MAX_CELLS, Table, parse_table, tabulate
+from pxt.formats.parsing.table import MAX_CELLS, Table, parse_table, records_table, tabulate
 from pxt.formats.parsing.text import (
     FORMATS,
     MAX_MARKUP,
@@ -36,6 +36,8 @@ _YAML = re.compile(
 )
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|\xc3[\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]")
 """Signs of another script's code page, or of UTF-8 with a stray byte."""
+_PRINTED_ARRAY = re.compile(r"\s*\[[\[\s]*[-\d.][-+.\deinf]*[ \t]+[-\d.i][-+.;\deinf\[\]\s]*")
+"""As NumPy prints one, or MATLAB takes one: brackets, but no commas."""
 _GML = re.compile(r'(\w+[ \t]+("[^"]*"|[\w.]+)\s+){0,20}graph\s*\[')
 
 
@@ -58,6 +60,9 @@ def read_content(
         return Workbook(data, file)
     # Spreadsheets save in a Windows code page, and GML's specification prescribes Latin-1.
     text, suffix = to_text(data, file, fallback="cp1252"), file.lower().rpartition(".")[2]
+    if len(text) <= MAX_MARKUP and _PRINTED_ARRAY.fullmatch(text):
+        rows = text.strip().count("\n") > 0
+        text = re.sub(r"[\[\]]", " ", text).replace(";", " " if rows else "\n")
     start = re.sub(r"(?m)^[ \t]*#.*", "", text[:100_000]).lstrip()
     if _GML.match(start):
         check_length(text, file)
@@ -86,7 +91,11 @@ def read_content(
         return _read_xml(text, file, use) if is_xml else sndlib.read_native(text, file)
     if text.count(",") > MAX_CELLS and not _may_be_large(data):
         raise error_at(file, None, f"more than the limit of {MAX_CELLS:,} values")
-    return _read_document(Document.parse(text, file), use, most_rows)
+    document = Document.parse(text, file)
+    records = document.data if names and isinstance(document.data, list) else ()
+    if records and all(isinstance(record, dict) for record in records):
+        return records_table(file, records, document.locate)
+    return _read_document(document, use, most_rows)
 
 
 def _may_be_large(data: bytes) -> bool:

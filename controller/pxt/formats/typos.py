@@ -50,6 +50,31 @@ def typo_notes(
                     "Is it a typing error?"
                 )
                 break
+    first: dict[str, str] = {}
+    for name in (name for name in degree if degree[name] > 1 and len(name) > 2):
+        other = first.setdefault(name.casefold(), name)
+        if other != name and name in undeclared:
+            notes.append(
+                f"{quoted(other)} and {quoted(name)} are two nodes. Are they meant as one?"
+            )
+    return notes[:_MOST_NOTES]
+
+
+def risk_notes(links: Sequence[Link]) -> list[str]:
+    """A group that is spelt in two ways is two groups, and a plan would trust their links."""
+    groups = dict.fromkeys(risk for link in links for risk in sorted(link.risks))
+    first: dict[tuple[str, ...], str] = {}
+    notes = []
+    for group in groups:
+        words = re.findall(r"\d+|[^\W\d_]+", group.casefold())
+        other = first.setdefault(tuple(word.lstrip("0") for word in words) or (group,), group)
+        if other != group:
+            notes.append(
+                f"{quoted(other)} and {quoted(group)} are two risk groups. Are they meant as one?"
+            )
+        parts = re.split(r" ?[/+&] ?| and ", group)
+        if parts[1:] and any(part in groups for part in parts):
+            notes.append(f"{quoted(group)} is one risk group. For several, part them with commas")
     return notes[:_MOST_NOTES]
 
 

@@ -10,10 +10,13 @@ from pxt.formats.building.choices import Choices
 from pxt.formats.building.draft import Columns, Draft, Repeated
 from pxt.formats.building.vocabulary import (
     KM_IN,
+    UNIT_NAMES,
+    bare_unit,
     column_of,
     is_own_name,
     means,
     might_mean,
+    names_unit,
     unit_of,
 )
 from pxt.formats.parsing.fields import number
@@ -28,7 +31,6 @@ _OURS_ONLY = ("delay", "parallel", "ports", "host_ports")
 """Other programs give these names other meanings and units."""
 _NOT_BEFORE = ("channels", "cost")
 """In a format that a release has read, no synonym may change these, since routes depend on them."""
-_UNIT_NAMES = {"km": "km", "m": "metres", "mi": "miles"}
 
 
 class Attributes:
@@ -68,7 +70,23 @@ class Attributes:
             source = some(list(map(quoted, self.used[field])))
             if field == "km":
                 stated = unit or unit_of(self.used[field][0])
-                source += f", in {_UNIT_NAMES[stated]}" if stated else ", taken as km"
+                cells = self._columns.values[self.used[field][0]].values()
+                if any(map(values.has_unit, cells)):
+                    source += ", in the units that its cells state"
+                elif not stated and (units := self._unit_heading()):
+                    source += f", in the unit under {quoted(units)}"
+                elif stated:
+                    source += f", in {UNIT_NAMES[stated]}"
+                elif stated := self._draft.unit:
+                    source += f", in {UNIT_NAMES[stated]}"
+                    if stated != "km" and field not in self._draft.guesses:
+                        flag = self._use.flag(field, f"{self.used[field][0]}:km")
+                        self.notes.append(
+                            f"the file speaks of {UNIT_NAMES[stated]}, so the lengths are read as "
+                            f"such. If they are km, give {flag}"
+                        )
+                else:
+                    source += ", taken as km"
             self.sources[field] = source
         return found
 
@@ -134,10 +152,26 @@ class Attributes:
             others = [heading for heading in others if unit_of(heading)] or others
         return own or others[: 1 if field == "name" else None], None, not own
 
+    def _unit_heading(self) -> str | None:
+        """The column with each length's unit. One that is just called "unit" may be another's."""
+        for heading in filter(names_unit, self._headings):
+            cells = self._columns.values[heading].values()
+            if might_mean(heading) == "km" or any(map(bare_unit, cells)):
+                return heading
+        return None
+
     def _column(self, field: str, heading: str, unit: str | None, guessed: bool) -> Column:
         column, own = self._columns.values[heading], is_own_name(heading, field)
         parse = self._parser(field, heading, unit, guessed and not own)
         verbatim = field == "name" or (own and field == "risks" and self._draft.released)
+        if field == "km" and not (unit or unit_of(heading)) and (key := self._unit_heading()):
+            units, self.used["unit"] = self._columns.values[key], [key]
+            column = {
+                index: {"value": value, "unit": units[index]}
+                if index in units and not values.is_nothing(value)
+                else value
+                for index, value in column.items()
+            }
         found = {}
         for index, value in column.items():
             try:
@@ -171,7 +205,7 @@ class Attributes:
         table = self._draft.table
         doubtful = still_doubtful(table.doubtful_marks if table else ",", cells)
         if field == "km":
-            in_unit = unit or unit_of(heading) or "km"
+            in_unit = unit or unit_of(heading) or self._draft.unit or "km"
             return lambda value: values.km(value, in_unit, doubtful)
         return lambda value: values.amount(value, doubtful)
 

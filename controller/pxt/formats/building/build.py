@@ -18,6 +18,7 @@ from pxt.formats.parsing.document import Document
 from pxt.formats.parsing.fields import clean_name
 from pxt.formats.parsing.syntax import KeyPath
 from pxt.formats.parsing.text import MAX_NODES, Notify, quoted
+from pxt.formats.typos import risk_notes
 from pxt.model import Link, Network, Node
 from pxt.model.distance import air_km
 
@@ -82,6 +83,7 @@ class _Builder:
             "; ".join(self._changes),
             merger.one_way(always=draft.account.format.startswith("GNPy")),
             *self._notes,
+            *risk_notes(edges),
             *self._nodes.notes,
             *self._edges.notes,
             self._nodes.unused_note(),

@@ -10,7 +10,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Union
 
-from pxt.formats.building.vocabulary import might_mean
+from pxt.formats.building.vocabulary import bare_unit, might_mean, names_unit
 from pxt.formats.parsing.document import Document
 from pxt.formats.parsing.syntax import KeyPath
 from pxt.formats.parsing.table import Table
@@ -75,6 +75,7 @@ class Draft:
         released: Release b562ff3 read this format. A guess that fails is then a note, not an error.
         declared: An edge may name only the nodes that were added. Otherwise it creates them.
         guesses: The heading to take for a field, where the reader knows more than the name tells.
+        unit: Of the lengths, if the file states one apart from their heading and cells.
         passed: Amplifier sites, which are no nodes: a link runs through them.
         aliases: Other names for the ids of nodes, which demands may use.
         own: For a file that ``pxt convert`` wrote, the keys that a graph has no place for.
@@ -94,6 +95,7 @@ class Draft:
         self.ends: list[tuple[Hashable, Hashable]] = []
         self.nodes, self.edges = Columns("node"), Columns("link")
         self.guesses: dict[str, str] = {}
+        self.unit: str | None = None
         self.passed: set[Hashable] = set()
         self.aliases: dict[str, Hashable] = {}
         self.own: Document | None = None
@@ -147,9 +149,13 @@ class Draft:
     def add_volume(self, source: Hashable, target: Hashable, volume: object, place: Place) -> None:
         self.traffic.append(Flow(source, target, volume, place))
 
-    def skip(self, key: str) -> None:
-        """A key of the whole graph that is not read."""
-        if might_mean(key) == "risks":
+    def skip(self, key: str, value: object = None) -> None:
+        """A key of the whole graph that is not read, unless it gives the unit of the lengths."""
+        if names_unit(key) and (unit := bare_unit(value)):
+            self.unit = unit
+        elif names_unit(key):
+            self.leave_out(quoted(key))
+        elif might_mean(key) == "risks":
             self.leave_out(quoted(key), 'Give each link its groups, as "risks"')
         else:
             self.account.unused.append(quoted(key))

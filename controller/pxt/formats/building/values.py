@@ -9,13 +9,14 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from pxt.formats.building.vocabulary import KM_IN, unit_of
+from pxt.formats.building.vocabulary import KM_IN, bare_unit, names_unit, unit_of
 from pxt.formats.parsing.fields import clean_name, described, number
 from pxt.formats.parsing.syntax import Unquoted
 from pxt.formats.parsing.table import plain_number
 from pxt.formats.parsing.text import quoted
 
 _NOTHING = {"-", "--", "\u2013", "\u2014", "?", "n/a", "#n/a", "na", "nan", "none", "null", "[]"}
+_NOTHING |= {"set()", "<na>"}
 
 
 def is_nothing(value: object) -> bool:
@@ -37,8 +38,25 @@ def amount(value: object, doubtful: Collection[str]) -> Any:
     return Unquoted(plain_number(value.strip(), doubtful)) if isinstance(value, str) else value
 
 
+def has_unit(value: object) -> bool:
+    """Whether a length that ``km`` has read states its own unit."""
+    if isinstance(value, str):
+        return value[-1:].isalpha() and not is_nothing(value)
+    return isinstance(value, dict)
+
+
+def length_unit(value: object) -> str:
+    if not (unit := bare_unit(value)):
+        raise ValueError(f"expected km, m or miles as the unit, found {described(value)}")
+    return unit
+
+
 def km(value: object, unit: str, doubtful: Collection[str]) -> float:
     """``unit`` serves unless the value has its own, as "120 km" does."""
+    if isinstance(value, dict) and len(value) == 2 and "value" in value:
+        key = next(key for key in value if key != "value")
+        if names_unit(str(key)):
+            value, unit = value["value"], length_unit(value[key])
     found = re.fullmatch(r"(.*\d) ?([A-Za-z]{1,10})", value) if isinstance(value, str) else None
     if found and (stated := unit_of(found[2])):
         value, unit = found[1], stated

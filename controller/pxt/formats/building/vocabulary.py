@@ -14,10 +14,11 @@ from collections.abc import Sequence
 from pxt.formats.typos import one_slip_apart
 
 KM_IN = {"km": 1.0, "m": 0.001, "mi": 1.609344}
+UNIT_NAMES = {"km": "km", "m": "metres", "mi": "miles"}
 _UNIT = "(?P<km>kms?|kilomet(?:er|re)s?)|(?P<mi>mi|miles?)|(?P<m>m|met(?:er|re)s?)"
 _SITE = "(?:node|site|city|end|endpoint|point|switch|router|roadm|vertex|location|station|pop)"
 _OF_LINK = "(?:link|edge|span|fiber|fibre|cable|route|physical|total)?"
-_HOW_MANY = "(?:(?:n|no|nb|nr|num|number)(?:of)?)?"
+_HOW_MANY = "(?:n|no|nb|nr|num|number)?(?:of)?"
 
 
 def _end(words: str, marks: str, alone: str) -> str:
@@ -26,14 +27,16 @@ def _end(words: str, marks: str, alone: str) -> str:
 
 
 _PATTERNS = {
-    "source": _end("source|src|from|orig|origin|origen|start|ingress|von", "[a1ius]", "[aius]|n1"),
+    "source": _end(
+        "source|src|from|orig|origin|origen|start|ingress|tail|von", "[a1ius]", "[aius]|n1"
+    ),
     "target": _end(
-        "target|tgt|to|dst|des|dest|destination|destino|end|egress|sink|nach",
+        "target|tgt|to|dst|des|dest|destination|destino|end|egress|sink|head|nach",
         "[bz2jvdt]",
         "[bzjvdt]|n2",
     ),
-    "km": f"{_OF_LINK}(?:(?:length|len|dist|distance|distancia|longueur|lange)(?:in)?|(?=k|mile))"
-    f"(?:{_UNIT})?",
+    "km": f"{_OF_LINK}(?:(?:length|len|dist|distance|distancia|longueur|lange)(?:in)?"
+    f"|[ld]?(?=k|mile))(?:{_UNIT})?",
     "risks": "(?:srl?gs?|risks?|(?:shared)?risk(?:link)?(?:groups?)?|ducts?|conduits?)"
     r"(?:ids?|names?|list)?\d{0,2}",
     "channels": f"{_HOW_MANY}channels|channelcount",
@@ -99,6 +102,31 @@ def unit_of(heading: str) -> str | None:
     named = re.fullmatch(_PATTERNS["km"], _squashed(heading))
     found = named or re.fullmatch(_UNIT, "".join(_words(heading)[-1:]))
     return found.lastgroup if found else None
+
+
+def bare_unit(cell: object) -> str | None:
+    """The unit of length, if a cell such as "[miles]" holds nothing else."""
+    found = re.fullmatch(f"(?:in)?(?:{_UNIT})", _squashed(cell)) if isinstance(cell, str) else None
+    return found.lastgroup if found else None
+
+
+def names_unit(heading: str) -> bool:
+    """Whether a column or a key, such as "length_units", is for the unit of the lengths."""
+    found = re.fullmatch("(.*)units?|units?(?:of)?(.*)", _squashed(heading))
+    measure = found and (found[1] or found[2])
+    return bool(found) and (not measure or means(measure, "km"))
+
+
+def units_in(remark: str) -> set[str]:
+    """The units that a title or a comment gives for lengths.
+
+    >>> units_in("All distances are in metres"), units_in("n nodes and m links")
+    ({'m'}, set())
+    """
+    subject = r"\b(?:length|distance|dist|weight|unit)s?"
+    joint = r"(?:(?:[ ,]+[a-z]+){0,6}[ ,]+in[ ,]+|[ ,]*[(\[:=_][ ,]*)"
+    pattern = rf"(?:{subject}{joint}|^\W*(?:all )?in )(?:{_UNIT})(?![\w/])"
+    return {found.lastgroup or "" for found in re.finditer(pattern, remark[:500].lower())}
 
 
 def _words(heading: str) -> list[str]:

@@ -39,9 +39,9 @@ def read_gml(text: str, file: str) -> Draft:
         elif item.key == "edge":
             details = _values(item, file, "source", "target")
             draft.add_edge(details.pop("source"), details.pop("target"), details, item.line)
-    for key in dict.fromkeys(item.key for item in items):
+    for key, value in {item.key: item.value for item in items}.items():
         if key not in ("node", "edge", "directed", "multigraph"):
-            draft.skip(key)
+            draft.skip(key, value)
     return draft
 
 

@@ -36,7 +36,7 @@ def read_graphml(root: Element) -> Draft:
             own = Document.parse(data.text, f"{root.file}:{data.line}")
             draft.own = Document(own.data, own.file)
         elif key and key != "name":
-            draft.skip(key)
+            draft.skip(key, data.text)
     return draft
 
 

@@ -62,6 +62,8 @@ def find_graph(document: Document, use: Choices) -> Document | None:
     if not isinstance(data, dict) or {"format", "network"} <= data.keys():
         return None
     if not (key := _key(data, _LINKS)):
+        if isinstance(data.get("adjacency"), list) and isinstance(data.get("nodes"), list):
+            return _from_adjacency(document)
         inner = (document.child(name) for name, value in data.items() if _key(value, _LINKS))
         is_plan = "network" in data and "demands" in data
         return None if is_plan else next(inner, None)
@@ -75,6 +77,33 @@ def find_graph(document: Document, use: Choices) -> Document | None:
         return None
     named = use.get("source") is not None or any(means(k, "source") for k in _flat(first))
     return document if named else None
+
+
+def _from_adjacency(document: Document) -> Document:
+    """NetworkX's ``adjacency_data`` has a list of neighbours for each node."""
+    data = dict(document.data)
+    nodes, lists = data["nodes"], data.pop("adjacency")
+    if len(nodes) != len(lists):
+        raise document.error(("adjacency",), "adjacency: expected one list for each node")
+    links, paths, done = [], [], set()
+    for index, (node, neighbours) in enumerate(zip(nodes, lists)):
+        entries = [node, *neighbours] if isinstance(neighbours, list) else [None]
+        if not all(isinstance(entry, dict) and "id" in entry for entry in entries):
+            cause = 'expected a node and a list of its neighbours, each with an "id"'
+            raise document.error(("adjacency", index), cause)
+        for step, entry in enumerate(neighbours):
+            if data.get("directed") or str(entry["id"]) not in done:
+                rest = {key: value for key, value in entry.items() if key != "id"}
+                links.append({**rest, "source": node["id"], "target": entry["id"]})
+                paths.append(("adjacency", index, step))
+        done.add(str(node["id"]))
+
+    def locate(path: KeyPath) -> int | None:
+        if path[1:] and path[0] == "edges":
+            path = paths[int(path[1])]
+        return document.locate(path) if document.locate else None
+
+    return Document({**data, "edges": links}, document.file, locate)
 
 
 def read_node_link(document: Document, use: Choices) -> Draft:
@@ -103,7 +132,7 @@ def read_node_link(document: Document, use: Choices) -> Draft:
             draft.own = part.child("pxt")
         for key, value in part.data.items():
             if value and key not in (nodes, links, demands, *_PLAIN):
-                draft.skip(key)
+                draft.skip(key, value)
     return draft
 
 

@@ -42,6 +42,14 @@ class Row(NamedTuple):
         return [cell for cell in self.cells if cell]
 
 
+class Merge(NamedTuple):
+    """Cells of one column that a workbook shows as one, from its ``first`` line to its ``last``."""
+
+    column: int
+    first: int
+    last: int
+
+
 @dataclass
 class Table:
     """The rows that hold anything.
@@ -59,6 +67,7 @@ class Table:
     comments: list[Row] = field(default_factory=list)
     comment_starts: dict[str, int] = field(default_factory=dict)
     locate: Callable[[int], int | None] = int
+    merges: list[Merge] = field(default_factory=list)
 
     def error(self, row: Row, cause: str) -> PxtError:
         return error_at(self.file, self.locate(row.line), cause)
@@ -124,7 +133,9 @@ def still_doubtful(marks: str, column: Iterable[str]) -> set[str]:
 
 def is_units_row(row: Row, ends: Iterable[int]) -> bool:
     """Whether a row, just under a header, has nothing but such cells as "km"."""
-    return not any(map(row.cell, ends)) and not re.search(r"\d", "".join(row.cells))
+    return not any(row.cell(end).strip("-[]()") for end in ends) and not re.search(
+        r"\d", "".join(row.cells)
+    )
 
 
 def without_margin(rows: Sequence[Row]) -> list[Row]:
@@ -207,6 +218,8 @@ def parse_table(
         best = _SPACES
     fitting = (mark for mark in (best, _SPACES) if max(known[mark], default=0) > 1)
     delimiter = next(fitting, None) or _likely_delimiter(samples)
+    if delimiter == _SPACES and _is_aligned(text[: 2**14]):
+        text, delimiter = re.sub(r"(?<=\S) {2,}", "\t", text), "\t"
     if not samples[_SPACES]:  # nothing but comments, of which one may be a header
         delimiter = max(_DELIMITERS, key=text.count)
     # Counting is quick, and spares the time and memory that splitting a huge file would take.
@@ -222,10 +235,25 @@ def parse_table(
     return table
 
 
+def _is_aligned(text: str) -> bool:
+    """Whether wide gaps part the columns, and single spaces the words of names."""
+    lines = [line.strip() for line in text.split("\n")[: 2 * TITLE_ROWS]]
+    lines = [line for line in lines if line and not line.startswith(_COMMENT)]
+    rows = [re.split(" {2,}", line) for line in lines]
+    phrases = [cell.split() for row in rows for cell in row if " " in cell]
+    return (
+        len({len(row) for row in rows}) == 1
+        and len(rows[0]) > 1
+        and len({len(line.split()) for line in lines}) > 1
+        and not any(re.search('["#{\t]', line) for line in lines)
+        and not any(is_number(words[0]) for words in phrases)
+    )
+
+
 def _split(text: str, file: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     if delimiter == _SPACES:
         for line, content in enumerate(io.StringIO(text), 1):
-            yield line, _words(content.strip())
+            yield line, _words(content.strip().removesuffix(";"))
         return
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     line = 1

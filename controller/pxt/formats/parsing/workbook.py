@@ -11,7 +11,7 @@ import zipfile
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from pxt.formats.parsing.table import Table, tabulate
+from pxt.formats.parsing.table import Merge, Table, tabulate
 from pxt.formats.parsing.text import MAX_LINKS, MAX_MARKUP, MAX_VALUES, error_at
 from pxt.model import PxtError
 
@@ -21,6 +21,9 @@ _LAST_ROW = 2**20
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _UNSAVED = re.compile(rb"(</(\w+:)?f>|<(\w+:)?f\b[^<>]*/>)\s*(?!\s|<(\w+:)?v>[^<])")
+_MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})""")
+_SHOWN_UNIT = re.compile(r'[0#](?:\\? )?(?:" ?(m|mi|miles)"|\\(m))$')
+"""A number format that shows 100 as "100 m"."""
 _Lines = Iterator[tuple[int, list[str]]]
 
 
@@ -34,13 +37,18 @@ class Workbook:
     def __init__(self, data: bytes, file: str) -> None:
         self.file, self._data = file, data
         self._is_old = data.startswith(_OLE)
-        self._unsaved = False
+        self._unsaved = self._has_formats = False
+        self._merged: dict[str, bytes] = {}
         with self._reading():
             if self._is_old:
                 import xlrd
 
                 self._book: Any = xlrd.open_workbook(
-                    file_contents=data, on_demand=True, ragged_rows=True, logfile=io.StringIO()
+                    file_contents=data,
+                    on_demand=True,
+                    ragged_rows=True,
+                    formatting_info=True,  # for the merged cells
+                    logfile=io.StringIO(),
                 )
                 self.names: list[str] = self._book.sheet_names()
             else:
@@ -53,9 +61,23 @@ class Workbook:
         place = f"{self.file}[{''.join(c if c.isprintable() else '?' for c in name)}]"
         with self._reading():
             lines = self._old_lines(name) if self._is_old else self._lines(name, place)
-            return tabulate(
+            table = tabulate(
                 place, lines, _MOST_ROWS, {*nodes, "#N/A", "#REF!", "#VALUE!", "#NAME?"}
             )
+            table.merges = [merge for merge in self._merges(name) if merge.last > merge.first]
+            return table
+
+    def _merges(self, name: str) -> Iterator[Merge]:
+        if self._is_old:
+            for above, last, column, _ in self._book.sheet_by_name(name).merged_cells:
+                yield Merge(column, above + 1, last)
+            return
+        from openpyxl.utils import column_index_from_string
+
+        # openpyxl gives merged cells only in the mode that holds a whole workbook in memory.
+        for found in _MERGED.finditer(self._merged.get(self._book[name]._worksheet_path, b"")):
+            column = column_index_from_string(found[1].decode()) - 1
+            yield Merge(column, int(found[2]), int(found[3]))
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[None]:
@@ -95,6 +117,9 @@ class Workbook:
                 tags += content.count(b"<") - content.count(b"</")
                 if tags > 2 * MAX_VALUES:  # a cell takes two
                     raise error_at(self.file, None, f"more than the limit of {MAX_VALUES:,} values")
+                if (start := content.find(b"mergeCell")) >= 0:
+                    self._merged[member.filename] = content[start:]
+                self._has_formats |= bool(re.search(rb'formatCode="[^"]*[ ;\\]m', content))
                 if b"<f" in content or b":f" in content:
                     self._unsaved |= bool(_UNSAVED.search(content))
 
@@ -120,7 +145,10 @@ class Workbook:
                         f"cell {written.coordinate} has a formula with no saved value, and "
                         "formulas are never run. Open the file in a spreadsheet and save it.",
                     )
-            yield line, [_text(cell.value) for cell in cells]
+            if self._has_formats:
+                yield line, [_text(cell.value) + _shown_unit(cell) for cell in cells]
+            else:
+                yield line, [_text(cell.value) for cell in cells]
 
     def _old_lines(self, name: str) -> _Lines:
         import xlrd
@@ -139,6 +167,12 @@ class Workbook:
 def _rows(sheet: Any) -> Iterator[Any]:
     sheet.reset_dimensions()  # some programs state a size that is too small, or far too large
     yield from sheet.iter_rows()
+
+
+def _shown_unit(cell: Any) -> str:
+    is_amount = cell.value and cell.data_type == "n"
+    found = is_amount and _SHOWN_UNIT.search(cell.number_format)
+    return f" {found[1] or found[2]}" if found else ""
 
 
 def _text(value: object) -> str:

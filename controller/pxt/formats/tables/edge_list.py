@@ -12,6 +12,7 @@ from typing import Any
 from pxt.formats.building.choices import Choices
 from pxt.formats.building.draft import Draft
 from pxt.formats.building.values import is_nothing
+from pxt.formats.building.vocabulary import UNIT_NAMES, bare_unit, units_in
 from pxt.formats.parsing.syntax import Unquoted
 from pxt.formats.parsing.table import TITLE_ROWS, Row, Table, is_number, without_margin
 from pxt.formats.parsing.text import MAX_NODES, NOT_A_NETWORK, quoted
@@ -22,20 +23,37 @@ _DECORATION = {"-", "--", "->", "<->", ":", "="}
 _LINK_TAGS = {"link", "edge", "arc", "span", "e", "a", "l"}
 _OTHER_TAGS = {"node", "no", "vertex", "n", "v", "p", "c"}
 _LAST_WORDS = (["-1"], ["end"], ["eof"])
+_SUMMARY = re.compile(r"(?i)(average|avg|mean|median|min(imum)?|max(imum)?|count)( \w+)?:?")
 
 
-def table_draft(table: Table, format: str) -> Draft:
+def table_draft(table: Table, format: str, start: int = 0) -> Draft:
+    """``start`` is the table's first line. What stands above it may give the unit of length."""
     draft = Draft(table.file, format)
     draft.table, draft.declared = table, False
+    draft.unit = _unit_above(table, start)
     return draft
+
+
+def _unit_above(table: Table, start: int) -> str | None:
+    above = (row for row in (*table.comments, *table.rows[:TITLE_ROWS]) if row.line < start)
+    units = {unit for row in above for unit in units_in(" ".join(row.filled))}
+    return units.pop() if len(units) == 1 else None
+
+
+def _is_summary(row: Row, ends: tuple[int, int]) -> bool:
+    label = row.filled[0]
+    return (is_total(label) or bool(_SUMMARY.fullmatch(label))) and not all(map(row.cell, ends))
 
 
 def add_rows(
     draft: Draft, table: Table, rows: Sequence[Row], headings: Sequence[str], ends: tuple[int, int]
 ) -> None:
-    if rows[1:] and is_total(rows[-1].filled[0]) and not all(map(rows[-1].cell, ends)):
-        draft.account.unused.append("the row of totals")
-        rows = rows[:-1]
+    stop = len(rows)
+    while stop > 1 and _is_summary(rows[stop - 1], ends):
+        stop -= 1
+    if stop < len(rows):
+        draft.account.unused.append(f"the row{'s' * (len(rows) - stop > 1)} of totals")
+        rows = rows[:stop]
     draft.expect((row.cell(ends[0]), row.cell(ends[1])) for row in rows)
     others = [(i, heading) for i, heading in enumerate(headings) if i not in ends]
     for row in rows:
@@ -49,6 +67,10 @@ def add_rows(
         if line := table.comment_starts.get(b):
             cause = f"this reads both as a comment and as a link of {quoted(b)}. Rename that node."
             raise draft.error(line, cause)
+    degree = Counter(end for pair in draft.ends for end in pair)
+    apart = [row for row, (a, b) in zip(rows, draft.ends) if degree[a] == degree[b] == 1]
+    if apart and len(rows) > 2:
+        draft.notes.append(f"{table.shown(apart[0])} touches no other link. Is that row a link?")
 
 
 def _whole(name: str) -> str:
@@ -63,9 +85,16 @@ def read_edge_list(table: Table, use: Choices) -> Draft:
     rows = [bare for row in without_margin(table.rows) if (bare := _undecorated(row)).cells]
     if rows and [cell.lower() for cell in rows[-1].cells] in _LAST_WORDS:
         rows.pop()
+    if use.get("source") is None:
+        rows = _unhyphenated(rows)
     if all(len(row.filled) < 2 for row in rows):
         raise table.error(table.rows[0], NOT_A_NETWORK)
-    rows, counts = _body(draft, table, _untagged(draft, rows), use)
+    counts: list[int] = []
+    if use.get("source") is None and (pairs := _of_neighbours(rows)):
+        draft.account.format, rows = "lists of neighbours", pairs
+    else:
+        rows, counts = _body(draft, table, _untagged(draft, rows), use)
+    draft.unit = _unit_above(table, rows[0].line)
     rows, counts = _after_nodes(draft, rows, counts)
     if any(row.cell(2).startswith("{") for row in rows):
         for row in rows:
@@ -95,9 +124,42 @@ def _undecorated(row: Row) -> Row:
     cells = row.cells
     if len(cells) > 2 and cells[1] in _DECORATION:
         cells = [cells[0], *cells[2:]]
+    if len(cells) == 3 and cells[1].endswith(":") and is_number(cells[2]):
+        cells = [cells[0], cells[1][:-1], cells[2]]
     if cells[0].startswith(("(", "[")) and cells[-1].rstrip(",;").endswith((")", "]")):
         cells = [cell for cell in (cell.strip("()[],;'") for cell in cells) if cell]
     return row if cells is row.cells else Row(cells, row.line)
+
+
+def _unhyphenated(rows: list[Row]) -> list[Row]:
+    """Take "A-B 90" as three cells, if only then the rows join up."""
+    parted = []
+    for row in rows:
+        ends = re.fullmatch(r"(\w+) ?(?:<?--?>?|\u2013) ?(\w+):?", row.cells[0])
+        if not ends or not all(map(is_number, row.cells[1:])):
+            return rows
+        parted.append(Row([ends[1], ends[2], *row.cells[1:]], row.line))
+    sources, targets = ({row.cells[end] for row in parted} for end in (0, 1))
+    return parted if sources & targets else rows
+
+
+def _of_neighbours(rows: list[Row]) -> list[Row]:
+    """The links of rows such as "A: B, C", or of those that NetworkX's ``write_adjlist`` writes."""
+    if len(rows) > MAX_NODES:
+        return []
+    marked = all(":" in row.cells[0] for row in rows)
+    lists = [row.filled for row in rows]
+    if marked:
+        lists = [[*cells[0].split(":", 1), *cells[1:]] for cells in lists]
+        lists = [[name for cell in cells if (name := cell.strip(" ,"))] for cells in lists]
+    order = {cells[0]: index for index, cells in enumerate(lists) if cells}
+    if len(order) < len(rows):
+        return []
+    # Every neighbour has a row. NetworkX names only those whose row is still to come.
+    for index, cells in enumerate(lists):
+        if any(order.get(name, -1) <= (-1 if marked else index) for name in cells[1:]):
+            return []
+    return [Row([c[0], name], row.line) for c, row in zip(lists, rows) for name in c[1:]]
 
 
 def _untagged(draft: Draft, rows: list[Row]) -> list[Row]:
@@ -143,6 +205,8 @@ def _is_count(cell: str) -> bool:
 def _body(draft: Draft, table: Table, rows: list[Row], use: Choices) -> tuple[list[Row], list[int]]:
     """The rows of links, and the counts that stand above them."""
     counts: list[int] = []
+    titles: list[Row] = []
+    earlier = len(draft.notes)
     for start, row in enumerate(rows[:TITLE_ROWS]):
         rest = [one for one in rows[start + 1 :] if len(one.cells) > 1]
         if len(row.filled) > 1 and len(rest) < 2:
@@ -152,8 +216,9 @@ def _body(draft: Draft, table: Table, rows: list[Row], use: Choices) -> tuple[li
                 return rows[start:], counts
             counts += map(int, row.filled)
         elif len(row.filled) == 1 or _is_title(table, row, rest, use):
-            if start == 0 or not draft.notes:
-                draft.notes.append(f"took {table.shown(row)} for a title")
+            titles.append(row)
+            more = f" and {counted(len(titles) - 1, 'more row')}" * (len(titles) > 1)
+            draft.notes[earlier:] = [f"took {table.shown(titles[0])}{more} for a title"]
         else:
             return rows[start:], counts
     raise table.error(rows[0], NOT_A_NETWORK)
@@ -269,9 +334,15 @@ def _guess_lengths(draft: Draft, use: Choices) -> None:
         return
     draft.guesses["km"] = heading = numeric[0]
     column = {"3": "the third column", "4": "the fourth column"}.get(heading, f"column {heading}")
-    draft.account.sources["km"] = f"{column}, taken as km"
+    units = draft.edges.values.get(after := str(int(heading) + 1))
+    if units and all(map(bare_unit, units.values())):
+        draft.edges.values["unit"] = draft.edges.values.pop(after)
+        draft.account.sources["km"] = f"{column}, in the unit after it"
+        return
+    unit = UNIT_NAMES[draft.unit or "km"]
+    draft.account.sources["km"] = f"{column}, taken as {unit}"
     other = f"{use.flag('cost', heading)} or {use.flag('km', '')}"
-    draft.notes.append(f"read {column} as km. If it is not, give {other}")
+    draft.notes.append(f"read {column} as {unit}. If it is not, give {other}")
 
 
 def _attributes(table: Table, row: Row) -> dict[str, Any]:

@@ -8,7 +8,14 @@ from collections.abc import Sequence
 
 from pxt.formats.building.choices import Choices
 from pxt.formats.building.draft import Draft
-from pxt.formats.building.vocabulary import column_of, means, might_mean, unit_of
+from pxt.formats.building.vocabulary import (
+    UNIT_NAMES,
+    bare_unit,
+    column_of,
+    means,
+    might_mean,
+    unit_of,
+)
 from pxt.formats.parsing.syntax import Unquoted
 from pxt.formats.parsing.table import (
     TITLE_ROWS,
@@ -25,8 +32,10 @@ from pxt.model.errors import suggestion
 from pxt.model.words import counted
 
 _OF_DEMANDS = ("count", "volume", "demand", "demands", "priority", "vlan")
+_NUMERIC = ("km", "cost", "channels", "delay", "risks")
 _FAR = re.compile(r"(9{3,}|10{5,})(\.0+)?|1(\.0+)?[eE]\+?(0?[5-9]|[1-9]\d+)")
 """What programs write for "infinitely far"."""
+_YES, _NO = {"true", "yes", "y", "x", "\u2713"}, {"false", "no", "n"}
 
 
 def read_links(table: Table, use: Choices) -> Draft:
@@ -47,7 +56,8 @@ def read_marked(table: Table, use: Choices) -> Draft | None:
         if may_be_square and (draft := _as_matrix(table, rows[start:], use)):
             return _below(draft, rows[:start])
         if ends := _header(rows, start, table.delimiter, use):
-            return _below(_link_table(table, rows[start:], ends, use), rows[:start])
+            header = _with_row_above(row, rows[start - 1]) if start else row
+            return _below(_link_table(table, [header, *rows[start + 1 :]], ends, use), rows[:start])
         # Titles and counts may stand above a matrix. The last rows of a list are none.
         is_title = len(row.filled) < 3 or not is_number(row.filled[-1])
         may_be_square &= is_title and len(rows) - start > 3
@@ -62,6 +72,15 @@ def read_marked(table: Table, use: Choices) -> Draft | None:
             if len(body) == len(rows) - start - 1 and len(row.cells) <= max(map(_width, body)):
                 return _below(_link_table(table, rows[start:], ends, use), rows[:start])
     return None
+
+
+def _with_row_above(header: Row, above: Row) -> Row:
+    """A header may take two rows, with "Length" over "(m)"."""
+    cells = [
+        f"{above.cell(i)} {cell}" if bare_unit(cell) and means(above.cell(i), "km") else cell
+        for i, cell in enumerate(header.cells)
+    ]
+    return Row(cells, header.line)
 
 
 def _width(row: Row) -> int:
@@ -98,8 +117,11 @@ def _header(
     if any(is_number(below[0].cell(i)) and might_mean(others[i]) for i in words):
         return ends
     names = {row.cells[end] for end in ends}
-    recurs = any(one.cell(end) in names for one in rows if one is not row for end in ends)
     is_letter = min(map(len, names)) == 1
+    is_word = not is_letter and all(map(str.isalpha, names))
+    # Files that were joined repeat their header.
+    links = (one for one in rows if one is not row and not (is_word and one.cells == row.cells))
+    recurs = any(one.cell(end) in names for one in links for end in ends)
     doubtful = is_letter and any(len(one.cells) == len(row.cells) for one in rows[:start])
     if recurs and any(means(others[i], "risks") and others[i].isalpha() for i in words):
         recurs = False
@@ -118,7 +140,7 @@ def headings_of(header: Row, width: int) -> list[str]:
 
 
 def _link_table(table: Table, rows: list[Row], ends: tuple[int, int], use: Choices) -> Draft:
-    header, body = rows[0], rows[1:]
+    header, body = rows[0], [row for row in rows[1:] if row.cells != rows[0].cells]
     of_demands = [cell for cell in header.cells if cell.lower() in _OF_DEMANDS]
     of_links = any(means(cell, "km") or means(cell, "risks") for cell in header.cells)
     if of_demands and not of_links and use.get("source") is None:
@@ -127,7 +149,7 @@ def _link_table(table: Table, rows: list[Row], ends: tuple[int, int], use: Choic
             f"with a column {quoted(of_demands[0])} this holds demands, not a network. Use it in "
             f"--demands. If its rows are links, give {use.flag('source', header.cells[ends[0]])}.",
         )
-    draft = table_draft(table, "link table")
+    draft = table_draft(table, "link table", header.line)
     if body and is_units_row(body[0], ends):
         units = [body[0].cell(i) * (not unit_of(cell)) for i, cell in enumerate(header.cells)]
         cells = [f"{h} {unit}" if unit_of(unit) else h for h, unit in zip(header.cells, units)]
@@ -139,6 +161,9 @@ def _link_table(table: Table, rows: list[Row], ends: tuple[int, int], use: Choic
         for row in (row for row in body if len(row.cells) > len(header.cells)):
             raise table.error(row, f"{quoted(row.cells[-1])} is in a column with no heading")
     add_rows(draft, table, body, headings_of(header, max(map(_width, rows))), ends)
+    numbers = list(draft.edges.values.get("1", {}).values())
+    if not header.cells[0] and matrix.counts_up(numbers) and not any(map(use.get, _NUMERIC)):
+        draft.edges.values.pop("1", None)  # as pandas numbers its rows
     return draft
 
 
@@ -179,7 +204,8 @@ def _could_be_edge(row: Row) -> bool:
 
 
 def _matrix(table: Table, rows: list[Row], use: Choices) -> Draft:
-    draft = table_draft(table, "adjacency matrix")
+    draft = table_draft(table, "adjacency matrix", rows[0].line)
+    draft.unit = unit_of(rows[0].cells[0]) or draft.unit
     draft.declared = True
     down = {row.cells[0] for row in rows[1:]}
     folded = {label.casefold(): label for label in down}
@@ -208,6 +234,8 @@ def _matrix(table: Table, rows: list[Row], use: Choices) -> Draft:
         draft.notes.append(f"took {far} to mean that there is no link")
     links = {cell for cell in kinds if cell != far and not matrix.is_blank(cell)}
     weighted = not all(re.fullmatch(r"1([.,]0+)?([eE]\+?0+)?", cell) for cell in links)
+    if {cell.lower() for cell in links} <= _YES | _NO:
+        links, weighted = {cell for cell in links if cell.lower() in _YES}, False
     for a, b, cell, row in matrix.cells_of(table, rows, node):
         if cell in links:
             draft.add_edge(a, b, {"cells": Unquoted(cell)} if weighted else {}, row.line)
@@ -216,7 +244,8 @@ def _matrix(table: Table, rows: list[Row], use: Choices) -> Draft:
         if use.get("km") is None and not any(map(use.get, ("cost", "channels", "delay"))):
             draft.guesses["km"] = "cells"
             other = f"{use.flag('cost', 'cells')} or {use.flag('km', '')}"
-            draft.notes.append(f"read the cells as km. If they are not, give {other}")
+            unit = UNIT_NAMES[draft.unit or "km"]
+            draft.notes.append(f"read the cells as {unit}. If they are not, give {other}")
         size = len(draft.keys)
         if size > 3 and len({frozenset(ends) for ends in draft.ends}) >= size * (size - 1) // 2:
             draft.notes.append("every two nodes are linked. Is this a table of traffic or routes?")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import re
 from collections.abc import Callable, Collection, Hashable
 
@@ -9,7 +10,7 @@ from pxt.formats.building.choices import Choices
 from pxt.formats.building.draft import Draft
 from pxt.formats.building.vocabulary import column_of, means
 from pxt.formats.parsing.syntax import Unquoted
-from pxt.formats.parsing.table import TITLE_ROWS, Row, Table
+from pxt.formats.parsing.table import MAX_CELLS, TITLE_ROWS, Row, Table
 from pxt.formats.parsing.text import error_at, quoted
 from pxt.formats.parsing.workbook import Workbook
 from pxt.formats.tables.links import headings_of, read_links, read_marked
@@ -24,6 +25,30 @@ _AMPLIFIERS = ("ila", "fused", "ola", "amplifier")
 
 def _called(book: Workbook, pattern: str) -> list[str]:
     return [name for name in book.names if re.search(pattern, name.lower())]
+
+
+def _sheet(book: Workbook, name: str, nodes: Collection[str] = ()) -> Table:
+    """A cell that is merged down a column holds for each of its rows, unless it heads an end."""
+    table, spent = book.sheet(name, nodes), 0
+    lines = [row.line for row in table.rows]
+    for column, first, last in table.merges:
+        start, stop = bisect.bisect_left(lines, first), bisect.bisect_right(lines, last)
+        if start >= stop or lines[start] != first or not (value := table.rows[start].cell(column)):
+            continue
+        if start < TITLE_ROWS and value not in nodes and _heads_ends(table.rows[start]):
+            continue
+        for cells, line in table.rows[start + 1 : stop]:
+            missing = max(column + 1 - len(cells), 0)
+            if (spent := spent + 1 + missing) > MAX_CELLS:
+                raise error_at(table.file, line, f"more than the limit of {MAX_CELLS:,} cells")
+            cells += [""] * missing
+            cells[column] = value
+    return table
+
+
+def _heads_ends(row: Row) -> bool:
+    words = [cell for cell in row.cells[:200] if len(cell) > 2 or cell.lower() == "to"]
+    return all(column_of(words, end) is not None for end in ("source", "target"))
 
 
 def _choose(
@@ -43,7 +68,7 @@ def _choose(
     exact = [name for name in names if name.lower() in (what, what[:-1], "service")]
     names = exact or names or book.names
     if len(names) > 1:
-        sheets = {name: sheet for name in names if len((sheet := book.sheet(name)).rows) > 1}
+        sheets = {name: sheet for name in names if len((sheet := _sheet(book, name)).rows) > 1}
         names = [name for name, sheet in sheets.items() if fits(sheet)] or list(sheets)
     if len(names) == 1:
         return names[0]
@@ -58,7 +83,7 @@ def demand_sheet(book: Workbook, use: Choices, nodes: Collection[str]) -> Table:
         return any(sum(cell in nodes for cell in row.cells) > 1 for row in sheet.rows[:TITLE_ROWS])
 
     others = f"{_LINKS}|{_NODES}|eqpt"
-    return book.sheet(_choose(book, use, "demands", _DEMANDS, others, names_nodes), nodes)
+    return _sheet(book, _choose(book, use, "demands", _DEMANDS, others, names_nodes), nodes)
 
 
 def _holds_links(sheet: Table, use: Choices) -> bool:
@@ -72,11 +97,11 @@ def read_workbook(book: Workbook, use: Choices) -> Draft:
     name = _choose(
         book, use, "links", _LINKS, f"{_NODES}|{_DEMANDS}", lambda s: _holds_links(s, use)
     )
-    draft = read_links(book.sheet(name), use)
+    draft = read_links(_sheet(book, name), use)
     draft.account.format = f"workbook, {draft.account.format} on sheet {quoted(name)}"
     others = [other for other in book.names if other != name]
     for other in _called(book, _NODES):
-        if other != name and not draft.keys and _add_nodes(draft, book.sheet(other)):
+        if other != name and not draft.keys and _add_nodes(draft, _sheet(book, other)):
             others.remove(other)
     for other in others:
         if other in _called(book, _DEMANDS):
