@@ -26,9 +26,8 @@ from pxt_lab.measure.in_use import HostTraffic
 from pxt_lab.measure.pacing import FEW_ROUNDS, Demands, Pacing
 from pxt_lab.measure.probes import Observation, Probes, Timing
 from pxt_lab.measure.tables import read_tables, without_hosts
-from pxt_lab.scenario.delays import control_delays
 from pxt_lab.scenario.layout import host_ports, laid_out
-from pxt_lab.scenario.prediction import Predictor
+from pxt_lab.scenario.modelled import SWITCHING_MS, Modelled
 from pxt_lab.scenario.settings import Settings
 from pxt_lab.scenario.steps import REWIRING, Step
 from pxt_lab.scenario.world import World, demand_names
@@ -39,9 +38,8 @@ from pxt_lab.testbed.workspace import TestbedError
 
 _MOST_REPEATS, _FREE_REPEATS = 2, 5
 """Of one round. Past the second number, a drill repeats at most every other round."""
-_SWITCHING_MS, _STALL_MS = 30, 2
-"""A stall counts if it comes so soon after a fault, and lasts so long. Modelled delays add their
-whole time to the first, and a tenth to the second."""
+_STALL_MS = 2
+"""A stall counts if it lasts so long, and a tenth of the modelled delays more."""
 
 
 def _hosts_in(report: Any) -> frozenset[tuple[str, str, int]]:
@@ -65,14 +63,11 @@ class Rig:
         check_failover(plan.options, settings.mode)
         self._steps: list[StepResult] = []
         self._displaced_by: dict[str, StepResult] = {}
-        self._predictor: Predictor | None = None
         self._rounds_made = self._repeats = 0
         self._spot_checks: list[Observation] = []
         self._hosts: TrunkHosts | None = None
         plan = laid_out(plan)
-        self._control = control_delays(plan.network, settings)
-        self._delays = {one.delay for one in plan.network.links}
-        self._delays |= {host.delay for host in plan.network.hosts}
+        self._modelled = Modelled(plan.network, settings)
         with contextlib.ExitStack() as stack:
             self.testbed = stack.enter_context(
                 contextlib.closing(
@@ -158,7 +153,7 @@ class Rig:
             other_steps=[step for step in self._steps if not step.is_fault],
             tables_restored=restored,
             settings={**self.settings.model_dump(), "seed": self._first.plan.seed},
-            modelled=self._modelled(),
+            modelled=self._modelled.words,
             distance=self._distance,
             environment={**self._environment, "captured": self._capture is not None},
             plan=plan_to_json(self._first.plan),
@@ -188,12 +183,6 @@ class Rig:
                     break
         return [self._record(result) for result in results]
 
-    def _modelled(self) -> list[str]:
-        if not (delays := self._delays - {0}):
-            return self.settings.modelled
-        span = " to ".join(f"{ms:g}" for ms in sorted({min(delays), max(delays)}))
-        return [*self.settings.modelled, f"{span} ms link delay"]
-
     def _rounds(self, fault: Step, turn: int) -> list[list[RoutedDemand]]:
         settings = self.settings
         hit = timing.concerned(fault, self.now, self.now.world.after(fault)) or []
@@ -210,30 +199,9 @@ class Rig:
 
     def _pacing(self, step: Step, demands: Demands) -> Pacing:
         """With no delay on the way, a probe that gets through is noticed within a tick or two."""
-        delayed = self.probes.transit(demands) or self._takeover_ms
+        delayed = self.probes.transit(demands) or self._modelled.takeover
         brief = not delayed and all(map(self.now.on_working, demands))
         return timing.paced(self.probes.pacing, step, brief=brief)
-
-    @property
-    def _control_round(self) -> float:
-        return 2 * max(self._control.values(), default=0) + self.settings.hold_off
-
-    @property
-    def _takeover_ms(self) -> float:
-        """How long after switches have restored traffic the controller may still disturb it."""
-        modelled = self._control_round + 2 * self.settings.cross_connect_delay
-        return modelled + _SWITCHING_MS if modelled and self.settings.mode == "switch" else 0
-
-    def _predict(self, step: Step, world: World, demands: Demands) -> dict[str, float]:
-        """For a cut, if any delay is modelled. How long BFD takes is not."""
-        now = self.now
-        if not (step.strikes_once and self._modelled()) or step.silence:
-            return {}
-        if not self._predictor or self._predictor.plan is not now.plan:
-            self._predictor = Predictor(now.plan, self.settings, self._control)
-        cut, outage = replace(now, world=world).broken, self._predictor.outage
-        found = ((d.id, outage(d, cut, world.controller)) for d in demands if now.on_working(d))
-        return {name: round(ms, 2) for name, ms in found if ms is not None}
 
     def _start(self, plan: Plan) -> Snapshot:
         self.controller.start()
@@ -275,20 +243,27 @@ class Rig:
         else:
             pacing = self._pacing(step, share)
             timed = timing.for_round(step, share, pacing, self.settings)
-        predicted = self._predict(step, world, timed.demands)
-        modelled = max([self._control_round, *predicted.values()]) + 4 * (self.settings.bfd or 0)
+        predicted = {}
+        if step.strikes_once and not step.silence:  # how long BFD takes is not modelled
+            cut, working = (
+                replace(before, world=world).broken,
+                filter(before.on_working, timed.demands),
+            )
+            predicted = self._modelled.outages(before.plan, working, cut, world.controller)
+        modelled = max([self._modelled.control_round, *predicted.values()])
+        modelled += 4 * (self.settings.bfd or 0)
         self._prepare(step, world)
         seq = self._actions.last_event(step)
         settled = False
 
         def act() -> None:
             nonlocal settled
-            around = self.probes.fault(self._takeover_ms) if step.strikes_once else None
+            around = self.probes.fault(self._modelled.takeover) if step.strikes_once else None
             settled = self._actions.perform(step, world, around, modelled)
             self._pause(3 * timed.interval / 1000)
 
         seen = self.probes.observe(before.plan.demands, timed, act)
-        stall = self.probes.stall(_SWITCHING_MS + modelled) if step.strikes_once else 0
+        stall = self.probes.stall(SWITCHING_MS + modelled) if step.strikes_once else 0
         if self._actions.refused:
             world = before.world
         if step.move or step.action in REWIRING:
@@ -329,7 +304,7 @@ class Rig:
             if self._capture:
                 self._capture.follow()
         if step.add_link:
-            self._delays.add(step.add_link.delay)
+            self._modelled.cable_delays.add(step.add_link.delay)
 
     def _look(
         self, last: Snapshot, world: World, settled: bool, carrying: frozenset[str] | None = None

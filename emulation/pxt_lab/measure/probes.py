@@ -33,7 +33,7 @@ LEAD_IN = 0.1
 LIMIT = 900.0
 """Seconds after which the sender stops, whatever happens to this process."""
 
-_LOOKS = 100
+_LOOKS, _MOVING = 100, 10
 _BROADCASTS = 4
 """How many nodes broadcast around one action. They take turns."""
 _UNPROBED = Reading(0, 0, 0, 0, carried_before=False, carried_after=False)
@@ -294,13 +294,17 @@ class Probes:
         slowest = sorted(delays, key=delays.__getitem__)[-1:]
         quiet = 2 + math.ceil(self._testbed.delay_along(slowest) / 10)
         longest = math.ceil(self._testbed.delay_along(delays) / 10)
-        still, awake = 0, switches
+        still, moving, awake = 0, 0, switches
+        due = time.monotonic() + (_LOOKS + 3 * longest) / 100
         self._probes_forwarded()
         for _ in range(_LOOKS + 3 * longest):
             time.sleep(0.01)
             awake = [switch for switch in awake if switch.is_awake()]
             still, awake = (0, switches) if self._probes_forwarded() else (still + 1, awake)
             self.pause(0)
+            moving += not still
+            if moving > _MOVING and time.monotonic() > due:
+                return False  # before other frames in the loop crowd the probes out
             if still >= quiet and not awake:
                 return True
         return still > _LOOKS / 2 + quiet  # a switch is busy, but not with probes

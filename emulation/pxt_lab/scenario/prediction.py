@@ -65,7 +65,7 @@ class Predictor:
         links = [link for link in working.links if link in cut]
         # Of a failed node's links, only the far ends are there to report.
         ends = [node for link in links for node in link if sum(node in k for k in cut) == 1]
-        heard = self._settings.hold_off + min(map(self._control.__getitem__, ends or min(links)))
+        heard = self._settings.hold_off + min(self._control[node] for node in ends or links[0])
         times = dict.fromkeys(nodes, 0.0)
         if self._settings.is_signalled:
             times = self._signalling.switch_times(working, spare, nodes, cut)

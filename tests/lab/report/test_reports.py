@@ -130,7 +130,7 @@ def test_a_sweep_over_delays_has_two_charts_and_says_what_it_found(page, tmp_pat
     (tmp_path / "runs.json").write_text(content)
     printed = run(PXT_LAB, "report", tmp_path / "runs.json", "--svg", tmp_path / "x.svg").stdout
     show(page, tmp_path, load_results(str(tmp_path / "runs.json")))
-    assert (page.locator("figure svg").count(), page.locator("img").count()) == (2, 0)
+    assert (page.locator("article figure svg").count(), page.locator("img").count()) == (2, 0)
     for shown in printed, page.inner_text("#findings"):
         assert "PXT's mean outage is 11.6 ms plus 2.0 delays" in shown
         assert "Beside the ring, PXT is faster at 0 ms (15.9 against 24.1)" in shown
