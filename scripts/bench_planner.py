@@ -3,7 +3,8 @@
 The yardstick finds a shortest path for each demand, and a shortest path that is node-disjoint from
 it. It shares nothing and assigns no channels. It is timed in two ways: on a view that hides the
 first path, and with that path's links taken out and put back, which is faster. Times are CPU times.
-At up to 3,000 demands, it exits 1 above 5 times the first, or 500 MB.
+It exits 1 if the first 3,000 demands take over 4 times the second yardstick, if the mean demand
+takes over 1.5 times as long as one of those, or above 300 MB.
 
     python scripts/bench_planner.py [--demands 3000]
 """
@@ -25,7 +26,8 @@ import pxt
 
 NODES, LINKS = 200, 400
 TURN = 250
-MOST_TIMES, MOST_MEGABYTES = 5, 500
+FIRST = 3000
+MOST_TIMES, MOST_GROWTH, MOST_MEGABYTES = 4, 1.5, 300
 
 
 def planar_graph(rng: random.Random) -> nx.Graph:
@@ -103,6 +105,8 @@ def main() -> int:
                 blocked += 1
             took = time.process_time() - began
             ours, slowest = ours + took, max(slowest, took)
+        if at < FIRST:
+            first, first_ratio = ours, ours / theirs[in_place]
     plan = planner.plan()
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
@@ -114,11 +118,15 @@ def main() -> int:
     for yardstick, took in theirs.items():
         name = yardstick.__name__.replace("_", " ")
         print(f"NetworkX {name} {took:.2f} s, planner {ours:.2f} s: {ours / took:.2f} times")
+    growth = ours / first * min(1, FIRST / len(pairs))
+    if len(pairs) > FIRST:
+        print(f"the first {FIRST:,} took {first:.2f} s: {first_ratio:.2f} times NetworkX in place")
+        print(f"all took {ours / first:.1f} times as long as those")
     print(f"slowest demand {slowest * 1000:.0f} ms, peak memory {megabytes:.0f} MB")
     print(f"{blocked} blocked; {len(exposed)} unprotected, of which {missed} could be protected")
     print(f"{plan.bandwidth}, {len(violations)} violations")
-    over = ours > MOST_TIMES * theirs[on_a_view] or megabytes > MOST_MEGABYTES
-    return 1 if missed or blocked or violations or (over and len(pairs) <= 3000) else 0
+    over = first_ratio > MOST_TIMES or growth > MOST_GROWTH or megabytes > MOST_MEGABYTES
+    return 1 if missed or blocked or violations or over else 0
 
 
 if __name__ == "__main__":

@@ -9,8 +9,8 @@ common inner node is a clash, to show which reading the published figures are ne
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from statistics import fmean
+from typing import Any
 from unittest import mock
 
 import pxt
@@ -21,8 +21,8 @@ ORDERS = range(1, 11)
 strict_need = Graph.request
 
 
-def loose_need(graph: Graph, span: Path, avoid: Iterable[int] = ()) -> Request:
-    request = strict_need(graph, span, avoid)
+def loose_need(graph: Graph, span: Path, *terms: Any) -> Request:
+    request = strict_need(graph, span, *terms)
     # A span's ends are no longer marked. A common link still shows, as the link itself.
     ends = 1 << span[0] | 1 << span[-1]
     links = sum(1 << (2 * graph.size + link) for link in graph.links(span))

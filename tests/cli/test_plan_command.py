@@ -150,3 +150,15 @@ def test_optimize_reports_the_gap():
     assert "the gap is" in pxt("plan k66-neighbor --optimize 0 --html map.html").stdout
     assert "the gap is" in Path("map.html").read_text()
     assert "needs --optimize" in pxt("plan k66 --protection-only", 2).output
+
+
+def test_limits_are_in_the_summary_the_file_and_the_comparison():
+    text = pxt("plan nobel-us --max-restoration 40 --continuity").stdout
+    assert "0 of 91 over 50 ms" in text and "(modelled" in text and "highest number" in text
+    assert "over the limit of 40 ms: the least possible is 48.7" in text
+    assert planned("nobel-us")["format"] == 1
+    plan = planned("nobel-us --max-restoration 50 --switching-time 1")
+    assert plan["format"] == 2 and max(d["restoration_ms"] for d in plan["demands"]) <= 50
+    assert "worst ms (modelled)" in pxt("compare nobel-us --chart limits.svg").stdout
+    assert "shared-path" in Path("limits.svg").read_text()
+    assert "needs every link's length" in pxt("plan k66 --max-km 5", status=2).output

@@ -62,12 +62,12 @@ def test_the_fixed_keys_are_enough():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format": 1', '"format": 2, "novel": 1', "p:1: this plan has format 2.* Upgrade"),
+        ('"format": 1', '"format": 3, "novel": 1', "p:1: this plan has format 3.* Upgrade"),
         ('"format": 1', '"format": true', "p:1: a saved plan is JSON"),
         ('"format": 1,', "", 'p:1: "format" is missing'),
         ("[1, 1]", '[1, "1"]', "p:6: channels: expected a whole number"),
         ('["B", "C"]', '["B", "B"]', "p:3: both ends"),
-        ('"blocked": []', '"options": {"scheme": "ring"}', 'p:7: scheme: expected "pxt"'),
+        ('"blocked": []', '"options": {"scheme": "mesh"}', 'p:7: scheme: expected "pxt"'),
         (CONTRACT, "links: [[A, B]]", "p:1: not a saved plan"),
     ],
     ids=range(7),

@@ -144,3 +144,16 @@ def test_vlans_go_round_and_run_out():
     everyone = [replace(first, vlan=vlan) for vlan in range(1, MAX_CHANNELS + 1)]
     with pytest.raises(Conflict, match="at most 4,094"):
         with_vlans([second], everyone)
+
+
+def test_a_demand_keeps_its_own_time_limit_over_a_restart_and_a_reroute(path):
+    links = [{"ends": list(ends), "km": 100} for ends in ("AB", "BC", "CA", "AD", "DE", "EB")]
+    links[1]["km"] = 900
+    plan = plan_network(network_from_json({"links": links}))
+    stored_plan = StoredPlan(str(path), plan)
+    (demand,) = stored_plan.add({"ends": ["A", "B"], "max_restoration": 3}, ())
+    assert "".join(demand.protection.nodes) == "ADEB" and not demand.note
+    late = stored_plan.propose_routes(demand, {("D", "E")})
+    assert late.protected and "least possible is 2 ms" in late.note
+    stored_plan.close()
+    assert stored(path, plan)[1] == [(demand, None)]

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Optional
 
 import typer
 
 from pxt.cli.optimizing import OptimizeFlag, bound_for, optimized
 from pxt.cli.options import NO_DEMANDS, Source, takes_network
-from pxt.cli.runner import JsonFlag, print_json
+from pxt.cli.runner import JsonFlag, check_writable, print_json
 from pxt.model import PxtError
+from pxt.model.limits import link_costs
 from pxt.model.schemes import PXT
 
 
@@ -20,29 +22,38 @@ def compare(
     cycle_seconds: Annotated[
         float, typer.Option(metavar="SECONDS", help="Time limit of the p-cycle program.")
     ] = 10,
+    chart: Annotated[
+        Optional[Path],
+        typer.Option(metavar="FILE.svg", help="Also draw channels against the time limit."),
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """Show the bandwidth of trails beside that of the other schemes."""
-    from pxt.studies.schemes import baseline_rows, row
-    from pxt.views.comparison import figure, scheme_table
+    from pxt.studies.schemes import baseline_rows, limit_sweep, row
+    from pxt.views.comparison import figure, limit_chart, scheme_table
 
     network = source.network
     if not network.demands:
         raise PxtError(f"{source.name} {NO_DEMANDS}")
     if not cycle_seconds >= 0:
         raise PxtError("--cycle-seconds must be 0 or more.")
-    trails = source.under(PXT.name).plan()  # a saved plan may have been optimised
+    sweep = {}
+    if chart:
+        check_writable(chart, "--chart", [source.name])
+        sweep["limits"] = limit_sweep(network, source.options, source.seed)
+        chart.write_text(limit_chart(network.name, sweep["limits"]), "utf-8", "replace")
+    best = trails = source.under(PXT.name).plan()  # a saved plan may have been optimised
     rows, interrupted = [row(PXT.name, trails)], False
     if optimize is not None:
         best, interrupted = optimized(trails, optimize, seed=source.seed)
         rows.append(row(f"{PXT.name}, optimized", best))
     rows += baseline_rows(trails, cycle_seconds)
-    bound = None if interrupted else bound_for(trails)
+    bound = None if interrupted else bound_for(best)
 
     if json:
-        print_json({"format": 1, "schemes": rows, "lower_bound": bound and bound.value})
+        print_json({"format": 1, "schemes": rows, "lower_bound": bound and bound.value, **sweep})
         return
-    with_cost = any(link.cost != 1 for link in network.links)
+    with_cost = any(cost != 1 for cost in link_costs(network, source.options))
     print(*scheme_table(rows, with_cost=with_cost), "", sep="\n")
     if bound:
         measure = "cost" if with_cost else "channels"

@@ -11,6 +11,8 @@ import typer
 from pxt.cli.optimizing import progress_bar
 from pxt.cli.options import Source, takes_network
 from pxt.model import MAX_CHANNELS, PxtError
+from pxt.model.distance import require_lengths
+from pxt.model.limits import lengths_under
 from pxt.model.schemes import ONLINE_SCHEMES
 
 MOST_LOAD = 1_000_000
@@ -57,7 +59,11 @@ def dynamic(
         raise PxtError(f"{source.name} gives no link a channel count. Add --channels N.")
 
     cases = [(erlangs, each) for erlangs in load for each in dict.fromkeys(scheme or OnlineScheme)]
-    print(HEADER)
+    lengths_under(network, source.options)
+    if timed := [demand.id for demand in network.demands if demand.max_restoration]:
+        require_lengths(network, f'the max_restoration of demand "{timed[0]}"')
+    has_limit = bool(timed or source.options.max_restoration)
+    print(HEADER + ",over_limit" * has_limit)
     for erlangs, each in cases:
         options = replace(source.options, scheme=each.value)
         results = []
@@ -67,6 +73,7 @@ def dynamic(
                 show(run + 1, f"{each.value} at {erlangs:g} erlangs")
         mean, interval = blocking(results)
         shares = [f"{mean:.6g}", *([f"{end:.6g}" for end in interval] if interval else ["", ""])]
-        counts = [sum(column) for column in zip(*results)]
+        *counts, late = map(sum, zip(*results))
+        row = each.value, f"{erlangs:.10g}", runs, *counts, *shares, seed, *[late] * has_limit
         # Row by row, so that an interrupted sweep keeps what it has finished.
-        print(each.value, f"{erlangs:.10g}", runs, *counts, *shares, seed, sep=",", flush=True)
+        print(*row, sep=",", flush=True)

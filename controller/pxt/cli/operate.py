@@ -1,5 +1,6 @@
 """The subcommands that talk to a running controller."""
 
+import math
 import sys
 from enum import Enum
 from typing import TYPE_CHECKING, Annotated, Any, Optional
@@ -8,6 +9,8 @@ import typer
 
 from pxt.cli.runner import JsonFlag, print_json, printable
 from pxt.cli.serve import DEFAULT_API
+from pxt.model import PxtError
+from pxt.model.progress import stage
 
 if TYPE_CHECKING:
     from pxt.service.http.client import Client
@@ -87,13 +90,19 @@ def add(
     channels: Annotated[int, typer.Option(help="Channels in each.")] = 1,
     priority: Annotated[int, typer.Option(help="Higher wins a contested channel.")] = 0,
     vlan: Annotated[Optional[int], typer.Option(help="Its tag at the client ports.")] = None,
+    max_restoration: Annotated[
+        Optional[float], typer.Option(metavar="MS", help="Its own limit, in place of the plan's.")
+    ] = None,
     api: Api = DEFAULT_API,
     token_file: TokenFile = None,
     json: JsonFlag = False,
 ) -> None:
     """Add a demand while traffic flows."""
     entry = {"id": id, "count": count, "channels": channels, "priority": priority, "vlan": vlan}
-    _show_demands(_client(api, token_file).add({"ends": ends, **entry}), json)
+    if max_restoration is not None and not 0 < max_restoration < math.inf:
+        raise PxtError(f"--max-restoration must be a number above 0, not {max_restoration:g}.")
+    limit = {} if max_restoration is None else {"max_restoration": max_restoration}
+    _show_demands(_client(api, token_file).add({"ends": ends, **entry, **limit}), json)
 
 
 def release(id: DemandId, api: Api = DEFAULT_API, token_file: TokenFile = None) -> None:
@@ -119,7 +128,8 @@ def reoptimize(
     json: JsonFlag = False,
 ) -> None:
     """Add missing protection and move idle protection to cheaper routes. No traffic moves."""
-    found = _client(api, token_file).request("POST", "reoptimize", {"seconds": seconds})
+    with stage("Waiting for the controller's search"):
+        found = _client(api, token_file).request("POST", "reoptimize", {"seconds": seconds})
     if json:
         print_json(found)
     else:

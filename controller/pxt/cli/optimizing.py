@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Optional
 
 import typer
 
+from pxt.cli.progress import bar
 from pxt.cli.runner import note, printable
 from pxt.model import Plan
 
@@ -39,14 +40,12 @@ def progress_bar(total: float) -> Iterator[Callable[[float, str], None]]:
         yield line
         return
 
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+    with bar("", total) as line_on_terminal:
 
-    columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-    console = Console(stderr=True)
-    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("", total=total)
-        yield lambda done, caption: bar.update(task, completed=done, description=printable(caption))
+        def show(done: float, caption: str) -> None:
+            line_on_terminal.done, line_on_terminal.caption = done, printable(caption)
+
+        yield show
 
 
 def optimized(

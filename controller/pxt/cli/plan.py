@@ -11,6 +11,7 @@ from pxt.cli.optimizing import OptimizeFlag, ProtectionOnlyFlag, bound_for, opti
 from pxt.cli.options import NO_DEMANDS, Source, takes_network
 from pxt.cli.runner import JsonFlag, check_writable, note, print_json, printable
 from pxt.model import Plan, PxtError
+from pxt.model.progress import stage
 
 
 @takes_network()
@@ -45,13 +46,18 @@ def plan(
         )
         bound = None if interrupted else bound_for(result, protection_only=protection_only)
     if html:
-        html.write_text(plan_page(result, bound), encoding="utf-8", errors="replace")
+        with stage("Drawing the map"):
+            html.write_text(plan_page(result, bound), encoding="utf-8", errors="replace")
     if explain is not None:
         _explain(result, explain, json)
     elif json:
-        print_json(plan_to_json(result) | ({} if bound is None else {"lower_bound": bound.value}))
+        with stage("Writing the plan"):
+            content = plan_to_json(result) | ({} if bound is None else {"lower_bound": bound.value})
+        print_json(content)
     else:
-        print(*map(printable, summary(result, bound)), sep="\n")
+        with stage("Listing the trails"):
+            lines = list(map(printable, summary(result, bound)))
+        print(*lines, sep="\n")
     if not result.demands and not result.blocked:
         note(f"{source.name} {NO_DEMANDS}")
 

@@ -24,11 +24,16 @@ from pxt.formats.parsing.fields import (
 from pxt.formats.parsing.text import MAX_DEMANDS, PathLike
 from pxt.model import Blocked, Demand, Options, Plan, Route, RoutedDemand
 from pxt.model.clients import MAX_IDENTITY
-from pxt.model.options import Algorithm, Disjoint, Scope
-from pxt.model.plan import Bandwidth
+from pxt.model.options import Algorithm, Cost, Disjoint, Scope
+from pxt.model.plan import Bandwidth, as_demand, bundles, highest_channel
 from pxt.model.schemes import SchemeName
 
-FORMAT = 1
+FORMAT = 2
+"""A plan has format 1 unless it has a limit, a cost or slack that format 1 has no key for."""
+
+_ALWAYS_WRITTEN = "scheme", "disjoint", "scope", "revisit", "risks"
+_MEASURES = "max_restoration", "switching_time", "max_km"
+_Limit = Optional[Annotated[Number, Field(gt=0)]]
 
 
 class _Route(Schema):
@@ -51,6 +56,9 @@ class _Routed(Schema):
     cause: Optional[StrictStr] = None
     hosts: Flag = False
     identity: Optional[Annotated[Whole, Field(ge=1, le=MAX_IDENTITY)]] = None
+    max_restoration: _Limit = None
+    note: Optional[StrictStr] = None
+    restoration_ms: Optional[Number] = None  # follows from the routes, so it is not read
 
     def routed(self) -> RoutedDemand:
         return RoutedDemand(
@@ -65,6 +73,8 @@ class _Routed(Schema):
             self.cause,
             self.hosts,
             self.identity,
+            self.max_restoration,
+            self.note,
         )
 
 
@@ -75,11 +85,12 @@ class _Blocked(Schema):
     priority: Priority = 0
     vlan: Optional[Label] = None
     hosts: Flag = False
+    max_restoration: _Limit = None
     cause: StrictStr
 
     def blocked(self) -> Blocked:
         demand = Demand(self.id, self.ends, self.priority, self.channels, self.vlan, self.hosts)
-        return Blocked(demand, self.cause)
+        return Blocked(replace(demand, max_restoration=self.max_restoration), self.cause)
 
 
 class _Options(Schema):
@@ -89,6 +100,12 @@ class _Options(Schema):
     revisit: Flag = False
     risks: Flag = True
     algorithm: Algorithm = "default"
+    max_restoration: _Limit = None
+    switching_time: Annotated[Number, Field(ge=0)] = 0
+    max_km: _Limit = None
+    cost: Cost = "link"
+    continuity: Flag = False
+    slack: Annotated[Whole, Field(ge=0)] = 0
 
 
 class _Bandwidth(Schema):
@@ -104,6 +121,7 @@ class _PlanFile(Schema):
     demands: Annotated[list[_Routed], at_most(MAX_DEMANDS)]
     blocked: Annotated[list[_Blocked], at_most(MAX_DEMANDS), Field(default_factory=list)]
     bandwidth: Optional[_Bandwidth] = None
+    highest_channel: Optional[Whole] = None
     lower_bound: Optional[Number] = None
     explanation: Optional[list[Any]] = None
 
@@ -122,6 +140,8 @@ def routed_to_json(demand: RoutedDemand) -> dict[str, Any]:
         "cause": demand.cause,
         "hosts": demand.hosts,
         "identity": demand.identity,
+        "max_restoration": demand.max_restoration,
+        "note": demand.note,
     }
     return {
         "id": demand.id,
@@ -138,18 +158,37 @@ def routed_from_json(data: object) -> RoutedDemand:
 
 
 def options_to_json(options: Options) -> dict[str, Any]:
-    """The default algorithm is left out, so that every release can read such a plan."""
-    return {name: value for name, value in asdict(options).items() if value != "default"}
+    """Later options are left out at their defaults, so that a state file still matches."""
+    defaults = asdict(Options())
+    return {
+        name: float(value) if name in _MEASURES else value
+        for name, value in asdict(options).items()
+        if name in _ALWAYS_WRITTEN or value != defaults[name]
+    }
+
+
+def _format_of(plan: Plan) -> int:
+    demands: tuple[Demand | RoutedDemand, ...] = (
+        *plan.network.demands,
+        *plan.demands,
+        *(blocked.demand for blocked in plan.blocked),
+    )
+    later = options_to_json(plan.options).keys() - {*_ALWAYS_WRITTEN, "algorithm"}
+    return FORMAT if later or any(demand.max_restoration for demand in demands) else 1
 
 
 def plan_to_json(plan: Plan) -> dict[str, Any]:
     """A plan as data for ``json.dumps``. Its ``network`` is a complete network file."""
+    times = plan.restoration_ms
     return {
-        "format": FORMAT,
+        "format": _format_of(plan),
         "network": network_to_json(plan.network),
         "options": options_to_json(plan.options),
         "seed": plan.seed,
-        "demands": [routed_to_json(demand) for demand in plan.demands],
+        "demands": [
+            routed_to_json(demand) | ({"restoration_ms": times[demand.id]} if times else {})
+            for demand in plan.demands
+        ],
         "blocked": [
             {
                 "id": blocked.demand.id,
@@ -160,6 +199,7 @@ def plan_to_json(plan: Plan) -> dict[str, Any]:
             for blocked in plan.blocked
         ],
         "bandwidth": plan.bandwidth._asdict(),
+        **({"highest_channel": highest_channel(plan)} if plan.options.continuity else {}),
     }
 
 
@@ -176,8 +216,8 @@ def read_plan(document: Document) -> tuple[Plan, Bandwidth | None]:
     if type(version) is int and version > FORMAT:
         cause = f"this plan has format {version}, and this release reads {FORMAT}. Upgrade pxt-sdn."
         raise document.error(("format",), cause)
-    if type(version) is not int or version != FORMAT:
-        raise document.error(("format",), f'a saved plan is JSON with "format": {FORMAT}')
+    if type(version) is not int or version < 1:
+        raise document.error(("format",), f'a saved plan is JSON with "format": 1 or {FORMAT}')
     content = document.validate(_PlanFile)
     plan = Plan(
         read_network(document.child("network"), "network", notify=lambda _: None),
@@ -193,13 +233,7 @@ def read_plan(document: Document) -> tuple[Plan, Bandwidth | None]:
 
 def _offered(plan: Plan) -> tuple[Demand, ...]:
     """The demands that a plan answers, for a file that does not list them in its network."""
-    bundles: dict[str, list[RoutedDemand]] = {}
-    for lane in plan.demands:
-        bundles.setdefault(lane.bundle or lane.id, []).append(lane)
-    carried = (
-        Demand(name, lanes[0].ends, lanes[0].priority, len(lanes), lanes[0].vlan, lanes[0].hosts)
-        for name, lanes in bundles.items()
-    )
+    carried = map(as_demand, bundles(plan.demands).values())
     return (*carried, *(blocked.demand for blocked in plan.blocked))
 
 

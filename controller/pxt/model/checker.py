@@ -1,7 +1,8 @@
 """Judges a plan by conditions a-d of the paper's section 3.3.
 
-This is the planner's independent witness. It reads only the plan's stored fields and what its
-scheme promises. It uses no code of the planner, of ``trails`` or of the plan's derived properties.
+This is the planner's independent witness. It reads only the plan's stored fields, the links'
+lengths and what its options promise.
+It uses no code of the planner, of ``trails`` or of the plan's derived properties.
 """
 
 from __future__ import annotations
@@ -10,10 +11,14 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from pxt.model.distance import MS_PER_KM, lengths_of
 from pxt.model.options import scheme_of
 from pxt.model.plan import Plan, Route, RoutedDemand
+from pxt.model.progress import stage
 
 __all__ = ["check_plan", "count_channels"]
+
+_ROUNDING = 1e-6
 
 _Edge = tuple[str, str, int]
 """A channel: its link's ends in order, and its number."""
@@ -38,7 +43,8 @@ def check_plan(plan: Plan) -> list[str]:
 
     Conditions a-d are judged on the demands whose routes are well formed.
     """
-    return list(_Checker(plan).violations())
+    with stage("Checking the plan"):
+        return list(_Checker(plan).violations())
 
 
 def count_channels(plan: Plan) -> tuple[int, int]:
@@ -120,6 +126,47 @@ class _Checker:
         yield from self.condition_c(guarded)
         if self.scheme.preconnects:
             yield from self.condition_d(guarded)
+        if self.options.continuity:
+            yield from self.continuity(sound)
+        yield from self.distances(sound)
+
+    def continuity(self, demands: list[RoutedDemand]) -> Iterator[str]:
+        """A trail then has one number too, as each of its cross-connects lies on some route."""
+        for demand in demands:
+            for route in demand.working, *_spares(demand):
+                if len(numbers := sorted(set(route.channels))) > 1:
+                    yield (
+                        f"continuity: a route of {demand.id} is on both "
+                        f"channel {numbers[0]} and channel {numbers[1]}"
+                    )
+
+    def distances(self, demands: list[RoutedDemand]) -> Iterator[str]:
+        """No route is beyond the reach, and a demand misses its time limit only with a note."""
+        options = self.options
+        if not options.needs_lengths and not any(demand.max_restoration for demand in demands):
+            return
+        lengths = lengths_of(self.plan.network)
+        if lengths is None:
+            yield "a limit or the cost needs every link's length, and some link has none"
+            return
+        for demand in demands:
+            working, *spares = (
+                [lengths.km[edge[:2]] for edge in _edges(route)]
+                for route in (demand.working, *_spares(demand))
+            )
+            longest = max(map(sum, (working, *spares)))
+            if options.max_km and longest > options.max_km + _ROUNDING:
+                yield f"reach: a route of {demand.id} has {longest:g} km, over {options.max_km:g}"
+            guarded = [km for km, detour in zip(working, demand.detours) if detour]
+            both = [km + sum(spare) for km, spare in zip(guarded or [sum(working)], spares)]
+            limit = demand.max_restoration or options.max_restoration
+            if limit and both and not demand.note:
+                ms = options.switching_time + MS_PER_KM * max(both)
+                if ms > limit + _ROUNDING:
+                    yield (
+                        f"restoration: {demand.id} takes {ms:g} ms (modelled), "
+                        f"over its limit of {limit:g}, and has no note"
+                    )
 
     def identities(self) -> Iterator[str]:
         carried, blocked = self.plan.demands, self.plan.blocked

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
@@ -11,6 +12,7 @@ from pxt.model.schemes import SCHEMES, Scheme, SchemeName
 Disjoint = Literal["node", "link"]
 Scope = Literal["path", "link"]
 Algorithm = Literal["default", "paper"]
+Cost = Literal["link", "km"]
 FailoverMode = Literal["controller", "switch"]
 
 CHOICES: dict[str, tuple[Any, ...]] = {
@@ -18,6 +20,7 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "disjoint": get_args(Disjoint),
     "scope": get_args(Scope),
     "algorithm": get_args(Algorithm),
+    "cost": get_args(Cost),
 }
 
 
@@ -32,6 +35,15 @@ class Options:
         revisit: a protection route may pass a node more than once, but never a channel.
         risks: links that name the same risk are taken to fail together.
         algorithm: how trails are grown: by our tuned search, or by section 4 of the ``paper``.
+        max_restoration: the most ms, as modelled, for a demand that has no limit of its own.
+        switching_time: the ms that the model of restoration adds to the light time.
+        max_km: the optical reach: no route is longer.
+        cost: what a channel costs: its ``link``'s cost, or that link's length in ``km``.
+        continuity: no wavelength conversion: a route keeps one channel number.
+        slack: hops that a working route may add to the shortest, where that saves channels.
+
+    Raises:
+        PxtError: a number is out of range.
     """
 
     scheme: SchemeName = "pxt"
@@ -40,6 +52,30 @@ class Options:
     revisit: bool = False
     risks: bool = True
     algorithm: Algorithm = "default"
+    max_restoration: float | None = None
+    switching_time: float = 0
+    max_km: float | None = None
+    cost: Cost = "link"
+    continuity: bool = False
+    slack: int = 0
+
+    def __post_init__(self) -> None:
+        for flag, limit in ("--max-restoration", self.max_restoration), ("--max-km", self.max_km):
+            if limit is not None and not 0 < limit < math.inf:
+                raise PxtError(f"{flag} must be a number above 0, not {limit:g}.")
+        for flag, value in ("--switching-time", self.switching_time), ("--slack", self.slack):
+            if not 0 <= value < math.inf:
+                raise PxtError(f"{flag} must be 0 or more, not {value:g}.")
+
+    @property
+    def needs_lengths(self) -> str | None:
+        """The flag of an option that is set, and that has no meaning without link lengths."""
+        needs = {
+            "--max-restoration": self.max_restoration,
+            "--max-km": self.max_km,
+            "--cost km": self.cost == "km",
+        }
+        return next((flag for flag, is_set in needs.items() if is_set), None)
 
 
 def scheme_of(options: Options) -> Scheme:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from pxt.model.distance import MARK_MS, Lengths, lengths_of
+from pxt.model.limits import link_costs, modelled_ms
 from pxt.model.network import Demand, LinkId, Network, link_id
 from pxt.model.options import Options
 
@@ -49,6 +51,8 @@ class RoutedDemand:
     hop, running the same way as the hop. ``cause`` says why protection is missing, if any is.
 
     A demand that carries ``hosts`` has no VLAN. The controller gives it an ``identity`` instead.
+
+    ``max_restoration`` is the demand's own limit. One that misses its limit has a ``note``.
     """
 
     id: str
@@ -62,6 +66,8 @@ class RoutedDemand:
     cause: str | None = None
     hosts: bool = False
     identity: int | None = None
+    max_restoration: float | None = None
+    note: str | None = None
 
     @cached_property
     def spans(self) -> tuple[Span, ...]:
@@ -77,6 +83,33 @@ class RoutedDemand:
     @property
     def protected(self) -> bool:
         return all(span.protection for span in self.spans)
+
+    def restoration_km(self, lengths: Lengths) -> float | None:
+        """The working plus the protection route of the slowest span that has both."""
+        both = (w.links + p.links for w, p in self.spans if p)
+        return max(map(lengths.along, both), default=None)
+
+    def restoration_ms(self, lengths: Lengths, options: Options) -> float | None:
+        """The modelled time for that span."""
+        km = self.restoration_km(lengths)
+        return None if km is None else round(modelled_ms(km, options), 6)
+
+
+def bundles(demands: Iterable[RoutedDemand]) -> dict[str, list[RoutedDemand]]:
+    """The channels of each demand."""
+    found: dict[str, list[RoutedDemand]] = {}
+    for lane in demands:
+        found.setdefault(lane.bundle or lane.id, []).append(lane)
+    return found
+
+
+def as_demand(lanes: Sequence[RoutedDemand]) -> Demand:
+    """What was asked for, from the channels of one demand."""
+    one = lanes[0]
+    name = one.bundle or one.id
+    return Demand(
+        name, one.ends, one.priority, len(lanes), one.vlan, one.hosts, one.max_restoration
+    )
 
 
 @dataclass(frozen=True)
@@ -114,9 +147,49 @@ class Plan:
         spare = {hop for route in self.protection_routes() for hop in route.hops}
         return Bandwidth(len(working), len(spare))
 
+    @cached_property
+    def restoration_ms(self) -> dict[str, float | None]:
+        """Modelled, by id: None without protection. Empty unless the links have lengths."""
+        lengths = lengths_of(self.network)
+        if lengths is None:
+            return {}
+        return {demand.id: demand.restoration_ms(lengths, self.options) for demand in self.demands}
+
+
+class Restoration(NamedTuple):
+    """Modelled times in sum. A demand of several channels counts once, by its slowest."""
+
+    worst_ms: float
+    demands: int
+    over_mark: int
+    over_limit: int
+
+
+def restoration(plan: Plan) -> Restoration | None:
+    """None unless the links have lengths and some demand has protection."""
+    times = [
+        (demand.bundle or demand.id, ms)
+        for demand in plan.demands
+        if (ms := plan.restoration_ms.get(demand.id)) is not None
+    ]
+    if not times:
+        return None
+    return Restoration(
+        max(ms for _, ms in times),
+        len({name for name, _ in times}),
+        len({name for name, ms in times if ms > MARK_MS}),
+        len({demand.bundle or demand.id for demand in plan.demands if demand.note}),
+    )
+
+
+def highest_channel(plan: Plan) -> int:
+    routes = (*(demand.working for demand in plan.demands), *plan.protection_routes())
+    return max((max(route.channels) for route in routes), default=0)
+
 
 def spare_cost(plan: Plan) -> float:
     """The cost of a plan's protection channels: their number, if every link costs 1."""
     spare = {hop for route in plan.protection_routes() for hop in route.hops}
     counts = Counter(link for link, _ in spare)
-    return sum(link.cost * counts[link.id] for link in plan.network.links)
+    costs = link_costs(plan.network, plan.options)
+    return sum(cost * counts[link.id] for link, cost in zip(plan.network.links, costs))

@@ -6,6 +6,7 @@ import random
 from dataclasses import replace
 
 from pxt.model import Blocked, Network, Options, Plan, scheme_of
+from pxt.model.progress import stage
 from pxt.model.schemes import P_CYCLE, REROUTE, RING
 from pxt.planning.baselines.pcycles import SECONDS, PCycles, protect_with_cycles
 from pxt.planning.baselines.ring import check_ring
@@ -21,7 +22,8 @@ def plan_network(network: Network, options: Options = DEFAULTS, *, seed: int | N
     ``cause``.
 
     Raises:
-        PxtError: two demands have one id or VLAN, or a demand's ends are not two nodes.
+        PxtError: two demands have one id or VLAN, or a demand's ends are not two nodes, or a
+            limit needs lengths that the links do not have.
     """
     if scheme_of(options).whole_cycles:
         return plan_cycles(network, options, seed=seed).plan
@@ -30,11 +32,13 @@ def plan_network(network: Network, options: Options = DEFAULTS, *, seed: int | N
         random.Random(seed).shuffle(demands)
     planner = Planner(network, options)
     blocked = []
-    for demand in demands:
-        try:
-            planner.add(demand)
-        except NoRoom as error:
-            blocked.append(Blocked(demand, str(error)))
+    with stage("Routing demands", len(demands)) as advance:
+        for done, demand in enumerate(demands):
+            advance(done)
+            try:
+                planner.add(demand)
+            except NoRoom as error:
+                blocked.append(Blocked(demand, str(error)))
     return replace(planner.plan(), blocked=tuple(blocked), seed=seed)
 
 
@@ -48,5 +52,5 @@ def plan_cycles(
     """Route the demands on shortest paths, then protect their links with p-cycles."""
     if needs_ring := scheme_of(options).needs_ring:
         check_ring(network)
-    bare = plan_network(network, replace(options, scheme=REROUTE.name), seed=seed)
+    bare = plan_network(network, replace(options, scheme=REROUTE.name, scope="link"), seed=seed)
     return protect_with_cycles(bare, seconds, RING if needs_ring else P_CYCLE)

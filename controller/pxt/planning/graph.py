@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from math import inf
 from typing import NamedTuple
 
 from pxt.model import LinkId, Network, Options, PxtError, link_id, scheme_of
-from pxt.planning.shortest_paths import Move
+from pxt.model.limits import lengths_under, link_costs, reach_km
+from pxt.planning.shortest_paths import Move, distances
 
 Path = tuple[int, ...]
 """Node numbers."""
+
+_NEXT_DOOR = 1e-10
+"""Km, for a link of no length, so that a search by km never goes in circles."""
 
 
 class Request(NamedTuple):
@@ -19,12 +24,16 @@ class Request(NamedTuple):
     spare channel gathers those of every span it protects, and those of its own link. It can protect
     this span too if none of them is in ``conflicts``. That one test covers conditions a and c,
     shared risks, and links to avoid.
+
+    The protection route may be ``km`` long. If ``number`` is not 0, all its channels have that one.
     """
 
     source: int
     target: int
     dependencies: int
     conflicts: int
+    km: float = inf
+    number: int = 0
 
 
 class Graph:
@@ -49,16 +58,15 @@ class Graph:
         self.link_ids = [link.id for link in network.links]
         self.link_number = {link: n for n, link in enumerate(self.link_ids)}
         self.ends = [(self.number[a], self.number[b]) for a, b in self.link_ids]
-        self.cost = [link.cost for link in network.links]
+        self.lengths = lengths = lengths_under(network, options)
+        self.km = [lengths.km[link] if lengths else 0.0 for link in self.link_ids]
+        self.reach = reach_km(options)
+        self.cost = link_costs(network, options)
         self.mean_cost = sum(self.cost) / max(1, len(self.cost))
         self.capacity = [link.channels for link in network.links]
         self.link_to: list[dict[int, int]] = [{} for _ in self.names]
         for link, (a, b) in enumerate(self.ends):
             self.link_to[a][b] = self.link_to[b][a] = link
-        self.moves: list[list[Move]] = [
-            [(head, self.cost[link], 1 << head, link) for head, link in links.items()]
-            for links in self.link_to
-        ]
 
         self.risks: dict[str, list[int]] = {}
         for link, details in enumerate(network.links):
@@ -75,6 +83,19 @@ class Graph:
             | sum(1 << bit for bit in (a, b, self._link + link, self._own_link + link))
             for link, (a, b) in enumerate(self.ends)
         ]
+        self.moves = self.moves_by(self.cost)
+        self.moves_by_km = self.moves_by([km or _NEXT_DOOR for km in self.km])
+        self._km_to: dict[tuple[int, int], list[float]] = {}
+
+    def moves_by(self, length: Sequence[float]) -> list[list[Move]]:
+        """Each node's links, as moves that are tagged with the link."""
+        return [
+            [
+                (head, length[link], 1 << head, link, self.km[link], self.link_dependencies[link])
+                for head, link in links.items()
+            ]
+            for links in self.link_to
+        ]
 
     def path(self, names: Iterable[str]) -> Path:
         return tuple(self.number[name] for name in names)
@@ -84,6 +105,27 @@ class Graph:
 
     def length(self, path: Sequence[int]) -> float:
         return sum(self.cost[link] for link in self.links(path))
+
+    def path_km(self, path: Sequence[int]) -> float:
+        return sum(self.km[link] for link in self.links(path))
+
+    def km_to(self, target: int, conflicts: int = 0) -> list[float]:
+        """The least km from each node, over the links that have none of the ``conflicts``."""
+        if (target, conflicts) not in self._km_to:
+            if len(self._km_to) * self.size > 500_000:
+                self._km_to.clear()
+            self._km_to[target, conflicts] = distances(
+                lambda node: [m for m in self.moves_by_km[node] if not m[5] & conflicts],
+                self.size,
+                target,
+            )
+        return self._km_to[target, conflicts]
+
+    def reach_of(self, request: Request) -> list[float] | None:
+        """The most km that a protection route may have at each node, if there is a limit."""
+        if request.km == inf:
+            return None
+        return [request.km - km for km in self.km_to(request.target, request.conflicts)]
 
     def link_set(self, links: Iterable[LinkId]) -> frozenset[int]:
         """The numbers of links given by their ends, either way round."""
@@ -96,26 +138,34 @@ class Graph:
         """The stretches of a working path that are protected one by one."""
         return list(zip(working, working[1:])) if self.options.scope == "link" else [working]
 
-    def request(self, span: Path, avoid: Iterable[int] = ()) -> Request:
-        """Step g's prohibited channels, as a mask.
+    def conflicts_at_end(self, node: int) -> int:
+        """The conflicts that every span which ends at this node has."""
+        return 1 << (self._inside + node) if self.node_disjoint else 0
+
+    def request(self, span: Path, avoid: Collection[int] = (), allowance: float = inf) -> Request:
+        """Step g's prohibited channels, as a mask. Both routes may have ``allowance`` km in all.
 
         For the working route A-B-C, a channel conflicts if it touches B, if it protects a route
         that touches B, or if it protects a route that has A or C inside it.
         """
         dependencies = 0
-        for link in self.links(span):
+        # Each link of a longer span has a node inside the span, which says the same in a much
+        # shorter mask.
+        by_link = len(span) == 2 or not self.node_disjoint
+        for link in self.links(span) if by_link or self.risks else ():
             dependencies |= self._risks_of[link]
-            # Each link of a longer span has a node inside the span, which says the same in a
-            # much shorter mask.
-            if len(span) == 2 or not self.node_disjoint:
+            if by_link:
                 dependencies |= 1 << (self._link + link)
         conflicts = dependencies
         if self.node_disjoint:
             # Two spans clash if a node inside one is anywhere on the other; a common end is fine.
-            inside = sum(1 << node for node in span[1:-1])
+            inside = 0
+            for node in span[1:-1]:
+                inside |= 1 << node
             touched = inside | 1 << span[0] | 1 << span[-1]
             dependencies |= touched | inside << self._inside
             conflicts |= inside | touched << self._inside
         for link in avoid:
             conflicts |= 1 << (self._own_link + link)
-        return Request(span[0], span[-1], dependencies, conflicts)
+        km = self.reach if allowance == inf else min(self.reach, allowance - self.path_km(span))
+        return Request(span[0], span[-1], dependencies, conflicts, km)

@@ -42,7 +42,10 @@ class Program:
         highs = self._highs
         # The limit counts all of this program's runs together.
         highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
-        highs.run()
+        if seconds < inf:
+            self._run_interruptibly()
+        else:
+            highs.run()
         if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
             return None
         found = highs.getSolution()
@@ -53,6 +56,19 @@ class Program:
             list(found.row_dual),
             optimal,
         )
+
+    def _run_interruptibly(self) -> None:
+        """Python sees Ctrl-C only between its own steps, so HiGHS runs in another thread."""
+        highs = self._highs
+        highs.HandleUserInterrupt = True
+        solving = highs.startSolve()
+        try:
+            while not highs.wait(0.1)[0]:
+                pass
+        except KeyboardInterrupt:
+            highs.cancelSolve()
+            solving.join()
+            raise
 
     def solve_whole(self, seconds: float) -> Solution | None:
         """Solve in whole numbers."""

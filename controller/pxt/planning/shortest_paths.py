@@ -7,19 +7,27 @@ only when they reach it.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from heapq import heappop, heappush
+from itertools import chain, cycle
 from math import inf
 from typing import Any, Optional
 
-Move = tuple[int, float, int, Any]
-"""An arc as the searches see it: head, length, claims and a tag for the caller.
+Move = tuple[int, float, int, Any, float, int]
+"""An arc as the searches see it: head, length, claims, a tag for the caller, km and dependencies.
 
-Claims are a bit mask. Two arcs are rivals if they claim the same bit.
+Claims are a bit for each node that the arc enters. Two arcs are rivals if they claim the same bit.
+Dependencies are as in ``Request``. It is a plain tuple because those are fastest to make and read.
 """
 
 Trace = Optional[tuple[Move, "Trace"]]
 """A path as a linked list, last move first, so that extending one copies nothing."""
+
+_Label = tuple[float, int, Move, int, Optional["_Label"]]
+"""A path's length, end and last move, and the claims and the label of the path before that move."""
+
+_TURN = 6
+"""Nodes that one side of a search visits at a time, as changing sides takes time too."""
 
 
 def distances(
@@ -38,7 +46,7 @@ def distances(
         if node == target:
             return [other if other < length else length for other in found]
         if length == found[node]:
-            for head, move, _, _ in moves(node):
+            for head, move, _, _, _, _ in moves(node):
                 if length + move < found[head]:
                     found[head] = length + move
                     heappush(heap, (length + move, head))
@@ -52,31 +60,101 @@ def admissible_paths(
     *,
     per_node: float = inf,
     limit: float = inf,
+    reach: Sequence[float] | None = None,
 ) -> Iterator[tuple[int, float, Trace]]:
     """Yield the end, length and trace of each undominated path without rivals, best first.
 
     ``estimate`` never exceeds the distance still to go from a node (A*). Paths that cannot finish
     below ``limit`` are dropped. Extending only ``per_node`` paths at each node bounds the work,
     at the price of sometimes missing the best path.
+
+    ``reach`` is the most km that a path may have on arriving at each node. A path with fewer km
+    than all before it is then extended too, as it may be the only one that can finish.
     """
-    extended: dict[int, list[int]] = defaultdict(list)
-    heap: list[tuple[float, int, int, float, int, Trace]] = [(0, 0, source, 0, 0, None)]
+    extended: dict[int, list[tuple[int, float]]] = defaultdict(list)
+    heap: list[tuple[float, int, int, float, int, float, Trace]] = [(0, 0, source, 0, 0, 0, None)]
     made = 0
     while heap:
-        _, _, node, length, claimed, trace = heappop(heap)
-        earlier = extended[node]
-        # Earlier paths to this node are no longer, so one with no extra claims dominates.
-        if len(earlier) >= per_node or (earlier and claimed in map(claimed.__or__, earlier)):
-            continue
-        earlier.append(claimed)
+        _, _, node, length, claimed, km, trace = heappop(heap)
+        if earlier := extended[node]:
+            # Earlier paths to this node are no longer, so one with no extra claims or km dominates.
+            nearer = [other for other, other_km in earlier if other_km <= km]
+            if len(nearer) >= per_node or claimed in map(claimed.__or__, nearer):
+                continue
+        earlier.append((claimed, km))
         yield node, length, trace
         for move in moves(node):
-            head, longer, claims, _ = move
+            head, longer, claims, _, farther, _ = move
             longer += length
             if not claims & claimed and (guess := longer + estimate[head]) < limit:
-                made += 1
-                # Newest first among equals, so that ties are followed to the end, not widened.
-                heappush(heap, (guess, -made, head, longer, claimed | claims, (move, trace)))
+                farther = km + farther if reach else 0
+                if not reach or farther <= reach[head]:
+                    made += 1
+                    # Newest first among equals, so that ties are followed to the end, not widened.
+                    onward = guess, -made, head, longer, claimed | claims, farther, (move, trace)
+                    heappush(heap, onward)
+
+
+def from_both_ends(
+    exits: Sequence[Mapping[Any, Move]],
+    first_moves: Mapping[int, Iterable[Move]],
+    conflicts: int,
+    limit: float,
+    least_exit: float,
+) -> tuple[float, list[Move], list[Move]] | None:
+    """A short path without rivals between the two nodes of ``first_moves``, below ``limit``.
+
+    Dijkstra's search runs from both until they meet, over the ``exits`` whose dependencies are not
+    in ``conflicts``. It keeps one path to each node, so it can miss a path that
+    :func:`admissible_paths` finds, in a third of the time. Returns the length, and the moves from
+    each end to where they meet.
+    """
+    source, target = first_moves
+    both, size = 1 << source | 1 << target, len(exits)
+    lengths = [inf] * size, [inf] * size
+    lengths[0][source] = lengths[1][target] = 0
+    stay: Move = (source, 0, 0, None, 0, 0)
+    starts: list[_Label] = [(0, node, stay, both, None) for node in first_moves]
+    labels, heaps = ([starts[0]] * size, [starts[1]] * size), ([starts[0]], [starts[1]])
+    best: tuple[_Label, _Label] | None = None
+    for move in first_moves[source]:
+        if move[0] == target and move[1] < limit and not move[5] & conflicts:
+            limit, best = move[1], ((move[1], target, move, both, starts[0]), starts[1])
+    # Neither side enters the other's start, so both must leave theirs before either may end it.
+    for side, turn in chain([(0, 1), (1, 1)], cycle([(0, _TURN), (1, _TURN)])):
+        if turn > 1 and not (heaps[0] and heaps[1]):
+            break
+        heap, found, mine, opposite = heaps[side], lengths[side], labels[side], lengths[1 - side]
+        # A path that is still to be found has a move between two nodes that are both unvisited.
+        rest = heaps[1 - side][0][0] + least_exit if turn > 1 else 0
+        for _turn in range(turn):
+            length, node, last, claimed, _ = label = heappop(heap)
+            if length and length + rest >= limit:
+                heap.clear()
+            elif length == found[node]:
+                claimed |= last[2]
+                for move in exits[node].values() if length else first_moves[node]:
+                    head, longer = move[0], length + move[1]
+                    if longer < found[head] and not (move[5] & conflicts or move[2] & claimed):
+                        found[head] = longer
+                        mine[head] = new = longer, head, move, claimed, label
+                        heappush(heap, new)
+                        if longer + opposite[head] < limit:
+                            other = labels[1 - side][head]
+                            if (claimed | move[2]) & (other[3] | other[2][2]) == both | 1 << head:
+                                limit = longer + opposite[head]
+                                best = (other, new) if side else (new, other)
+            if not heap:
+                break
+    return best and (limit, _moves_to(best[0]), _moves_to(best[1]))
+
+
+def _moves_to(label: _Label) -> list[Move]:
+    moves = []
+    while label[4]:
+        moves.append(label[2])
+        label = label[4]
+    return moves[::-1]
 
 
 def unwind(trace: Trace) -> list[Move]:
@@ -89,12 +167,16 @@ def unwind(trace: Trace) -> list[Move]:
 
 
 def shortest_path(
-    moves: Callable[[int], Iterable[Move]], source: int, target: int, estimate: Sequence[float]
-) -> tuple[float, list[Move]]:
-    """The length and moves of the shortest path if claims do not matter. There must be one."""
+    moves: Callable[[int], Iterable[Move]],
+    source: int,
+    target: int,
+    estimate: Sequence[float],
+    reach: Sequence[float] | None = None,
+) -> tuple[float, list[Move]] | None:
+    """The length and moves of the shortest path within ``reach``, if claims do not matter."""
 
     def unclaimed(node: int) -> list[Move]:
-        return [(head, length, 0, tag) for head, length, _, tag in moves(node)]
+        return [(head, length, 0, tag, km, 0) for head, length, _, tag, km, _ in moves(node)]
 
-    paths = admissible_paths(unclaimed, source, estimate)
-    return next((length, unwind(trace)) for node, length, trace in paths if node == target)
+    paths = admissible_paths(unclaimed, source, estimate, reach=reach)
+    return next(((length, unwind(trace)) for node, length, trace in paths if node == target), None)

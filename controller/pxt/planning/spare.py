@@ -2,158 +2,169 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
+from math import inf
+from statistics import median
 from typing import NamedTuple, Optional
 
 from pxt.planning.graph import Graph, Path, Request
+from pxt.planning.pieces import ChannelEnd, SpareChannel, Tails, Through, beyond
 from pxt.planning.shortest_paths import Move
 
 
-class ChannelEnd:
-    """One end of a spare channel. ``peer`` is the end it is cross-connected to, if any.
-
-    A search follows thousands of ends, and its time goes on fetching them from memory. So each
-    repeats what a search needs: the far end's node (``head``) and peer (``onward``), and the
-    channel's ``dependencies``.
-    """
-
-    __slots__ = (
-        "channel",
-        "dependencies",
-        "far",
-        "head",
-        "joins",
-        "node",
-        "onward",
-        "peer",
-        "shortcut",
-    )
-    far: ChannelEnd
-
-    def __init__(self, node: int, head: int, channel: SpareChannel, dependencies: int) -> None:
-        self.node = node
-        self.head = head
-        self.dependencies = dependencies
-        self.channel = channel
-        self.peer: ChannelEnd | None = None
-        self.onward: ChannelEnd | None = None
-        self.joins = 0  # routes that need the cross-connect to ``peer``
-        self.shortcut: tuple[int, Move] | None = None  # cached, at a trail's end only
-
-
-class SpareChannel:
-    """A protection channel. ``users`` has the dependencies of each span that it protects."""
-
-    __slots__ = ("link", "number", "users")
-
-    def __init__(self, link: int) -> None:
-        self.link = link
-        self.users: list[int] = []
-        self.number = 0  # the owner's to give; the optimiser needs none
-
-
 class Proposal(NamedTuple):
-    """A protection route: for each hop the end it leaves by, or None for a new channel."""
+    """A protection route: for each hop the end it leaves by, or None for a new channel.
+
+    Under continuity, its new channels get ``number``.
+    """
 
     cost: float
     nodes: Path
     ends: Sequence[Optional[ChannelEnd]]
+    number: int = 0
 
 
-def proposal(request: Request, cost: float, moves: list[Move]) -> Proposal:
-    """Expand the moves that a search found: each is tagged with a link, or with a piece's start."""
-    nodes = [request.source]
+def proposal(
+    request: Request, cost: float, moves: list[Move], back: Sequence[Move] = ()
+) -> Proposal:
+    """Expand the moves that a search found from the source, and any ``back`` from the target."""
+    nodes, ends = _expand(request.source, request.target, moves)
+    if back:
+        last_nodes, last_ends = _expand(request.target, request.source, back)
+        nodes += last_nodes[-2::-1]
+        ends += [end and end.far for end in reversed(last_ends)]
+    return Proposal(cost, tuple(nodes), ends, request.number)
+
+
+def _expand(
+    source: int, target: int, moves: Iterable[Move]
+) -> tuple[list[int], list[ChannelEnd | None]]:
+    """A move is tagged with a link, or with a piece's first end."""
+    nodes = [source]
     ends: list[ChannelEnd | None] = []
-    for head, _, _, tag in moves:
+    for head, _, _, tag, _, _ in moves:
         if isinstance(tag, int):
             nodes.append(head)
             ends.append(None)
             continue
-        while tag and nodes[-1] != request.target:
+        while tag and nodes[-1] != target:
             nodes.append(tag.head)
             ends.append(tag)
             tag = tag.onward
-    return Proposal(cost, tuple(nodes), ends)
+    return nodes, ends
 
 
-SHARING_COST = 0.0005
-"""What a shared hop costs a search, as a part of the cheapest link's cost, for each node up to 200.
+class Prices(NamedTuple):
+    """What a search pays beside the cost of new channels, in parts of a link's cost.
 
-Not zero: a route that wanders along trails bars others from them, and a larger network has more
-room to wander.
-"""
+    Attributes:
+        sharing: for a shared hop, divided by the routes that are on it already. A route that
+            wanders along trails bars others from them, and a fresh channel has most to lose.
+        joining: for using up a trail's end, which is where any route can get on.
+        balance: the most by which a new channel is dearer on a link that has mostly spare
+            channels, and cheaper on one that has mostly working channels.
+    """
 
-JOINING = 10
-"""What a route pays, in shared hops, for using up a trail's free end."""
+    sharing: float
+    joining: float
+    balance: float
+
+
+def online_prices(nodes: int) -> Prices:
+    """A larger network has more room to wander, and fewer trails pass a given pair of its nodes."""
+    nodes = min(max(nodes, 1), 200)
+    return Prices(0.02 + 0.0009 * nodes, 0.25 + 0.00375 * nodes, 0.5 * min(1, 40 / nodes) ** 1.5)
+
+
+_FEW_CHANNELS = 20
+"""On a link with fewer, the balance of spare and working channels says little."""
 
 
 class Spare:
     """Trails that grow, join, shrink and split as protection routes come and go.
 
     Dictionaries serve as ordered sets here, so that no result depends on memory addresses.
+
+    Attributes:
+        free: how many channels each link has left.
+        least_free: no link has ever had fewer.
+        taken: for each link, a bit for each channel number that has been given out. There is no 0.
+        exits: each node's moves onto a new channel, by link, and along a whole trail.
+        least_exit: hardly any of those is shorter.
     """
 
-    def __init__(self, graph: Graph, free: Sequence[int] | None = None) -> None:
+    def __init__(self, graph: Graph, prices: Prices, free: Sequence[int] | None = None) -> None:
         self.graph = graph
         self.free = list(graph.capacity if free is None else free)
+        self.least_free = min(self.free, default=0)
+        self.taken = [1] * len(self.free)
         self.cost: float = 0
         self.ends: list[dict[ChannelEnd, None]] = [{} for _ in range(graph.size)]
-        self.sharing_cost = SHARING_COST * min(graph.size, 200) * min(graph.cost, default=1)
-        self._trail_ends: list[dict[ChannelEnd, None]] = [{} for _ in range(graph.size)]
-        self._shortcuts: list[list[tuple[int, Move]] | None] = [None] * graph.size
+        self.exits: list[dict[object, Move]] = [{} for _ in range(graph.size)]
+        self._held = [0] * len(self.free)
+        self._balance = prices.balance
+        self._sharing = [prices.sharing * cost for cost in graph.cost]
+        joining = prices.joining * median(graph.cost or [1])
+        self.tails = Tails(graph, self.exits, joining)
+        self.through = Through(graph, self.ends)
+        self.least_exit = min(2 * joining, (1 - prices.balance) * min(graph.cost, default=0))
         # Shared-path protection has branch points, so its channels form no trails.
         self._joined = graph.scheme.preconnects
-        # For each node and link, the move that takes a new channel.
-        self.openings: list[dict[int, Move]] = [{} for _ in range(graph.size)]
         for link in range(len(self.free)):
-            self._price(link)
+            self.take(link, 0)
 
-    def _new_channel(self, node: int, head: int) -> ChannelEnd:
-        link = self.graph.link_to[node][head]
-        channel, link_dependencies = SpareChannel(link), self.graph.link_dependencies[link]
-        near, far = (
-            ChannelEnd(node, head, channel, link_dependencies),
-            ChannelEnd(head, node, channel, link_dependencies),
-        )
+    def _new_channel(self, node: int, head: int, number: int) -> ChannelEnd:
+        graph = self.graph
+        link = graph.link_to[node][head]
+        channel = SpareChannel(link, graph.km[link], number)
+        near = ChannelEnd(node, head, channel, graph.link_dependencies[link])
+        far = ChannelEnd(head, node, channel, graph.link_dependencies[link])
         near.far, far.far = far, near
         return near
 
     def add(
-        self, dependencies: int, nodes: Path, ends: Sequence[ChannelEnd | None]
+        self, dependencies: int, nodes: Path, ends: Sequence[ChannelEnd | None], number: int = 0
     ) -> list[ChannelEnd]:
         """Lay a protection route, and return the end that each hop leaves by.
 
-        Passing that result back after :meth:`remove` undoes the removal.
+        New channels get ``number``. Passing the result back after :meth:`remove` undoes that.
         """
-        route = [end or self._new_channel(nodes[i], nodes[i + 1]) for i, end in enumerate(ends)]
-        arrival = None
+        route = [
+            end or self._new_channel(nodes[at], nodes[at + 1], number)
+            for at, end in enumerate(ends)
+        ]
+        arrival, stale, sharing = None, self.tails.stale, self._sharing
         for end in route:
-            channel = end.channel
-            if not channel.users:
-                self.ends[end.node][end] = self.ends[end.far.node][end.far] = None
-                self._hold(channel.link, 1)
-            channel.users.append(dependencies)
-            end.dependencies = end.far.dependencies = end.dependencies | dependencies
+            channel, far = end.channel, end.far
+            users = channel.users
             if arrival and self._joined:
-                arrival.peer = arrival.far.onward = end
-                end.peer = end.far.onward = arrival
+                if not end.joins:
+                    arrival.peer = arrival.far.onward = end
+                    end.peer = far.onward = arrival
+                    stale[arrival] = stale[end] = None
                 arrival.joins = end.joins = end.joins + 1
-            arrival = end.far
-        self._note_trail_ends(route)
-        self._forget_trail(route[0])
+            if not users:
+                self.ends[end.node][end] = self.ends[far.node][far] = None
+                self._hold(channel, 1)
+            users.append(dependencies)
+            end.dependencies = far.dependencies = end.dependencies | dependencies
+            end.price = far.price = sharing[channel.link] / len(users)
+            arrival = far
+        if trail := self._changed(route):
+            self.through.added(trail[0], route, trail[1])
         return route
 
     def remove(self, dependencies: int, route: Sequence[ChannelEnd]) -> list[SpareChannel]:
         """Take a protection route away, and return the channels that this frees."""
-        self._forget_trail(route[0])
         freed = []
-        arrival = None
+        arrival, stale = None, self.tails.stale
         for end in route:
             if arrival and self._joined:
                 arrival.joins = end.joins = end.joins - 1
                 if not end.joins:
                     arrival.peer = arrival.far.onward = end.peer = end.far.onward = None
+                    stale[arrival] = stale[end] = None
             arrival = end.far
             channel = end.channel
             channel.users.remove(dependencies)
@@ -161,36 +172,73 @@ class Spare:
             for user in channel.users:
                 left |= user
             end.dependencies = arrival.dependencies = left
-            if not channel.users:
+            if channel.users:
+                end.price = arrival.price = self._sharing[channel.link] / len(channel.users)
+            else:
                 del self.ends[end.node][end], self.ends[arrival.node][arrival]
-                self._hold(channel.link, -1)
+                self._hold(channel, -1)
                 freed.append(channel)
-        self._note_trail_ends(route)
+        self._changed(route)
+        self.through.removed()
         return freed
+
+    def _changed(
+        self, route: Sequence[ChannelEnd]
+    ) -> tuple[list[ChannelEnd], list[ChannelEnd]] | None:
+        """Mark the tails that reach a route, and return how its trail goes on from each end."""
+        stale, revisit = self.tails.stale, self.graph.options.revisit
+        if not self.graph.scheme.grows_trails:  # so nothing will ask for pieces
+            stale.clear()
+            return None
+        before, after = beyond(route[0].far, revisit), beyond(route[-1], revisit)
+        stale[before[-1].far if before else route[0]] = stale[(after or route)[-1].far] = None
+        return before, after
 
     def take(self, link: int, count: int) -> None:
         """Count channels of a link as used, or with a negative ``count`` as free again."""
-        self.free[link] -= count
-        self._price(link)
-
-    def _hold(self, link: int, change: int) -> None:
-        self.take(link, change)
-        self.cost += change * self.graph.cost[link]
-
-    def _price(self, link: int) -> None:
-        """A link's load adds up to 5%: a tie-break that leaves trails in more places."""
         graph = self.graph
-        load = graph.capacity[link] - self.free[link]
-        cost = graph.cost[link] * (1 + 0.05 * load / (load + 50))
-        a, b = graph.ends[link]
-        self.openings[a][link] = b, cost, 1 << b, link
-        self.openings[b][link] = a, cost, 1 << a, link
+        free = self.free[link] = self.free[link] - count
+        if free < self.least_free:
+            self.least_free = free
+        load = graph.capacity[link] - free
+        excess = (2 * self._held[link] - load) / (load + _FEW_CHANNELS)
+        cost = graph.cost[link] * (1 + self._balance * excess) if free > 0 else inf
+        (a, b), km, dependencies = graph.ends[link], graph.km[link], graph.link_dependencies[link]
+        self.exits[a][link] = b, cost, 1 << b, link, km, dependencies
+        self.exits[b][link] = a, cost, 1 << a, link, km, dependencies
+
+    def has_room(self, link: int, number: int = 0) -> bool:
+        """Whether a link can have a new channel: one with this number, unless that is 0."""
+        return self.free[link] > 0 and not (
+            number and (self.taken[link] >> number & 1 or number > self.graph.capacity[link])
+        )
+
+    def common_numbers(self, links: Sequence[int], count: int) -> list[int]:
+        """The lowest ``count`` numbers that are free on all the links, if there are so many."""
+        taken, numbers = 1, []
+        for link in links:
+            taken |= self.taken[link]
+        for _ in range(count):
+            numbers.append(lowest_free(taken))
+            taken |= taken + 1
+        return numbers if numbers[-1] <= min(self.graph.capacity[link] for link in links) else []
+
+    def numbers(self) -> range:
+        """Those up to the first that no link has given out. A higher one could do no better."""
+        return range(1, min(max(self.taken).bit_length(), max(self.graph.capacity)) + 1)
+
+    def _hold(self, channel: SpareChannel, change: int) -> None:
+        self._held[channel.link] += change
+        self.take(channel.link, change)
+        self.cost += change * self.graph.cost[channel.link]
+        if channel.number:
+            self.taken[channel.link] ^= 1 << channel.number
 
     def trails(self) -> Iterator[tuple[list[ChannelEnd], bool]]:
         """Each trail as the ends that its channels leave by, and whether it is closed."""
         seen: set[SpareChannel] = set()
         # Open trails are met at an end first. Whatever is left lies on a closed one.
-        for start in chain(*self._trail_ends, *self.ends):
+        for start in chain((end for end in chain(*self.ends) if not end.peer), *self.ends):
             if start.channel not in seen:
                 trail = [start]
                 while (onward := trail[-1].onward) and onward is not start:
@@ -198,54 +246,7 @@ class Spare:
                 seen.update(end.channel for end in trail)
                 yield trail, onward is start
 
-    def shortcuts(self, node: int) -> list[tuple[int, Move]]:
-        """The usable whole trails that start at a node, with their dependencies."""
-        found = self._shortcuts[node]
-        if found is None:
-            trail_ends = (
-                start.shortcut or self._summarise(start) for start in self._trail_ends[node]
-            )
-            found = self._shortcuts[node] = [start for start in trail_ends if start[0]]
-        return found
 
-    def _summarise(self, start: ChannelEnd) -> tuple[int, Move]:
-        """Describe the trail that starts here. Its dependencies are 0 if no route could use it."""
-        dependencies, seen, hops = 0, 1 << start.node, 0
-        end: ChannelEnd | None = start
-        while end:
-            dependencies |= end.dependencies
-            head = end.head
-            if seen >> head & 1 and not self.graph.options.revisit:
-                dependencies = 0
-                break
-            seen |= 1 << head
-            hops += 1
-            end = end.onward
-        start.shortcut = (
-            dependencies,
-            (head, (hops + 2 * JOINING) * self.sharing_cost, seen ^ 1 << start.node, start),
-        )
-        return start.shortcut
-
-    def _forget_trail(self, end: ChannelEnd) -> None:
-        """Drop what is cached about the trail that an end lies on."""
-        for start in end, end.far:
-            last = start
-            while last.onward:
-                last = last.onward
-                if last is start:
-                    return
-            last.far.shortcut = self._shortcuts[last.head] = None
-
-    def _note_trail_ends(self, route: Sequence[ChannelEnd]) -> None:
-        """Record which ends of a route that just came or went are now the ends of trails."""
-        for near in route:
-            for end in near, near.far:
-                trail_ends = self._trail_ends[end.node]
-                if not end.peer and end.channel.users:
-                    trail_ends[end] = None
-                elif end in trail_ends:
-                    del trail_ends[end]
-                else:
-                    continue
-                end.shortcut = self._shortcuts[end.node] = None
+def lowest_free(taken: int) -> int:
+    """The lowest bit that is not set."""
+    return (~taken & (taken + 1)).bit_length() - 1

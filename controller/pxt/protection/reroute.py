@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Set
+from math import inf
 
-from pxt.model import Channel, LinkId, Network, Route, link_id
+from pxt.model import Channel, LinkId, Network, Options, Route, link_id
+from pxt.model.distance import lengths_of
+from pxt.model.limits import link_costs, reach_km
+
+_NO_LIMITS = Options()
 
 
 class Rerouter:
     """Shortest routes around the links that are down, on channels that nothing else uses."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, options: Options = _NO_LIMITS) -> None:
+        self.options = options
         self._last: dict[LinkId, int] = {}
         self._used: dict[LinkId, set[int]] = {}
         self.set_network(network)
@@ -19,12 +25,16 @@ class Rerouter:
         import networkx as nx  # here, so that only this scheme pays for it, and not in a failover
 
         self._search = nx.dijkstra_predecessor_and_distance
+        lengths = lengths_of(network)
+        self._km = {link.id: lengths.km[link.id] if lengths else 0 for link in network.links}
         self._graph: nx.Graph[str] = nx.Graph()
         self._graph.add_nodes_from(network.nodes)
-        self._graph.add_edges_from((*link.ends, {"cost": link.cost}) for link in network.links)
+        for link, cost in zip(network.links, link_costs(network, self.options)):
+            # A link of no length must still lead somewhere, or next hops could form a loop.
+            self._graph.add_edge(*link.ends, cost=cost, km=self._km[link.id] or 1e-9)
         self._network = network
         self._down: Set[LinkId] = frozenset()
-        self._trees: dict[str, dict[str, str]] = {}
+        self._trees: dict[tuple[str, str], dict[str, str]] = {}
         self._used = {link.id: self._used.get(link.id, set()) for link in network.links}
 
     def take(self, hops: tuple[Channel, ...]) -> None:
@@ -35,25 +45,52 @@ class Rerouter:
         for link, number in hops:
             self._used[link].discard(number)
 
-    def route(self, source: str, target: str, down: Set[LinkId]) -> Route | None:
-        """Find a route and take its channels. One search serves all routes to a target."""
+    def route(self, source: str, target: str, down: Set[LinkId], km: float = inf) -> Route | None:
+        """Find a route and take its channels. One search serves all routes to a target.
+
+        If the cheapest is longer than ``km`` or out of reach, it is the shortest in km. There is
+        none if that is out of reach too, or if under continuity no one number is free on either.
+        """
         links = self._network.links_by_id
         avoid = down | {
             link for link, used in self._used.items() if len(used) >= links[link].channels
         }
         if avoid != self._down:
             self._down, self._trees = avoid, {}
-        if target not in self._trees:
-            self._trees[target] = self._tree(target)
-        towards = self._trees[target]
-        if source not in towards:
-            return None
-        nodes = [source]
-        while nodes[-1] != target:
+        found = None
+        for measure in "cost", "km":
+            nodes = self._path(source, target, measure)
+            way = list(map(link_id, nodes, nodes[1:]))
+            length = sum(map(self._km.__getitem__, way))
+            if way and length <= reach_km(self.options) and (channels := self._channels(way)):
+                found = Route(nodes, channels)
+                if length <= km:
+                    break
+        if found:
+            self.take(found.hops)
+        return found
+
+    def km_of(self, route: Route) -> float:
+        return sum(map(self._km.__getitem__, route.links))
+
+    def _path(self, source: str, target: str, measure: str) -> tuple[str, ...]:
+        if (target, measure) not in self._trees:
+            self._trees[target, measure] = self._tree(target, measure)
+        towards, nodes = self._trees[target, measure], [source]
+        while nodes[-1] != target and source in towards:
             nodes.append(towards[nodes[-1]])
-        route = Route(tuple(nodes), tuple(map(self._channel, map(link_id, nodes, nodes[1:]))))
-        self.take(route.hops)
-        return route
+        return tuple(nodes)
+
+    def _channels(self, way: list[LinkId]) -> tuple[int, ...]:
+        if not self.options.continuity:
+            return tuple(map(self._channel, way))
+        count = min(self._network.links_by_id[link].channels for link in way)
+        start = self._last.get(way[0], 1) - 2  # in the same order as below
+        for number in ((start - step) % count + 1 for step in range(count)):
+            if all(number not in self._used[link] for link in way):
+                self._last.update(dict.fromkeys(way, number))
+                return (number,) * len(way)
+        return ()
 
     def _channel(self, link: LinkId) -> int:
         # Downwards from the top, away from the planner's numbers, and round the whole range, so
@@ -66,11 +103,11 @@ class Rerouter:
                 self._last[link] = number
                 return number
 
-    def _tree(self, root: str) -> dict[str, str]:
+    def _tree(self, root: str, measure: str) -> dict[str, str]:
         """Each node's next hop on a shortest route to the root."""
 
         def cost(a: str, b: str, link: dict[str, float]) -> float | None:
-            return None if link_id(a, b) in self._down else link["cost"]
+            return None if link_id(a, b) in self._down else link[measure]
 
         before, _ = self._search(self._graph, root, weight=cost)
         return {node: min(nearer, default=root) for node, nearer in before.items()}

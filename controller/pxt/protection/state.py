@@ -7,8 +7,9 @@ import math
 from collections.abc import Container, Iterable, Set
 from dataclasses import dataclass, field
 
-from pxt.model import Channel, LinkId, Network, Route
+from pxt.model import Channel, LinkId, Network, Options, Route
 from pxt.model.distance import travel_ms
+from pxt.model.limits import allowance_km
 from pxt.protection.circuits import (
     Circuit,
     Command,
@@ -52,7 +53,15 @@ class Protection:
     working, manual switch, wait-to-restore.
     """
 
-    def __init__(self, network: Network, policy: Policy, *, reactive: bool = False) -> None:
+    def __init__(
+        self,
+        network: Network,
+        policy: Policy,
+        *,
+        reactive: bool = False,
+        options: Options | None = None,
+    ) -> None:
+        """``options`` have the limits that routes keep, if they are found after a failure."""
         self.policy = policy
         self.links = Links(network.links_by_id, policy.hold_off)
         self.travel = _travel(network)
@@ -61,7 +70,7 @@ class Protection:
         self.selection = Selection()
         self.circuits: dict[str, Circuit] = {}
         """The live circuits, by demand id."""
-        self.rerouter = Rerouter(network) if reactive else None
+        self.rerouter = Rerouter(network, options or Options()) if reactive else None
         self._users: dict[LinkId, Spans] = {link: {} for link in network.links_by_id}
         self._owner: dict[Channel, SpanState] = {}
         self._away: Spans = {}
@@ -339,7 +348,9 @@ class Protection:
         promised: set[Channel] = set()
         for span in sorted(self._waiting, key=lambda s: (-s.rank[0], -s.rank[1], s.ticket)):
             if self.rerouter and not span.protection:
-                span.protection = self.rerouter.route(*span.ends, self.links.down)
+                km = allowance_km(span.circuit.demand.max_restoration, self.rerouter.options)
+                km -= self.rerouter.km_of(span.working)
+                span.protection = self.rerouter.route(*span.ends, self.links.down, km)
             if not span.protection or not promised.isdisjoint(span.spare):
                 continue
             if self._doubtful and self._follows_sibling(span):

@@ -40,6 +40,7 @@ class Provisioner:
         """Differs whenever the plan does, also across restarts."""
         self.blocked = worker.call(StoredPlan.blocked)
         """A copy of the stored plan's, so that the status never waits for the planning process."""
+        self.options = worker.call(StoredPlan.options)
         self._leftovers = set(worker.call(StoredPlan.leftovers))
 
     def restore(self, demands: Iterable[tuple[RoutedDemand, Command | None]]) -> None:

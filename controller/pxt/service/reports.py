@@ -7,6 +7,8 @@ from typing import Any
 
 from eventlet import sleep
 
+from pxt.model import RoutedDemand
+from pxt.model.distance import lengths_of
 from pxt.model.words import some
 from pxt.protection.circuits import Circuit
 from pxt.service.errors import NotFound
@@ -29,6 +31,8 @@ class Reports:
         self._engine = engine
         self._provisioner = provisioner
         self._can_plan, self._has_planned = can_plan, has_planned
+        self._options = provisioner.options
+        self._measured, self._lengths = engine.network, lengths_of(engine.network)
 
     def named(self, name: str) -> list[Circuit]:
         """The circuit with this id, or those of the demand of several channels that has it."""
@@ -120,6 +124,18 @@ class Reports:
             "priority": demand.priority,
             "command": circuit.command,
             **self._engine.statuses.status(circuit)._asdict(),
+            **self._restoration(demand),
+        }
+
+    def _restoration(self, demand: RoutedDemand) -> dict[str, Any]:
+        if self._measured is not self._engine.network:
+            self._measured, self._lengths = self._engine.network, lengths_of(self._engine.network)
+        if not self._lengths:
+            return {}
+        return {
+            "restoration_ms": demand.restoration_ms(self._lengths, self._options),
+            "max_restoration": demand.max_restoration or self._options.max_restoration,
+            "note": demand.note,
         }
 
 

@@ -10,9 +10,10 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 from pxt import formats
-from pxt.model import Blocked, LinkId, Plan, PxtError, RoutedDemand, trails
+from pxt.model import Blocked, LinkId, Options, Plan, PxtError, RoutedDemand, trails
 from pxt.model.checker import check_plan
 from pxt.model.errors import suggestion
+from pxt.model.plan import as_demand, bundles
 from pxt.planning import NoRoom, Planner
 from pxt.planning.offline.in_service import cheaper_protection
 from pxt.protection.circuits import Command
@@ -20,9 +21,7 @@ from pxt.service.errors import Conflict, NotFound
 from pxt.service.store import agreement
 from pxt.service.store.records import (
     WAITING,
-    as_demand,
     blocked_to_json,
-    bundles,
     links_of,
     missing_client,
     topology_to_json,
@@ -65,6 +64,9 @@ class StoredPlan:
             for trail in trails(self._plan())
         ]
         return json.dumps({"trails": found})
+
+    def options(self) -> Options:
+        return self._planner.options
 
     def blocked(self) -> list[dict[str, Any]]:
         """The demands that are wanted and not carried, as in a plan file."""
@@ -151,12 +153,24 @@ class StoredPlan:
         return changed, plan.bandwidth.protection, new.bandwidth.protection
 
     def propose_routes(self, old: RoutedDemand, avoid: Collection[LinkId]) -> RoutedDemand | None:
-        """Other routes for a demand, off the links in ``avoid``. A whole working route stays."""
+        """Other routes for a demand, off the links in ``avoid``. A whole working route stays.
+
+        It goes only if the demand cannot keep its time limit with it, and can with another.
+        """
         intact = set(avoid).isdisjoint(old.working.links)
         if old.bundle and not intact:
             return None  # the channels of one demand stay on one working route
+        new = self._replanned(old, avoid, keep_working=intact)
+        if new and new.note and intact and not old.bundle:
+            moved = self._replanned(old, avoid, keep_working=False)
+            return moved if moved and moved.protected and not moved.note else new
+        return new
+
+    def _replanned(
+        self, old: RoutedDemand, avoid: Collection[LinkId], *, keep_working: bool
+    ) -> RoutedDemand | None:
         try:
-            new = self._planner.replan(old.id, avoid=avoid, keep_working=intact)
+            new = self._planner.replan(old.id, avoid=avoid, keep_working=keep_working)
         except NoRoom:
             return None
         self._planner.replace([old])
@@ -258,7 +272,7 @@ class StoredPlan:
         if broken := check_plan(Plan(network, tuple(demands), options=plan.options)):
             what = (
                 "its routes do not fit the network"
-                if network.discover
+                if network.discover or broken[0].startswith(("reach", "restoration", "a limit"))
                 else "the state file is damaged"
             )
             raise PxtError(f"{path}: {what}: {broken[0]}")

@@ -23,11 +23,15 @@ _STUDENT = (12.71, 4.31, 3.19, 2.78, 2.58, 2.45, 2.37, 2.31, 2.27, 2.23, 2.21, 2
 
 
 class Run(NamedTuple):
-    """Counts of demands. ``unprotected`` ones were carried, but not with full protection."""
+    """Counts of demands. ``unprotected`` ones were carried, but not with full protection.
+
+    ``late`` ones were protected, but not within their time limit.
+    """
 
     arrivals: int
     blocked: int
     unprotected: int
+    late: int = 0
 
 
 def simulate(network: Network, options: Options, load: float, arrivals: int, seed: str) -> Run:
@@ -40,7 +44,7 @@ def simulate(network: Network, options: Options, load: float, arrivals: int, see
     kinds = network.demands or [Demand("", ends) for ends in combinations(network.nodes, 2)]
     planner = Planner(network, options)
     departures: list[tuple[float, str]] = []
-    now, counted, blocked, unprotected = 0.0, 0, 0, 0
+    now, counted, blocked, unprotected, late = 0.0, 0, 0, 0, 0
     for number in count():
         if counted == arrivals:
             break
@@ -58,7 +62,8 @@ def simulate(network: Network, options: Options, load: float, arrivals: int, see
         else:
             heappush(departures, (leaves, demand.id))
             unprotected += counts and not all(lane.protected for lane in lanes)
-    return Run(counted, blocked, unprotected)
+            late += counts and any(lane.note for lane in lanes)
+    return Run(counted, blocked, unprotected, late)
 
 
 def blocking(runs: Sequence[Run]) -> tuple[float, tuple[float, float] | None]:

@@ -5,7 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from pxt.model.distance import MARK_MS
+from pxt.views.charts import Series, line_chart
+
 Row = Mapping[str, Any]
+
+_TITLES = {
+    "restoration_ms": "worst ms (modelled)",
+    "over_50_ms": "over 50 ms",
+    "over_limit": "over limit",
+    "highest_channel": "highest channel",
+}
+"""The columns that only some comparisons have."""
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
@@ -27,9 +38,26 @@ def scheme_table(rows: Sequence[Row], *, with_cost: bool) -> Iterator[str]:
     keys = ["working", "protection", "cost", "branch_points", "unprotected", "blocked"]
     if not with_cost:
         keys.remove("cost")
-    head = ["scheme", "survives", *(key.replace("_", " ") for key in keys)]
-    body = [[row["scheme"], row["survives"], *(figure(row[key]) for key in keys)] for row in rows]
+    keys += (key for key in _TITLES if any(key in row for row in rows))
+    head = ["scheme", "survives", *(_TITLES.get(key, key.replace("_", " ")) for key in keys)]
+    body = [[row["scheme"], row["survives"], *(figure(row.get(k)) for k in keys)] for row in rows]
     return aligned([head, *body])
+
+
+def limit_chart(name: str, rows: Sequence[Row]) -> str:
+    """Each scheme's channels against the time limit, as SVG."""
+    points: dict[str, list[tuple[float, float]]] = {}
+    for row in rows:
+        channels = row["working"] + row["protection"]
+        points.setdefault(row["scheme"], []).append((row["limit_ms"], channels))
+    return line_chart(
+        [Series(*one) for one in points.items()],
+        title=f"{name}: channels against the limit on restoration time",
+        across="limit on modelled restoration time (ms)",
+        up="working and protection channels",
+        mark=MARK_MS if rows[-1]["limit_ms"] > MARK_MS / 2 else None,
+        mark_across=True,
+    )
 
 
 def table1_lines(rows: Sequence[Row], total: Row | None) -> Iterator[str]:

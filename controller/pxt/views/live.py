@@ -45,13 +45,16 @@ def print_demands(demands: Sequence[Entry]) -> None:
     if not demands:
         print("No demands.")
         return
+    timed = ("modelled ms",) * any("restoration_ms" in demand for demand in demands)
     print_table(
-        ("id", "ends", "vlan", "priority", "state", "protected", "command", "reason"),
+        ("id", "ends", "vlan", "priority", "state", "protected", *timed, "command", "reason"),
         (
             (
                 *(d["id"], " - ".join(d["ends"]), "hosts" if d.get("hosts") else d["vlan"]),
                 *(d["priority"], d["state"]),
-                *("yes" if d["protected"] else "no", d["command"], d["reason"]),
+                "yes" if d["protected"] else "no",
+                *(d.get("restoration_ms") and f"{d['restoration_ms']:.1f}" for _ in timed),
+                *(d["command"], d["reason"] or d.get("note")),
             )
             for d in demands
         ),

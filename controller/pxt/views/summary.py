@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from pxt.model import Plan, Route, scheme_of, trails
+from pxt.model.distance import MARK_MS, lengths_of
+from pxt.model.limits import link_costs
+from pxt.model.plan import Restoration, highest_channel, restoration
 from pxt.model.trails import CrossConnects
 from pxt.model.words import counted, some
 from pxt.planning import Bound
@@ -26,6 +29,14 @@ def describe_options(plan: Plan) -> str:
         words.append("protection may revisit nodes")
     if any(link.risks for link in plan.network.links):
         words.append("risk groups kept apart" if options.risks else "risk groups ignored")
+    limits = {
+        "routed by km": options.cost == "km",
+        f"slack of {counted(options.slack, 'hop')}": options.slack,
+        f"restoration within {options.max_restoration or 0:g} ms": options.max_restoration,
+        f"reach of {options.max_km or 0:,g} km": options.max_km,
+        "no wavelength conversion": options.continuity,
+    }
+    words += filter(limits.__getitem__, limits)
     if plan.seed is not None:
         words.append(f"seed {plan.seed}")
     return ", ".join(words)
@@ -48,12 +59,29 @@ def headline(plan: Plan, lower_bound: Bound | None = None) -> list[tuple[str, st
     if working:
         bandwidth += f" (protection is {protection / working:.0%} of working)"
     facts = [("Demands", demand_counts(plan)), ("Bandwidth", bandwidth)]
+    if plan.options.continuity:
+        facts.append(("Channels", f"the highest number used is {highest_channel(plan):,}"))
+    if times := restoration(plan):
+        facts.append(("Restores", _restoration_line(plan, times)))
     if lower_bound and lower_bound.value:
         bound = f"{lower_bound.value:,} protection channels"
-        if any(link.cost != 1 for link in plan.network.links):
+        if any(cost != 1 for cost in link_costs(plan.network, plan.options)):
             bound = f"{lower_bound.value:,.7g} in protection cost, against {lower_bound.cost:,.7g}"
         facts.append(("Bound", f"{bound}; the gap is {lower_bound.gap:.1%}"))
     return facts
+
+
+def _restoration_line(plan: Plan, times: Restoration) -> str:
+    line = (
+        f"in {times.worst_ms:,.1f} ms at worst; "
+        f"{times.over_mark:,} of {times.demands:,} over {MARK_MS} ms"
+    )
+    if times.over_limit:
+        line += f"; {times.over_limit:,} over their limit"
+    switching, lengths = plan.options.switching_time, lengths_of(plan.network)
+    model = f"light and {switching:g} ms of switching" if switching else "light alone"
+    estimated = f", {lengths.source}" if lengths and lengths.estimated else ""
+    return f"{line} (modelled: {model}{estimated})"
 
 
 def summary(plan: Plan, lower_bound: Bound | None = None) -> Iterator[str]:
@@ -80,6 +108,8 @@ def summary(plan: Plan, lower_bound: Bound | None = None) -> Iterator[str]:
     if scheme_of(plan.options).reserves:
         exposed = ((d.bundle or d.id, d.cause or "") for d in plan.demands if not d.protected)
         yield from _section("Unprotected", _by_cause(exposed))
+    late = ((demand.bundle or demand.id, demand.note) for demand in plan.demands if demand.note)
+    yield from _section("Over their limit", _by_cause(late))
     yield from _section("Blocked", _by_cause((b.demand.id, b.cause) for b in plan.blocked))
 
 

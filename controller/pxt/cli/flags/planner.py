@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 from pxt.cli.flags.declare import flag
@@ -19,12 +19,30 @@ PLANNER_FLAGS = (
     flag("revisit", bool, "Planner", "Let a protection route pass a node more than once."),
     flag("algorithm", CHOICES["algorithm"], "Planner", "paper: section 4 as it is written."),
     flag("no_risks", bool, "Planner", "Ignore shared-risk groups."),
+    flag("cost", CHOICES["cost"], "Planner", "Route by each link's cost (default) or length."),
+    flag(
+        "slack",
+        int,
+        "Planner",
+        "Let a working route be this much longer, where that saves channels. Default: 0.",
+        metavar="HOPS",
+    ),
+    flag(
+        "max_restoration",
+        float,
+        "Limits",
+        "Modelled: 5 us per km of working plus protection route, plus the switching time.",
+        metavar="MS",
+    ),
+    flag("switching_time", float, "Limits", "Added in that model. Default: 0.", metavar="MS"),
+    flag("max_km", float, "Limits", "Optical reach: the longest route.", metavar="KM"),
+    flag("continuity", bool, "Limits", "No wavelength conversion: one channel number a route."),
 )
 
 
 def options_from(base: Options, given: Mapping[str, Any]) -> Options:
     """The flags that were given win over a saved plan's options."""
-    changes = {key: given[key] for key in given.keys() & {*CHOICES, "revisit"}}
+    changes = {key: given[key] for key in given.keys() & {field.name for field in fields(Options)}}
     if "no_risks" in given:
         changes["risks"] = False
     options = replace(base, **changes)

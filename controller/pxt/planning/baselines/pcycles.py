@@ -12,10 +12,13 @@ from random import Random
 from typing import NamedTuple
 
 from pxt.model import LinkId, Plan, Route, Scheme
+from pxt.model.limits import ROUNDING_KM, allowance_km
+from pxt.model.progress import stage
 from pxt.model.schemes import P_CYCLE
 from pxt.planning.causes import single_point_of_failure
+from pxt.planning.fastest import Fastest
 from pxt.planning.graph import Graph, Path
-from pxt.planning.shortest_paths import Move, admissible_paths, unwind
+from pxt.planning.shortest_paths import Move, admissible_paths, shortest_path, unwind
 from pxt.planning.working import as_networkx
 
 CANDIDATES = 3000
@@ -59,17 +62,23 @@ def protect_with_cycles(bare: Plan, seconds: float = SECONDS, scheme: Scheme = P
         for link_id, number in demand.working.hops:
             taken[link_id].add(number)
     load = [len(taken[link_id]) for link_id in graph.link_ids]
-    found, complete = _candidates(graph)
-    cycles = [_describe(graph, nodes, load) for nodes in found]
-    copies, optimal = _choose(graph, cycles, load, seconds)
+    fastest = Fastest(graph)
+    allowances = _allowances(bare, graph, fastest)
+    with stage("Choosing cycles"):
+        found, complete = _candidates(graph)
+        if not complete and min([graph.reach, *allowances]) < inf:
+            found += _fastest_cycles(graph)
+        cycles = [_describe(graph, nodes, load, allowances) for nodes in found]
+        chosen, optimal = _choose(graph, cycles, load, seconds)
 
     offered: dict[int, list[Route]] = defaultdict(list)
-    for cycle in copies:
-        numbers = {}
-        for link in cycle.links:
-            used = taken[graph.link_ids[link]]
-            numbers[link] = min(set(range(1, len(used) + 2)) - used)
-            used.add(numbers[link])
+    copies = []
+    for cycle in chosen:
+        numbers = _take_channels(graph, cycle, taken)
+        if not numbers:
+            optimal = False
+            continue
+        copies.append(cycle)
         for link, detours in cycle.detours.items():
             for nodes in detours:
                 names = tuple(graph.names[node] for node in nodes)
@@ -80,6 +89,7 @@ def protect_with_cycles(bare: Plan, seconds: float = SECONDS, scheme: Scheme = P
         routes.sort(key=lambda route: -len(route.channels))
 
     protectable = {link for cycle in cycles for link in cycle.detours}
+    in_reach = "is within reach and " if options.max_km else ""
     demands = []
     for demand in bare.demands:
         path = graph.path(demand.working.nodes)
@@ -92,15 +102,49 @@ def protect_with_cycles(bare: Plan, seconds: float = SECONDS, scheme: Scheme = P
                 cause = single_point_of_failure(graph, span, frozenset()) or (
                     "no room was found for enough p-cycles"
                     if link in protectable
-                    else "no cycle was found that shares no risk with the working link"
+                    else f"no cycle was found that {in_reach}shares no risk with the working link"
                 )
             hops.append(route)
-        demands.append(replace(demand, detours=tuple(hops), cause=cause))
+        demands.append(fastest.noted(replace(demand, detours=tuple(hops), cause=cause)))
     plan = replace(bare, demands=tuple(demands), options=options)
     # With risks, which links one copy serves is decided by a rule, not by the program.
     exact = complete and not any(len(links) > 1 for links in graph.risks.values())
     spare = [graph.cost[link] for cycle in copies for link in cycle.links]
     return PCycles(plan, len(spare), sum(spare), optimal and exact)
+
+
+def _allowances(bare: Plan, graph: Graph, fastest: Fastest) -> list[float]:
+    """The most km for each link with its detour: what its strictest demand allows, if possible."""
+    most = [inf] * len(graph.ends)
+    for demand in bare.demands:
+        for link in map(graph.link_number.__getitem__, demand.working.links):
+            most[link] = min(most[link], allowance_km(demand.max_restoration, graph.options))
+    return [
+        max(km, fastest.of_span(ends) + ROUNDING_KM) if km < inf else inf
+        for km, ends in zip(most, graph.ends)
+    ]
+
+
+def _take_channels(graph: Graph, cycle: _Cycle, taken: dict[LinkId, set[int]]) -> dict[int, int]:
+    """The lowest free number on each link of a cycle, or under continuity on all. None may fit."""
+    numbers = {}
+    for links in [cycle.links] if graph.options.continuity else [[n] for n in cycle.links]:
+        used = {number for link in links for number in taken[graph.link_ids[link]]}
+        numbers.update(dict.fromkeys(links, min(set(range(1, len(used) + 2)) - used)))
+    if any(number > graph.capacity[link] for link, number in numbers.items()):
+        return {}
+    for link, number in numbers.items():
+        taken[graph.link_ids[link]].add(number)
+    return numbers
+
+
+def _fastest_cycles(graph: Graph) -> Iterator[Path]:
+    """Each link with its shortest detour in km, which a sample of cycles may have missed."""
+    for a, b in graph.ends:
+        conflicts = graph.request((a, b)).conflicts
+        moves = [[move for move in near if not move[5] & conflicts] for near in graph.moves_by_km]
+        if found := shortest_path(moves.__getitem__, a, b, graph.km_to(b, conflicts)):
+            yield (a, *(move[0] for move in found[1]))
 
 
 def _candidates(graph: Graph) -> tuple[list[Path], bool]:
@@ -127,8 +171,8 @@ def _grown_cycles(graph: Graph) -> Iterator[Path]:
 
         def moves(node: int) -> list[Move]:
             return [
-                (head, cost * random.uniform(1, 1.2), 0, link)
-                for head, cost, _, link in graph.moves[node]
+                (head, cost * random.uniform(1, 1.2), 0, link, 0, 0)
+                for head, cost, _, link, _, _ in graph.moves[node]
                 if not graph.link_dependencies[link] & conflicts
                 and (head == b or head not in taken)
             ]
@@ -152,7 +196,7 @@ def _grown_cycles(graph: Graph) -> Iterator[Path]:
                 yield nodes
 
 
-def _describe(graph: Graph, nodes: Path, load: list[int]) -> _Cycle:
+def _describe(graph: Graph, nodes: Path, load: list[int], allowances: list[float]) -> _Cycle:
     """A link on the cycle has one detour, and a link across it has two."""
     place = {node: at for at, node in enumerate(nodes)}
     near = {link for node in nodes for head, link in graph.link_to[node].items() if head in place}
@@ -160,13 +204,14 @@ def _describe(graph: Graph, nodes: Path, load: list[int]) -> _Cycle:
     served = 0
     # Links that fail together would compete for the copy's channels: the busier one gets them.
     for link in sorted(near, key=lambda link: (-load[link], link)):
-        request = graph.request(graph.ends[link])
+        request = graph.request(graph.ends[link], (), allowances[link])
         if load[link] and not served & request.conflicts:
             first, last = sorted(place[end] for end in graph.ends[link])
             arcs = [
                 arc
                 for arc in (nodes[first : last + 1], nodes[last:] + nodes[: first + 1])
                 if len(arc) > 2
+                and (request.km == inf or graph.path_km(arc) <= request.km)
                 and not (
                     graph.risks
                     and any(

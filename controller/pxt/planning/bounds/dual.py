@@ -1,20 +1,20 @@
 """A lower bound for networks whose linear program is too large to solve: its Lagrangian dual.
 
-Split each link's cost into prices, one for each failure. A protection route pays, on each link, the
-prices of the failures that would use it. No plan can collect more in prices than its channels cost,
-so the sum of the cheapest routes is a lower bound, however the costs were split. The split is
-improved by raising each link's prices for the failures that load it most.
+Split each link's cost into prices, one for each clique. A protection route pays, on each link, the
+prices of the cliques that its working path is in. No plan can collect more in prices than its
+channels cost, so the sum of the cheapest routes is a lower bound, however the costs were split. The
+split is improved by raising each link's prices for the cliques that load it most.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from math import sqrt
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pxt.planning.bounds.cliques import cliques, usable_links
 from pxt.planning.graph import Graph
 from pxt.planning.offline.problem import Problem
 
@@ -24,22 +24,18 @@ ROUNDS, WORK = 600, 120_000_000
 """The most rounds, and the most rounds times working paths times links."""
 
 
-def dual_bound(problem: Problem, failures: Sequence[Sequence[int]]) -> float:
-    """``failures`` numbers the failures that hit each of the problem's working paths, in order."""
+def dual_bound(problem: Problem) -> float:
     graph = problem.graph
     paths = [path for paths in problem.workings for path in paths]
-    hit = np.zeros((len(paths), 1 + max(map(max, failures))))
-    for row, numbers in zip(hit, failures):
-        row[list(numbers)] = 1
-    conflicts = [graph.request(path).conflicts for path in paths]
-    barred = np.array(
-        [
-            [bool(link_dependencies & mask) for mask in conflicts]
-            for link_dependencies in graph.link_dependencies
-        ]
-    )
-    sources, targets = np.array([(path[0], path[-1]) for path in paths]).T
     kinds = np.repeat(np.arange(len(problem.counts)), [len(paths) for paths in problem.workings])
+    extra = np.array([cost for costs in problem.extra for cost in costs.values()])
+    hit = np.zeros((len(paths), 2 * len(graph.ends) + len(graph.risks)))
+    barred = np.ones((len(graph.ends), len(paths)), dtype=bool)
+    for n, path in enumerate(paths):
+        hit[n, cliques(graph, path)] = 1
+        barred[usable_links(graph, problem.request(kinds[n], path)), n] = False
+    hit = hit[:, hit.any(axis=0)]
+    sources, targets = np.array([(path[0], path[-1]) for path in paths]).T
     firsts = np.searchsorted(kinds, np.arange(len(problem.counts)))
     counts, cost = np.array(problem.counts), np.array(graph.cost, dtype=float)[:, None]
     # Every hop costs a trifle more, so that a route can be traced back without going in circles.
@@ -57,7 +53,7 @@ def dual_bound(problem: Problem, failures: Sequence[Sequence[int]]) -> float:
             prices = mean_prices
         lengths = np.where(barred, np.inf, prices @ hit.T + trifle)
         distance = _distances(graph, lengths, sources)
-        paid = distance[targets, np.arange(len(paths))]
+        paid = distance[targets, np.arange(len(paths))] + extra
         chosen = np.lexsort((paid, kinds))[firsts]
         best = max(best, float(counts @ (paid[chosen] - graph.size * trifle)))
         used = _routes(graph, lengths[:, chosen], distance[:, chosen], targets[chosen])

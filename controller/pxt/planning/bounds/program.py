@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from math import ceil
+from math import ceil, inf
 from typing import NamedTuple
 
 from pxt.model import Plan
 from pxt.model.plan import spare_cost
-from pxt.planning.graph import Graph, Path
+from pxt.model.progress import stage
+from pxt.planning.bounds.cliques import cliques, usable_links
 from pxt.planning.offline.problem import Problem
 
 SOLVED, APPROACHED = 20_000, 3_000_000
@@ -34,9 +35,11 @@ def lower_bound(plan: Plan, *, protection_only: bool = False, seconds: float = 6
     """Bound what protecting the plan's protected demands must cost, under the plan's options.
 
     The bound holds for every choice of working routes that :func:`pxt.optimize` has: a demand's
-    present route or any shortest path. It takes the present route alone with ``protection_only``,
-    for a demand of several channels, and under link-based protection. It allows fractions and
-    branch points and ignores full links, so no plan need reach it.
+    present route, any shortest path, and the longer ones that slack or a limit allow. A plan that
+    differs from this one in working capacity is charged the difference. It takes the present route
+    alone with ``protection_only``, for a demand of several channels, and under link-based
+    protection. It allows fractions and branch points and ignores full links, so no plan need reach
+    it.
 
     If the linear program is large, or is not solved within ``seconds``, a fixed amount of work
     gives a weaker bound. Returns None if it is too large even for that.
@@ -50,51 +53,47 @@ def lower_bound(plan: Plan, *, protection_only: bool = False, seconds: float = 6
         return None
     if not paths:
         return Bound(0, 0)
-    value = _solve(problem, seconds) if size <= SOLVED else None
-    if value is None:
-        from pxt.planning.bounds.dual import dual_bound
+    with stage("Computing the lower bound"):
+        value = _solve(problem, seconds) if size <= SOLVED else None
+        if value is None:
+            from pxt.planning.bounds.dual import dual_bound
 
-        value = dual_bound(problem, [_failures(graph, path) for path in paths])
+            value = dual_bound(problem)
     value *= 1 - 1e-6  # more than the solver's tolerance, so that it stays a bound
+    value = max(0, value - problem.extra_cost(problem.start))
     whole = all(cost == int(cost) for cost in graph.cost)
     return Bound(ceil(value) if whole else value, spare_cost(plan))
 
 
 def _solve(problem: Problem, seconds: float) -> float | None:
-    """One protection flow for each working path; each link has spare for its worst failure."""
+    """One protection flow for each working path; each link has spare for its fullest clique."""
     from pxt.planning.highs import Program
 
     graph = problem.graph
     program = Program(solver="ipm", run_crossover="off")
     spare = [program.add_column(cost) for cost in graph.cost]
-    # For each link, and each failure: the flows that the failure sends over the link.
+    # For each link, and each clique: the flows of the clique's paths over the link.
     claims: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
-    for paths, count in zip(problem.workings, problem.counts):
+    for kind, count in enumerate(problem.counts):
         demand = program.add_row(count, count)
-        for path in paths:
-            conflicts = graph.request(path).conflicts
+        for path, extra in problem.extra[kind].items():
+            request = problem.request(kind, path)
             balance = [program.add_row(0, 0) for _ in range(graph.size)]
-            program.add_column(0, {demand: 1, balance[path[0]]: -1, balance[path[-1]]: 1})
-            failures = _failures(graph, path)
-            for link, ends in enumerate(graph.ends):
-                for tail, head in (
-                    () if graph.link_dependencies[link] & conflicts else (ends, ends[::-1])
-                ):
+            share = program.add_column(
+                extra, {demand: 1, balance[path[0]]: -1, balance[path[-1]]: 1}
+            )
+            own, km = cliques(graph, path), {share: request.km}
+            for link in usable_links(graph, request):
+                for tail, head in graph.ends[link], graph.ends[link][::-1]:
                     if head != path[0] and tail != path[-1]:
                         flow = program.add_column(0, {balance[tail]: 1, balance[head]: -1})
-                        for failure in failures:
-                            claims[link, failure][flow] = -1
+                        km[flow] = -graph.km[link]
+                        for clique in own:
+                            claims[link, clique][flow] = -1
+            if request.km < inf:  # which the flow keeps on average
+                program.add_row(0, entries=km)
     for (link, _), flows in claims.items():
         program.add_row(0, entries={spare[link]: 1, **flows})
 
     solution = program.solve(seconds)
     return solution.objective if solution and solution.optimal else None
-
-
-def _failures(graph: Graph, path: Path) -> list[int]:
-    """The single failures that make a span switch, numbered: nodes, then links, then risks."""
-    links = graph.links(path)
-    nodes = path[1:-1] if graph.node_disjoint else ()
-    risks = enumerate(graph.risks.values(), graph.size + len(graph.ends))
-    shared = (number for number, members in risks if not set(members).isdisjoint(links))
-    return [*nodes, *(graph.size + link for link in links), *shared]

@@ -3,21 +3,29 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from functools import reduce
 from math import log
+from operator import or_
 from random import Random
 from typing import NamedTuple
 
 from pxt.planning.graph import Path, Request
-from pxt.planning.offline.problem import Assignment, Layout, Problem
+from pxt.planning.offline.problem import Assignment, Layout, Problem, split
 from pxt.planning.online.search import find_protection
-from pxt.planning.spare import JOINING, ChannelEnd, Spare, SpareChannel
+from pxt.planning.pieces import ChannelEnd, SpareChannel
+from pxt.planning.spare import Prices, Proposal, Spare, lowest_free
 
 HOT, COLD = 0.7, 0.12
 """First and last temperature, in mean link costs."""
 
 WORKINGS_TRIED = 3
 """Working paths drawn for a span each time it is laid again."""
+
+PRICES = Prices(sharing=0.02, joining=0.1, balance=0)
+"""They only break a search's ties. What is minimised is the true cost."""
+
+HOP = 0.01
+"""The energy of each hop of a protection route, in mean link costs. Short routes bar less."""
 
 
 def temperature(done: float) -> float:
@@ -29,6 +37,7 @@ class Working(NamedTuple):
     path: Path
     links: list[int]
     request: Request
+    extra: float
 
 
 class Laid(NamedTuple):
@@ -44,21 +53,23 @@ class Annealer:
     def __init__(self, problem: Problem, layout: Layout, random: Random) -> None:
         graph = problem.graph
         self._random = random
-        self._spare = Spare(graph, problem.room)
+        self._spare = Spare(graph, PRICES, problem.room)
         self._unit = graph.mean_cost
-        # A search's cost has terms for crowding and joining that the energy has not.
-        self._slack = 0.1 * self._unit + 2 * JOINING * self._spare.sharing_cost
+        # A search's cost has terms for sharing and joining that the energy has not.
+        self._slack = (0.1 + 2 * PRICES.joining) * self._unit
         self._workings = [
             {
-                path: Working(path, graph.links(path), graph.request(path, problem.avoid))
-                for path in paths
+                path: Working(path, graph.links(path), problem.request(kind, path), extra)
+                for path, extra in paths.items()
             }
-            for paths in problem.workings
+            for kind, paths in enumerate(problem.extra)
         ]
         self._users: dict[SpareChannel, list[int]] = defaultdict(list)
         self._hops = 0
+        self._extra = 0.0
         self._laid: list[Laid] = []
         known: dict[int, ChannelEnd] = {}
+        numbers = _numbers(problem, layout) if graph.options.continuity else {}
         for assignment in layout:
             ends = [
                 end and (end if end.node == node else end.far)
@@ -66,9 +77,10 @@ class Annealer:
             ]
             working = self._workings[assignment.kind][assignment.working]
             self._laid.append(Laid(assignment.kind, working, assignment.nodes, []))
-            self._lay(len(self._laid) - 1, working, assignment.nodes, ends)
+            route = Proposal(0, assignment.nodes, ends, numbers.get(assignment.channels[0], 0))
+            self._lay(len(self._laid) - 1, working, route)
             known.update(zip(assignment.channels, self._laid[-1].ends))
-        self.best, self.best_cost = layout, self._spare.cost
+        self.best, self.best_cost = layout, self._cost()
 
     def layout(self) -> Layout:
         """The present state."""
@@ -82,8 +94,8 @@ class Annealer:
         """Try one move."""
         # Drawing the threshold first lets a hopeless move stop at its first search.
         ceiling = self._energy() - temperature * self._unit * log(1 - self._random.random())
-        if self._move(self._victims(), ceiling) and self._spare.cost < self.best_cost - 1e-9:
-            self.best, self.best_cost = self.layout(), self._spare.cost
+        if self._move(self._victims(), ceiling) and self._cost() < self.best_cost - 1e-9:
+            self.best, self.best_cost = self.layout(), self._cost()
 
     def _move(self, spans: list[int], ceiling: float) -> bool:
         """Lay some spans again, in order. Undo it all unless the energy stays under ``ceiling``."""
@@ -100,11 +112,14 @@ class Annealer:
         for span in spans[:done]:
             self._lift(span)
         for span, old in zip(spans, before):
-            self._lay(span, old.working, old.nodes, old.ends)
+            self._lay(span, old.working, Proposal(0, old.nodes, old.ends))
         return False
 
+    def _cost(self) -> float:
+        return self._spare.cost + self._extra
+
     def _energy(self) -> float:
-        return self._spare.cost + self._spare.sharing_cost * self._hops
+        return self._cost() + HOP * self._unit * self._hops
 
     def _victims(self) -> list[int]:
         """One span, or all on a lightly shared channel: only that can free the channel.
@@ -133,32 +148,47 @@ class Annealer:
         best = None
         for working in workings:
             if all(free[link] for link in working.links) and (
-                found := find_protection(self._spare, working.request, limit)
+                found := find_protection(self._spare, working.request, limit - working.extra)
             ):
-                best, limit = (working, found), found.cost
-                if all(found.ends):
+                best, limit = (working, found), found.cost + working.extra
+                if all(found.ends) and not working.extra:
                     break
         if best:
-            self._lay(span, best[0], best[1].nodes, best[1].ends)
+            self._lay(span, *best)
         return best is not None
 
-    def _lay(
-        self, span: int, working: Working, nodes: Path, ends: Sequence[ChannelEnd | None]
-    ) -> None:
-        route = self._spare.add(working.request.dependencies, nodes, ends)
+    def _lay(self, span: int, working: Working, found: Proposal) -> None:
+        _, nodes, ends, number = found
+        route = self._spare.add(working.request.dependencies, nodes, ends, number)
+        self._extra += working.extra
         self._laid[span] = Laid(self._laid[span].kind, working, nodes, route)
         self._hops += len(route)
         for end in route:
             self._users[end.channel].append(span)
         for link in working.links:
-            self._spare.free[link] -= 1
+            self._spare.take(link, 1)
 
     def _lift(self, span: int) -> None:
         _, working, _, route = self._laid[span]
         self._hops -= len(route)
+        self._extra -= working.extra
         for end in route:
             self._users[end.channel].remove(span)
         for channel in self._spare.remove(working.request.dependencies, route):
             del self._users[channel]
         for link in working.links:
-            self._spare.free[link] += 1
+            self._spare.take(link, -1)
+
+
+def _numbers(problem: Problem, layout: Layout) -> dict[int, int]:
+    """A channel number for each label, the same along a trail.
+
+    The plan gets other numbers. These only keep a trail from crossing one link twice.
+    """
+    taken, numbers = [1] * len(problem.room), {}
+    for links in map(problem.spare_links, split(layout)):
+        number = lowest_free(reduce(or_, (taken[link] for link in links.values())))
+        for label, link in links.items():
+            taken[link] |= 1 << number
+            numbers[label] = number
+    return numbers

@@ -8,7 +8,7 @@ from random import Random
 from pxt.model import Channel, LinkId, Plan, scheme_of, trails
 from pxt.planning.causes import NoRoom
 from pxt.planning.offline.anneal import Annealer, temperature
-from pxt.planning.offline.problem import Problem
+from pxt.planning.offline.problem import Problem, overflow
 
 SWEEPS = 20
 """Moves for each span in the first cooling. The time left is unknown, so each is twice the last."""
@@ -53,15 +53,13 @@ def cheaper_protection(
     if annealer.best is problem.start:
         return plan
 
-    old = _channels(plan)
-    result = problem.to_plan(annealer.best, reserved=old)
-    for link, number in sorted(_channels(result) - old, key=lambda hop: (-hop[1], hop[0])):
-        room = plan.network.links_by_id[link].channels
-        if number > room:
-            raise NoRoom(
-                f"link {'-'.join(link)} has {room} channels, and would request {number} to hold "
-                "the old and the new protection together"
-            )
+    result = problem.to_plan(annealer.best, reserved=_channels(plan))
+    if beyond := overflow(result):
+        link, number = beyond
+        raise NoRoom(
+            f"link {'-'.join(link)} has {plan.network.links_by_id[link].channels} channels, and "
+            f"would need {number} to hold the old and the new protection together"
+        )
     return result
 
 

@@ -65,14 +65,10 @@ class Optimizer:
     def _offer(self, layout: Layout, *, send: bool = True) -> None:
         problem = self._problem
         cost = problem.cost(layout)
-        if cost <= self._best_cost + 1e-9 and self._fits(layout):
+        if cost <= self._best_cost + 1e-9 and problem.fits(layout):
             if send and cost < self._best_cost - 1e-9:
                 self._team.send(layout, True)
             self._best, self._best_cost = layout, cost
-
-    def _fits(self, layout: Layout) -> bool:
-        room = self._problem.room
-        return all(used <= room[link] for link, used in self._problem.usage(layout).items())
 
     def _listen(self, pool: Pool | None = None) -> None:
         for layout, whole in self._team.receive():
@@ -112,7 +108,7 @@ class Optimizer:
         while not self._stop():
             kept = [trail for trail in split(self._best) if random.random() < keep]
             layout = pool.dive(kept, self._stop)
-            if self._fits(layout):
+            if problem.fits(layout):
                 annealer = Annealer(problem, layout, random)
                 for _ in range(len(layout)):
                     if self._stop():

@@ -65,7 +65,8 @@ class Pricer:
         self._paths = [path for paths in problem.workings for path in paths]
         self._kinds = [kind for kind, paths in enumerate(problem.workings) for _ in paths]
         self._number = {key: n for n, key in enumerate(zip(self._kinds, self._paths))}
-        self._requests = [graph.request(path, problem.avoid) for path in self._paths]
+        self._requests = list(map(problem.request, self._kinds, self._paths))
+        self._extra = [problem.extra[kind][path] for kind, path in self._number]
         self._clash = np.array(
             [[bool(a.dependencies & b.conflicts) for a in self._requests] for b in self._requests]
         )
@@ -80,7 +81,10 @@ class Pricer:
 
     def set_prices(self, prices: Sequence[float], wanted: Sequence[int]) -> None:
         """Pay ``prices[kind]`` for each span of a kind, up to ``wanted[kind]`` on one trail."""
-        self._prices = [prices[kind] if wanted[kind] else 0 for kind in self._kinds]
+        self._prices = [
+            prices[kind] - extra if wanted[kind] else 0
+            for kind, extra in zip(self._kinds, self._extra)
+        ]
         self._wanted = wanted
         if not self._roots or self._stretches > 200_000:  # a cache, so it may start again
             self._roots = [_Stretch((node,), 0, []) for node in range(self._graph.size)]
@@ -119,7 +123,9 @@ class Pricer:
     def _pack(self, walk: Walk, hint: list[Candidate]) -> Packed:
         """Fill a walk, starting from those candidates of ``hint`` that it still has."""
         candidates = self._candidates(walk)
-        if not candidates:
+        links = self._graph.links(walk.nodes + walk.nodes[: walk.closed])
+        # Without conversion a trail has one number, and a link has only one channel with that.
+        if not candidates or (self._graph.options.continuity and len(set(links)) < len(links)):
             return Packed(walk, [], -inf)
         known = {
             (candidate.working, candidate.route[::way]) for candidate in hint for way in (1, -1)
@@ -131,7 +137,6 @@ class Pricer:
         used = 0
         for candidate in taken:
             used |= candidate.hops
-        links = self._graph.links(walk.nodes + walk.nodes[: walk.closed])
         profit = sum(self._prices[candidate.working] for candidate in taken)
         profit -= sum(self._graph.cost[link] for at, link in enumerate(links) if used >> at & 1)
         if walk.closed:
@@ -173,10 +178,12 @@ class Pricer:
                 | graph.link_dependencies[graph.link_to[stretch.nodes[-1]][node]]
             )
             ends = stretch.nodes[0], node
+            km = graph.path_km((*stretch.nodes, node))
             protects = [
                 n
                 for n in self._between[ends]
                 if not self._requests[n].conflicts & link_dependencies
+                and km <= self._requests[n].km
             ]
             stretch.longer[node] = _Stretch((*stretch.nodes, node), link_dependencies, protects)
 

@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import count, islice
+from math import inf
 from typing import NamedTuple
 
 from pxt.model import Channel, LinkId, Plan, Route, Span
-from pxt.planning.graph import Graph, Path
+from pxt.model.limits import ROUNDING_KM, allowance_km
+from pxt.planning.fastest import NONE_CLOSED, Fastest
+from pxt.planning.graph import Graph, Path, Request
 from pxt.planning.working import ShortestPaths
 
 WORKING_PATHS = 24
-"""Equally short working paths that one demand may move between."""
+"""Equally short working paths that one demand may move between, and as many longer ones."""
 
 
 class Assignment(NamedTuple):
@@ -34,6 +37,8 @@ class Problem:
 
     Attributes:
         workings: for each kind, the working paths that it may use.
+        extra: for each kind and path, what the path costs beyond the kind's shortest. It counts
+            where slack or a limit allows longer paths.
         counts: how many spans each kind has.
         room: for each link, the channels not held by something that stays where it is.
         start: the plan's own layout.
@@ -55,10 +60,10 @@ class Problem:
         self.avoid = graph.link_set(avoid)
         self.workings: list[tuple[Path, ...]] = []
         self._slots: list[list[tuple[int, int]]] = []
-        self.truncated = False
-        shortest = ShortestPaths(graph)
-        options: dict[tuple[int, int], tuple[Path, ...]] = {}
-        kinds: dict[tuple[Path, ...], int] = {}
+        self.extra: list[dict[Path, float]] = []
+        self._allowances: list[float] = []
+        choices = _Choices(graph, workings)
+        kinds: dict[tuple[tuple[Path, ...], float], int] = {}
         labels: dict[Channel, int] = {}
         staying: set[Channel] = set()
         assignments = []
@@ -72,27 +77,30 @@ class Problem:
                 working = graph.path(route.nodes)
                 way = 1 if working[0] < working[-1] else -1
                 working = working[::way]
-                paths: tuple[Path, ...] = (working,)
-                if movable:
-                    ends = working[0], working[-1]
-                    if ends not in options:
-                        options[ends] = tuple(islice(shortest.between(*ends), workings))
-                        self.truncated |= len(options[ends]) == workings
-                    paths = options[ends]
-                    if working not in paths:
-                        paths = (*paths, working)
-                kind = kinds.setdefault(paths, len(kinds))
+                nodes = graph.path(protection.nodes)
+                # A span that misses its limit may get no slower.
+                allowance = allowance_km(demand.max_restoration, plan.options)
+                if demand.note:
+                    km = graph.path_km(working) + graph.path_km(nodes)
+                    allowance = max(allowance, km + ROUNDING_KM)
+                paths = choices.beside(working, allowance) if movable else (working,)
+                kind = kinds.setdefault((paths, allowance), len(kinds))
                 if kind == len(self.workings):
                     self.workings.append(paths)
+                    self.extra.append(choices.extra(paths, allowance))
+                    self._allowances.append(allowance)
                     self._slots.append([])
                 self._slots[kind].append((index, position))
                 channels = tuple(labels.setdefault(hop, len(labels)) for hop in protection.hops)
-                nodes = graph.path(protection.nodes)
                 assignments.append(Assignment(kind, working, nodes[::way], channels[::way]))
+        self.truncated = choices.truncated
         self.start: Layout = tuple(assignments)
         self.counts = [len(slots) for slots in self._slots]
         held = Counter(link for link, _ in staying)
         self.room = [graph.capacity[n] - held[link] for n, link in enumerate(graph.link_ids)]
+
+    def request(self, kind: int, working: Path) -> Request:
+        return self.graph.request(working, self.avoid, self._allowances[kind])
 
     def spare_links(self, layout: Layout) -> dict[int, int]:
         """The link that each channel label lies on."""
@@ -102,7 +110,16 @@ class Problem:
         return found
 
     def cost(self, layout: Layout) -> float:
-        return sum(self.graph.cost[link] for link in self.spare_links(layout).values())
+        spare = sum(self.graph.cost[link] for link in self.spare_links(layout).values())
+        return spare + self.extra_cost(layout)
+
+    def extra_cost(self, layout: Layout) -> float:
+        return sum(self.extra[assignment.kind][assignment.working] for assignment in layout)
+
+    def fits(self, layout: Layout) -> bool:
+        if any(used > self.room[link] for link, used in self.usage(layout).items()):
+            return False
+        return not self.graph.options.continuity or not overflow(self.to_plan(layout))
 
     def usage(self, layout: Layout) -> Counter[int]:
         """Channels taken on each link, working and spare."""
@@ -139,11 +156,22 @@ class Problem:
         def named(nodes: Path, channels: Iterable[int]) -> Route:
             return Route(tuple(graph.names[node] for node in nodes), tuple(channels))
 
-        numbers = {label: take(link) for label, link in self.spare_links(layout).items()}
+        def take_along(links: Collection[int]) -> list[int]:
+            if not graph.options.continuity:
+                return list(map(take, links))
+            ids = [graph.link_ids[link] for link in links]
+            number = next(n for n in count(1) if all((link, n) not in taken for link in ids))
+            taken.update((link, number) for link in ids)
+            return [number] * len(links)
+
+        numbers: dict[int, int] = {}
+        # Long trails first: they are the hardest to find one number for.
+        for links in sorted(map(self.spare_links, split(layout)), key=len, reverse=True):
+            numbers.update(zip(links, take_along(links.values())))
         for (index, position), assignment in placed.items():
             route = spans[index][position].working
             if assignment.working != graph.path(route.nodes):
-                route = named(assignment.working, map(take, graph.links(assignment.working)))
+                route = named(assignment.working, take_along(graph.links(assignment.working)))
             protection = named(assignment.nodes, (numbers[label] for label in assignment.channels))
             spans[index][position] = Span(route, protection)
         routed = (
@@ -152,7 +180,7 @@ class Problem:
             else replace(demand, working=new[0].working, protection=new[0].protection)
             for demand, new in zip(demands, spans)
         )
-        return replace(self.plan, demands=tuple(routed))
+        return replace(self.plan, demands=tuple(map(Fastest(graph).noted, routed)))
 
     def _assign(self, layout: Layout) -> Iterator[tuple[tuple[int, int], Assignment]]:
         """Give each span an assignment, running its way, on its present working path if it can."""
@@ -170,6 +198,61 @@ class Problem:
             rest = [assignment for group in assignments.values() for assignment in group]
             for (slot, source), assignment in zip(moving, rest):
                 yield slot, _facing(assignment, source)
+
+
+class _Choices:
+    """The working paths that the optimiser may give a demand."""
+
+    def __init__(self, graph: Graph, most: int) -> None:
+        self.truncated = False
+        self._graph, self._most = graph, most
+        self._paths, self._fastest = ShortestPaths(graph), Fastest(graph)
+        self._known: dict[tuple[int, int, float], tuple[Path, ...]] = {}
+
+    def beside(self, working: Path, allowance: float) -> tuple[Path, ...]:
+        key = working[0], working[-1], allowance
+        if key not in self._known:
+            self._known[key] = self._between(*key)
+        paths = self._known[key]
+        return paths if working in paths else (*paths, working)
+
+    def extra(self, paths: tuple[Path, ...], allowance: float) -> dict[Path, float]:
+        lengths = [self._graph.length(p) if self._may_be_longer(allowance) else 0 for p in paths]
+        return {path: length - min(lengths) for path, length in zip(paths, lengths)}
+
+    def _may_be_longer(self, allowance: float) -> bool:
+        return bool(self._graph.options.slack) or min(allowance, self._graph.reach) < inf
+
+    def _between(self, source: int, target: int, allowance: float) -> tuple[Path, ...]:
+        graph = self._graph
+        shortest = tuple(islice(self._paths.between(source, target), self._most))
+        self.truncated |= len(shortest) == self._most
+        if not self._may_be_longer(allowance):
+            return shortest
+
+        def is_allowed(path: Path) -> bool:
+            return graph.path_km(path) <= graph.reach and self._fastest.allows(path, (), allowance)
+
+        allowed = list(filter(is_allowed, shortest))
+        hops = len(shortest[0]) - 1 + graph.options.slack if allowed else inf
+        if graph.options.slack or not allowed:
+            most = min(graph.reach, allowance - graph.km_to(target)[source])
+            near = islice(self._paths.within(source, target, NONE_CLOSED, hops, most), 100)
+            longer = list(
+                islice((p for p in near if p not in shortest and is_allowed(p)), WORKING_PATHS)
+            )
+            # Where no shortest path will do, the next shortest stand in for them.
+            most_nodes = len((allowed or longer or shortest)[0]) + graph.options.slack
+            allowed += [path for path in longer if len(path) <= most_nodes]
+        return tuple(allowed)
+
+
+def overflow(plan: Plan) -> tuple[LinkId, int] | None:
+    """The highest channel that a plan uses and its link does not have."""
+    routes = (*(demand.working for demand in plan.demands), *plan.protection_routes())
+    links = plan.network.links_by_id
+    beyond = [hop for route in routes for hop in route.hops if hop[1] > links[hop[0]].channels]
+    return min(beyond, key=lambda hop: (-hop[1], hop[0]), default=None)
 
 
 def _facing(assignment: Assignment, source: int) -> Assignment:

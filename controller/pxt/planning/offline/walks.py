@@ -49,7 +49,7 @@ class Mutator:
     def __init__(self, graph: Graph, random: Random) -> None:
         self._graph = graph
         self._random = random
-        self._hops = [[(head, 1.0, 0, None) for head in links] for links in graph.link_to]
+        self._hops = graph.moves_by([1] * len(graph.ends))
         self._distance = [
             distances(self._hops.__getitem__, graph.size, n) for n in range(graph.size)
         ]

@@ -6,33 +6,41 @@ from collections.abc import Iterable
 
 from pxt.model import Route
 from pxt.planning.graph import Graph, Path
-from pxt.planning.spare import ChannelEnd, Proposal, Spare
+from pxt.planning.pieces import ChannelEnd
+from pxt.planning.spare import Proposal, Spare, lowest_free, online_prices
+from pxt.planning.working import Load
 
 
 class Channels:
-    """A new channel gets the lowest free number on its link."""
+    """A new channel gets the lowest free number on its link, or under continuity on its route."""
 
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
-        self.spare = Spare(graph)
-        self.load = [0] * len(graph.ends)
-        """Working channels on each link."""
-        self._taken = [1] * len(graph.ends)  # a bit for each channel number; there is no 0
+        self.spare = Spare(graph, online_prices(graph.size))
+        self.load = Load.none(graph)
+        self._taken = self.spare.taken
         self._ends: dict[tuple[int, int], ChannelEnd] = {}  # by link and channel number
 
     def new_working(self, path: Path) -> Route:
         links = self._graph.links(path)
         for link in links:
             self._count_working(link, 1)
+        if self._graph.options.continuity:
+            (number,) = self.spare.common_numbers(links, 1)
+            for link in links:
+                self._taken[link] |= 1 << number
+            return self._route(path, [number] * len(links))
         return self._route(path, map(self._take_lowest, links))
 
     def new_protection(self, span: Path, found: Proposal) -> Route:
-        ends = self.spare.add(self._graph.request(span).dependencies, found.nodes, found.ends)
-        for end in ends:
-            if not end.channel.number:
-                end.channel.number = self._take_lowest(end.channel.link)
-                self._ends[end.channel.link, end.channel.number] = end
-        return self._route(found.nodes, (end.channel.number for end in ends))
+        dependencies = self._graph.request(span).dependencies
+        ends = self.spare.add(dependencies, found.nodes, found.ends, found.number)
+        for end, shared in zip(ends, found.ends):
+            if not shared:
+                channel = end.channel
+                channel.number = channel.number or self._take_lowest(channel.link)
+                self._ends[channel.link, channel.number] = end
+        return self._route(found.nodes, [end.channel.number for end in ends])
 
     def hold_working(self, route: Route, change: int = 1) -> None:
         """Take exactly a route's channels, which must be free. A ``change`` of -1 frees them."""
@@ -52,20 +60,22 @@ class Channels:
     def free_protection(self, working: Route, protection: Route) -> None:
         ends = [end for end in self._ends_of(protection) if end]
         for channel in self.spare.remove(self._dependencies(working), ends):
-            self._taken[channel.link] ^= 1 << channel.number
             del self._ends[channel.link, channel.number]
 
     def _count_working(self, link: int, change: int) -> None:
         self.spare.take(link, change)
-        self.load[link] += change
+        self.load.links[link] += change
+        if self._graph.node_disjoint:
+            for node in self._graph.ends[link]:
+                self.load.nodes[node] += change
 
     def _take_lowest(self, link: int) -> int:
         taken = self._taken[link]
         self._taken[link] = taken | (taken + 1)
-        return (~taken & (taken + 1)).bit_length() - 1
+        return lowest_free(taken)
 
     def _route(self, nodes: Path, channels: Iterable[int]) -> Route:
-        return Route(tuple(self._graph.names[node] for node in nodes), tuple(channels))
+        return Route(tuple(map(self._graph.names.__getitem__, nodes)), tuple(channels))
 
     def _hops(self, route: Route) -> list[tuple[int, int]]:
         return list(zip(self._graph.links(self._graph.path(route.nodes)), route.channels))

@@ -9,14 +9,16 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import islice
-from math import inf
 from typing import NamedTuple, Optional
 
 from pxt.planning import dijkstra
-from pxt.planning.dijkstra import Arc, constrained_dijkstra
-from pxt.planning.graph import Path, Request
+from pxt.planning.dijkstra import Arc, BudgetExceeded, constrained_dijkstra
+from pxt.planning.graph import Graph, Path, Request
+from pxt.planning.online.continuity import on_one_number
 from pxt.planning.online.router import SHORTEST_PATHS, Router
-from pxt.planning.spare import ChannelEnd, Proposal, Spare
+from pxt.planning.pieces import ChannelEnd
+from pxt.planning.shortest_paths import Move, admissible_paths, distances, unwind
+from pxt.planning.spare import Proposal, Spare
 from pxt.planning.working import ShortestPaths
 
 
@@ -43,9 +45,18 @@ class PaperRouter(Router):
         paths = step_a_shortest_paths(self._paths, source, target, full)
         return list(islice(paths, 1)), islice(paths, SHORTEST_PATHS - 1)
 
-    def protect(self, span: Path, avoid: frozenset[int], limit: float = inf) -> Proposal | None:
-        found = protection_route(self._spare, self._graph.request(span, avoid))
-        return found if found and found.cost < limit else None
+    def search(self, request: Request, limit: float) -> Proposal | None:
+        spare = self._spare
+        shortcuts = shortcut_paths(spare, request)
+
+        def below(request: Request, limit: float) -> Proposal | None:
+            found = protection_route(spare, request, shortcuts)
+            return found if found and found.cost < limit else None
+
+        if not spare.graph.options.continuity:
+            return below(request, limit)
+        numbers = (piece.ends[0].channel.number for piece in shortcuts)
+        return on_one_number(spare, request, limit, below, numbers)
 
 
 def step_a_shortest_paths(
@@ -55,9 +66,9 @@ def step_a_shortest_paths(
     return paths.between(u, v, full)
 
 
-def protection_route(spare: Spare, request: Request) -> Proposal | None:
+def protection_route(spare: Spare, request: Request, shortcuts: list[Piece]) -> Proposal | None:
     """The protection route whose new channels cost least. Raises BudgetExceeded."""
-    graph_h = auxiliary_graph(spare, request, shortcut_paths(spare, request))
+    graph_h = auxiliary_graph(spare, request, shortcuts)
     clashes = {} if spare.graph.options.revisit else rivals(graph_h)
     arcs = {
         name: Arc(edge.nodes[0], edge.nodes[-1], edge.cost, clashes.get(name, ()))
@@ -67,9 +78,33 @@ def protection_route(spare: Spare, request: Request) -> Proposal | None:
     if not found:
         return None
     cost, names = found[request.target]
-    edges = [graph_h[name] for name in names]
+    best = _joined(request, cost, [graph_h[name] for name in names])
+    if spare.graph.path_km(best.nodes) > request.km:
+        return _within_reach(spare.graph, request, graph_h)
+    return best
+
+
+def _within_reach(graph: Graph, request: Request, graph_h: list[Edge]) -> Proposal | None:
+    """The paper has no limit on length. This is the same exact search, with one."""
+    moves: list[list[Move]] = [[] for _ in range(graph.size)]
+    for edge in graph_h:
+        claims = 0 if graph.options.revisit else sum(1 << node for node in edge.nodes[1:])
+        km = graph.path_km(edge.nodes)
+        moves[edge.nodes[0]].append((edge.nodes[-1], edge.cost, claims, edge, km, 0))
+    estimate = distances(moves.__getitem__, graph.size, request.target)
+    reach = graph.reach_of(request)
+    paths = admissible_paths(moves.__getitem__, request.source, estimate, reach=reach)
+    for made, (node, cost, trace) in enumerate(paths):
+        if node == request.target:
+            return _joined(request, cost, [move[3] for move in unwind(trace)])
+        if made > dijkstra.BUDGET // 10:  # each of these has led to several partial paths
+            raise BudgetExceeded("The search for a route that is short enough gave up.")
+    return None
+
+
+def _joined(request: Request, cost: float, edges: list[Edge]) -> Proposal:
     nodes = (request.source, *(node for edge in edges for node in edge.nodes[1:]))
-    return Proposal(cost, nodes, [end for edge in edges for end in edge.ends])
+    return Proposal(cost, nodes, [end for edge in edges for end in edge.ends], request.number)
 
 
 def shortcut_paths(
@@ -151,10 +186,17 @@ def auxiliary_graph(spare: Spare, request: Request, shortcuts: list[Piece]) -> l
     """The graph H: an unused edge for each link that may get a new channel, and the shortcuts."""
     graph, edges = spare.graph, []
     for link, (a, b) in enumerate(graph.ends):
-        if spare.free[link] and not graph.link_dependencies[link] & request.conflicts:
+        if (
+            spare.has_room(link, request.number)
+            and not graph.link_dependencies[link] & request.conflicts
+        ):
             edges += [Edge(nodes, [None], graph.cost[link]) for nodes in ((a, b), (b, a))]
     for nodes, ends, _ in shortcuts:
-        edges += [Edge(nodes, [*ends], 0), Edge(nodes[::-1], [e.far for e in reversed(ends)], 0)]
+        if request.number in (0, ends[0].channel.number):
+            edges += [
+                Edge(nodes, [*ends], 0),
+                Edge(nodes[::-1], [e.far for e in reversed(ends)], 0),
+            ]
     return edges
 
 

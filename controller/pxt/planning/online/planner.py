@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Set
 from dataclasses import replace
+from math import inf
 
 from pxt.model import (
     MAX_CHANNELS,
@@ -17,13 +18,15 @@ from pxt.model import (
     RoutedDemand,
 )
 from pxt.model.checker import check_plan
+from pxt.model.distance import require_lengths
 from pxt.model.errors import suggestion
+from pxt.model.limits import allowance_km
 from pxt.planning.causes import NoRoom
 from pxt.planning.dijkstra import BudgetExceeded
 from pxt.planning.graph import Graph
 from pxt.planning.online.channels import Channels
 from pxt.planning.online.paper import PaperRouter
-from pxt.planning.online.router import NO_SPARE, Router
+from pxt.planning.online.router import NO_SPARE, Choice, Router
 from pxt.planning.spare import Proposal
 
 DEFAULTS = Options()
@@ -65,16 +68,17 @@ class Planner:
     ) -> tuple[RoutedDemand, ...]:
         """Route a demand off the links in ``avoid``, and return one entry for each channel.
 
-        A demand that the topology leaves unprotectable is carried, and has a ``cause``.
+        A demand that the topology leaves unprotectable is carried, and has a ``cause``. One that
+        cannot be restored within its limit gets its fastest routes, and has a ``note``.
 
         Raises:
             NoRoom: it does not fit with its protection. Nothing has changed.
-            PxtError: its id or VLAN is in use, or its ends are not two nodes of the network.
+            PxtError: its id or VLAN is in use, or its ends are not two nodes of the network, or it
+                has a time limit and the links have no lengths.
         """
         ids = self._new_ids(demand)
         barred = self._graph.link_set(avoid)
-        source, target = self._graph.path(demand.ends)
-        choice = self._router.choose(source, target, len(ids), barred, insist=True)
+        choice = self._choose(demand, len(ids), barred, insist=True)
         workings = [self._channels.new_working(choice.working) for _ in ids]
         lanes = []
         for lane, (name, working) in enumerate(zip(ids, workings)):
@@ -86,6 +90,7 @@ class Planner:
                 bundle=demand.id if len(ids) > 1 else None,
                 vlan=None if demand.vlan is None else demand.vlan + lane,
                 hosts=demand.hosts,
+                max_restoration=demand.max_restoration,
             )
             lanes.append(self._protect(bare, barred, choice.protection))
             self._record(lanes[-1])
@@ -148,8 +153,7 @@ class Planner:
         barred = self._graph.link_set(avoid)
         working, proposal = old.working, None
         if not keep_working:
-            source, target = self._graph.path(old.ends)
-            choice = self._router.choose(source, target, 1, barred, insist=False)
+            choice = self._choose(old, 1, barred, insist=False)
             working, proposal = self._channels.new_working(choice.working), choice.protection
         bare = replace(old, working=working, protection=None, detours=(), cause=None)
         self._demands[id] = self._protect(bare, barred, proposal)
@@ -164,6 +168,13 @@ class Planner:
             if new.spans != old.spans:
                 self._demands[id] = new
         return self._demands[id]
+
+    def _choose(
+        self, demand: Demand | RoutedDemand, width: int, avoid: frozenset[int], *, insist: bool
+    ) -> Choice:
+        source, target = self._graph.path(demand.ends)
+        allowance = allowance_km(demand.max_restoration, self.options)
+        return self._router.choose(source, target, width, avoid, allowance, insist=insist)
 
     def _held(self, id: str) -> RoutedDemand:
         if id not in self._demands:
@@ -191,6 +202,11 @@ class Planner:
             raise PxtError(f'Demand "{demand.id}" has the same node at both ends.')
         if not 1 <= demand.channels <= MAX_CHANNELS:
             raise PxtError(f'Demand "{demand.id}" must have 1 to {MAX_CHANNELS} channels.')
+        if demand.max_restoration is not None:
+            if not 0 < demand.max_restoration < inf:
+                raise PxtError(f'The max_restoration of demand "{demand.id}" must be above 0.')
+            if not self._graph.lengths:
+                require_lengths(self.network, f'the max_restoration of demand "{demand.id}"')
         ids = [demand.id]
         if demand.channels > 1:
             ids = [f"{demand.id}:{lane}" for lane in range(1, demand.channels + 1)]
@@ -216,12 +232,12 @@ class Planner:
             return bare
         spans = self._graph.spans(self._graph.path(bare.working.nodes))
         routes: list[Route | None] = list(bare.detours or [None] * len(spans))
-        causes = []
+        causes, allowance = [], allowance_km(bare.max_restoration, self.options)
         for i, span in enumerate(spans):
             if routes[i]:
                 continue
             try:
-                if found := ready or self._router.protect(span, avoid):
+                if found := ready or self._router.protect(span, avoid, allowance):
                     routes[i] = self._channels.new_protection(span, found)
                 else:
                     causes.append(self._router.cause(span, avoid))
@@ -229,8 +245,8 @@ class Planner:
                 causes.append(GAVE_UP)
         cause = NO_SPARE if NO_SPARE in causes else causes[-1] if causes else None
         if self.options.scope == "link":
-            return replace(bare, detours=tuple(routes), cause=cause)
-        return replace(bare, protection=routes[0], cause=cause)
+            return self._router.fastest.noted(replace(bare, detours=tuple(routes), cause=cause))
+        return self._router.fastest.noted(replace(bare, protection=routes[0], cause=cause))
 
     def _vacate(self, lane: RoutedDemand, *, working: bool = True) -> None:
         for span in lane.spans:

@@ -1,18 +1,27 @@
 """Find a protection route that needs little new capacity.
 
-This is the default planner's version of the paper's steps b to g. It finds the same pieces of
-trails as ``paper.py``, but only as the search reaches them, and breaks ties by small costs.
+This is the default planner's version of the paper's steps b to g. It has the same pieces of trails
+as ``paper.py``, but looks them up, and breaks ties by small costs.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
+from functools import partial
 from math import inf
 
 from pxt.planning.baselines.shortest import first_fit, on_new_channels
 from pxt.planning.graph import Request
-from pxt.planning.shortest_paths import Move, admissible_paths, distances, shortest_path, unwind
-from pxt.planning.spare import JOINING, ChannelEnd, Proposal, Spare, proposal
+from pxt.planning.online.continuity import on_one_number
+from pxt.planning.shortest_paths import (
+    Move,
+    admissible_paths,
+    distances,
+    from_both_ends,
+    shortest_path,
+    unwind,
+)
+from pxt.planning.spare import Proposal, Spare, proposal
 
 PATHS_PER_NODE = 3
 """Partial paths extended at each node. It bounds a search at that many plain Dijkstra runs."""
@@ -20,15 +29,21 @@ PATHS_PER_NODE = 3
 
 def find_protection(spare: Spare, request: Request, limit: float = inf) -> Proposal | None:
     """The best protection route under the plan's scheme, if one costs less than ``limit``."""
-    scheme = spare.graph.scheme
-    if not scheme.shares:
-        return on_new_channels(spare, request, limit)
-    if not scheme.preconnects:
-        return first_fit(spare, request, limit)
-    return _along_trails(spare, request, limit)
+    graph = spare.graph
+    if graph.scheme.grows_trails:
+        trails = _Trails(spare, request)
+        if not graph.options.continuity:
+            return trails.search(request, limit)
+        return on_one_number(spare, request, limit, trails.search, trails.numbers())
+    search = partial(first_fit if graph.scheme.shares else on_new_channels, spare)
+    if not graph.options.continuity:
+        return search(request, limit)
+    near = (*spare.ends[request.source], *spare.ends[request.target]) if graph.scheme.shares else ()
+    shared = (end.channel.number for end in near if not end.dependencies & request.conflicts)
+    return on_one_number(spare, request, limit, search, shared)
 
 
-class _Auxiliary:
+class _Trails:
     """The paper's graph H for one span, built only as far as a search asks for it.
 
     A move is a new channel, tagged with its link, or a piece of a trail, tagged with its first
@@ -36,71 +51,98 @@ class _Auxiliary:
     """
 
     def __init__(self, spare: Spare, request: Request) -> None:
-        self.spare = spare
-        self.conflicts = request.conflicts
-        self.span_ends = 1 << request.source | 1 << request.target
-        self.known: dict[int, list[Move]] = {}
-        self.pieces: dict[int, list[Move]] = defaultdict(list)
-        self._cut_at(request.source, request.target)
-        self._cut_at(request.target, request.source)
+        self._spare = spare
+        options = spare.graph.options
+        self._quick = not options.revisit and not options.continuity
+        source, target, conflicts = request.source, request.target, request.conflicts
+        self._through = spare.through.between(request)
+        # A tail that passes the span's other end is a through piece, as far as it is of use.
+        self._tails = {
+            node: [
+                (trail_end, move)
+                for trail_end, move in spare.tails.at(node).items()
+                if not move[5] & conflicts and not move[2] >> other & 1
+            ]
+            for node, other in ((source, target), (target, source))
+        }
 
-    def _cut_at(self, start: int, other: int) -> None:
-        """Follow each trail away from one end of the span, to the other or the trail's end.
+    def numbers(self) -> set[int]:
+        """The channel numbers of the pieces at the span's ends."""
+        tails = (move for found in self._tails.values() for _, move in found)
+        return {move[3].channel.number for move in (*self._through, *tails)}
 
-        Condition d: a route that enters a trail may leave it nowhere else.
-        """
-        conflicts, revisit = self.conflicts, self.spare.graph.options.revisit
-        seen_from: list[ChannelEnd | None] = [None] * self.spare.graph.size
-        for first in self.spare.ends[start]:
-            end = seen_from[start] = first
-            while not end.dependencies & conflicts:
-                node, onward = end.head, end.onward
-                if seen_from[node] is first and (node == start or not revisit):
-                    break
-                if node == other or not onward:
-                    self._add_piece(first, end.far, reaches_other=node == other)
-                    break
-                seen_from[node] = first
-                end = onward
+    def search(self, request: Request, limit: float) -> Proposal | None:
+        """The quick search knows nothing of km, channel numbers or revisits, and can fail."""
+        spare = self._spare
+        if self._quick:
+            first_moves = {
+                node: [*spare.exits[node].values(), *[move for _, move in tails]]
+                for node, tails in self._tails.items()
+            }
+            first_moves[request.source] += self._through
+            if met := from_both_ends(
+                spare.exits, first_moves, request.conflicts, limit, spare.least_exit
+            ):
+                found = proposal(request, *met)
+                if request.km == inf or spare.graph.path_km(found.nodes) <= request.km:
+                    return found
+            elif limit < inf:
+                return None
+        return self._thorough(request, limit)
 
-    def _add_piece(self, first: ChannelEnd, last: ChannelEnd, *, reaches_other: bool) -> None:
-        inside, hops, end, final = 0, 1, first, last.far
-        while end is not final and end.onward:
-            inside |= 1 << end.head
-            hops += 1
-            end = end.onward
-        length = (hops if reaches_other else hops + JOINING) * self.spare.sharing_cost
-        self.pieces[first.node].append((last.node, length, inside | 1 << last.node, first))
-        if not reaches_other:  # or else it is also found from there
-            self.pieces[last.node].append((first.node, length, inside | 1 << first.node, last))
+    def _pieces(self, request: Request) -> dict[int, list[Move]]:
+        """The pieces at the span's ends, each way."""
+        pieces: dict[int, list[Move]] = defaultdict(list)
+        for move in self._through:
+            pieces[request.source].append(move)
+            pieces[request.target].append((request.source, *move[1:]))  # only its length is read
+        for node, tails in self._tails.items():
+            for trail_end, move in tails:
+                head, length, claims, _, km, _ = move
+                pieces[node].append(move)
+                pieces[head].append(
+                    (node, length, claims ^ 1 << head | 1 << node, trail_end, km, 0)
+                )
+        return pieces
 
-    def moves(self, node: int) -> list[Move]:
-        found = self.known.get(node)
-        if found is None:
-            spare, conflicts, span_ends = self.spare, self.conflicts, self.span_ends
-            free, link_dependencies = spare.free, spare.graph.link_dependencies
-            found = self.known[node] = self.pieces[node]
-            for link, move in spare.openings[node].items():
-                if free[link] and not link_dependencies[link] & conflicts:
-                    found.append(move)
-            if not span_ends >> node & 1:
-                for dependencies, move in spare.shortcuts(node):
-                    if not dependencies & conflicts and not move[2] & span_ends:
+    def _thorough(self, request: Request, limit: float) -> Proposal | None:
+        spare, graph = self._spare, self._spare.graph
+        source, target, _, conflicts, _, number = request
+        reach = graph.reach_of(request)
+        if reach and reach[source] < 0:
+            return None
+        pieces, span_ends = self._pieces(request), 1 << source | 1 << target
+        known: dict[int, list[Move]] = {}
+
+        def moves(node: int) -> list[Move]:
+            found = known.get(node)
+            if found is None:
+                found = pieces[node]
+                barred = -1 if span_ends >> node & 1 else span_ends  # for a whole trail
+                for move in spare.exits[node].values():
+                    if not move[5] & conflicts and (type(move[3]) is int or not move[2] & barred):
                         found.append(move)
-        return found
+                if number:
+                    found = [move for move in found if self._has_number(move, number)]
+                known[node] = found
+            return found
 
+        estimate = distances(moves, graph.size, target, source)
+        if estimate[source] >= limit:
+            return None
+        if graph.options.revisit:
+            best = shortest_path(moves, source, target, estimate, reach)
+            return proposal(request, *best) if best and best[0] < limit else None
+        for node, length, trace in admissible_paths(
+            moves, source, estimate, per_node=PATHS_PER_NODE, limit=limit, reach=reach
+        ):
+            if node == target:
+                return proposal(request, length, unwind(trace))
+        # The cap on partial paths may have hidden every route. New channels alone have no rivals.
+        return on_new_channels(spare, request, limit) if limit == inf else None
 
-def _along_trails(spare: Spare, request: Request, limit: float) -> Proposal | None:
-    graph = spare.graph
-    moves = _Auxiliary(spare, request).moves
-    estimate = distances(moves, graph.size, request.target, request.source)
-    if estimate[request.source] >= limit:
-        return None
-    if graph.options.revisit:
-        return proposal(request, *shortest_path(moves, request.source, request.target, estimate))
-    paths = admissible_paths(moves, request.source, estimate, per_node=PATHS_PER_NODE, limit=limit)
-    for node, length, trace in paths:
-        if node == request.target:
-            return proposal(request, length, unwind(trace))
-    # The cap on partial paths may have hidden every route. New channels alone have no rivals.
-    return on_new_channels(spare, request, limit)
+    def _has_number(self, move: Move, number: int) -> bool:
+        tag = move[3]
+        if isinstance(tag, int):
+            return self._spare.has_room(tag, number)
+        return bool(tag.channel.number == number)

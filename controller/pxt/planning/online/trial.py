@@ -24,8 +24,7 @@ class Trial(Planner):
         barred = self._graph.link_set(avoid)
         workings, proposal = [lane.working for lane in lanes], None
         if not keep_working:
-            source, target = self._graph.path(lanes[0].ends)
-            choice = self._router.choose(source, target, len(lanes), barred, insist=False)
+            choice = self._choose(lanes[0], len(lanes), barred, insist=False)
             workings = [self._channels.new_working(choice.working) for _ in lanes]
             proposal = choice.protection
         bare = (
@@ -35,18 +34,23 @@ class Trial(Planner):
         return [self._protect(lane, barred, proposal) for lane in bare]
 
     def best(self, lanes: Sequence[RoutedDemand], avoid: frozenset[LinkId]) -> list[RoutedDemand]:
-        """As ``move``. A working route stays if it may, unless only another can be protected."""
+        """As ``move``. A working route stays if it may, unless another is better protected."""
         if not avoid.isdisjoint(lanes[0].working.links):
             return self.move(lanes, avoid, keep_working=False)
         kept = self.move(lanes, avoid, keep_working=True)
-        if not self._graph.scheme.reserves or all(lane.protected for lane in kept):
+        if not self._graph.scheme.reserves or not any(shortfall(kept)):
             return kept
         try:
             moved = self.move(lanes, avoid, keep_working=False)
         except NoRoom:
             return kept
-        if all(lane.protected for lane in moved):
+        if shortfall(moved) < shortfall(kept) and all(lane.protected for lane in moved):
             return moved
         for lane in moved:
             self._vacate(lane)
         return kept
+
+
+def shortfall(lanes: Sequence[RoutedDemand]) -> tuple[bool, bool]:
+    """Whether a demand lacks protection, and whether it misses its time limit. Less is better."""
+    return not all(lane.protected for lane in lanes), any(lane.note for lane in lanes)

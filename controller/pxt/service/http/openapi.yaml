@@ -342,6 +342,12 @@ components:
             channels: {type: integer, minimum: 1, maximum: 4094, default: 1}
             priority: {type: integer, format: int32, default: 0}
             vlan: {type: integer, minimum: 1, maximum: 4094, nullable: true}
+            max_restoration:
+              type: number
+              minimum: 0
+              exclusiveMinimum: true
+              nullable: true
+              description: A limit on `restoration_ms`, in place of the plan's. It needs link lengths.
     Demand:
       type: object
       required: [id, ends, vlan, priority, state, protected, command, reason]
@@ -355,6 +361,14 @@ components:
         protected: {type: boolean, description: It has another route to fall back on.}
         command: {type: string, nullable: true, enum: [lockout, force, manual, null]}
         reason: {type: string, nullable: true, description: "Why it is down, or not protected."}
+        restoration_ms:
+          type: number
+          nullable: true
+          description: >-
+            Modelled, not measured: 5 us per km of working plus protection route, plus the
+            switching time. Null without protection. This and the next two need link lengths.
+        max_restoration: {type: number, nullable: true, description: "Its own limit, or the plan's."}
+        note: {type: string, nullable: true, description: Set if it misses that limit.}
     Blocked:
       type: object
       description: A demand that is wanted and not carried. Only full lists have these.

@@ -55,7 +55,7 @@ class NetworkChanges(Provisioner):
     def is_incomplete(self) -> bool:
         """Whether ``complete`` might find something to do."""
         demands = (circuit.demand for circuit in self._state.circuits.values())
-        return bool(self.blocked) or not all(demand.protected for demand in demands)
+        return bool(self.blocked) or any(not d.protected or d.note for d in demands)
 
     def complete(self) -> None:
         with self._changing():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import random
 from dataclasses import replace
 
-from pxt.model import Blocked, Network, Options, Plan
+from pxt.model import Blocked, Network, Options, Plan, PxtError
 from pxt.planning import plan_network
 from pxt.planning.online.planner import DEFAULTS
 from pxt.service.store.records import WAITING
@@ -24,6 +24,11 @@ def starting_plan(
         return replace(saved, network=network)
     if not network.discover:
         return plan_network(network, options, seed=seed)
+    if options.needs_lengths and not network.nodes:
+        raise PxtError(
+            f"{options.needs_lengths} needs every link's length, which discovery cannot find. "
+            'Give a NETWORK whose links have "km", or whose nodes have "lon" and "lat".'
+        )
     demands = list(network.demands)
     if seed is not None:
         random.Random(seed).shuffle(demands)

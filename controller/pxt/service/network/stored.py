@@ -19,13 +19,16 @@ from pxt.model import (
     scheme_of,
 )
 from pxt.model.clients import Host, host_demands
+from pxt.model.distance import require_lengths
+from pxt.model.limits import lengths_under
+from pxt.model.plan import as_demand, bundles
 from pxt.model.wiring import common_part
 from pxt.model.words import some
 from pxt.planning import NoRoom, Planner
-from pxt.planning.online.trial import Trial
+from pxt.planning.online.trial import Trial, shortfall
 from pxt.service.errors import Conflict
 from pxt.service.store import records
-from pxt.service.store.records import bundles, links_of, missing_client
+from pxt.service.store.records import links_of, missing_client
 from pxt.service.stored_plan import StoredPlan
 from pxt.service.vlans import Leftover, leftovers_of
 from pxt.switching.engine import Learnt
@@ -76,12 +79,19 @@ class StoredNetwork(StoredPlan):
         """Changes nothing. The moved demands have routes that are in both networks.
 
         Raises:
-            Conflict: Without ``force``, a demand would be lost or would lose its protection.
+            Conflict: Without ``force``, a demand would be lost or would lose its protection
+                or its time limit. Even with it, a limit needs a length that a new link lacks.
         """
         plan = self._plan()
+        try:
+            lengths_under(new, plan.options)
+            if limited := next((d.id for d in plan.demands if d.max_restoration), None):
+                require_lengths(new, f'the max_restoration of demand "{limited}"')
+        except PxtError as error:
+            raise Conflict(str(error)) from None
         gone = plan.network.links_by_id.keys() - common_part(plan.network, new).links_by_id.keys()
         trial, moved, dropped = Trial(plan.network, plan.options, plan.demands), [], {}
-        lost, exposed = [], []
+        lost, exposed, late = [], [], []
         for name, lanes in _by_priority(plan.demands):
             if cause := missing_client(new, lanes[0]) or _moved_trunk(plan.network, new, lanes[0]):
                 dropped[name] = cause
@@ -96,7 +106,13 @@ class StoredNetwork(StoredPlan):
                 moved += routed
                 if any(old.protected and not now.protected for old, now in zip(lanes, routed)):
                     exposed.append(name)
-        for names, harm in (lost, "could not be carried"), (exposed, "would lose protection"):
+                if any(now.note and not old.note for old, now in zip(lanes, routed)):
+                    late.append(name)
+        for names, harm in (
+            (lost, "could not be carried"),
+            (exposed, "would lose protection"),
+            (late, "would miss their time limit"),
+        ):
             if names and not force:
                 raise Conflict(
                     f"nothing was changed, because these demands {harm}: {some(names, 20)}. "
@@ -111,7 +127,7 @@ class StoredNetwork(StoredPlan):
         gone = [lane for lanes in leaving.values() for lane in lanes]
         staying = (lane for lane in plan.demands if (lane.bundle or lane.id) not in leaving)
         planner = Planner(new, plan.options, staying)
-        waiting = [Blocked(records.as_demand(leaving[name]), dropped[name]) for name in leaving]
+        waiting = [Blocked(as_demand(leaving[name]), dropped[name]) for name in leaving]
         facts["blocked"] = facts["blocked"] + records.blocked_to_json(plan, waiting)
         facts["leftovers"] = sorted(leftovers_of(gone).union(facts["leftovers"]))
         facts["topology"], facts["learnt"] = records.topology_to_json(new), _learnt_to_json(learnt)
@@ -161,15 +177,16 @@ class StoredNetwork(StoredPlan):
     def missing_protection(
         self, unusable: frozenset[LinkId], down: frozenset[LinkId]
     ) -> list[RoutedDemand]:
-        """Changes nothing. Returns the unprotected demands that could be better off, as they could.
+        """Changes nothing. Returns unprotected and late demands as they could be, if better off.
 
-        That is with protection, off the links that are ``down``, or with a cause that is true now.
+        That is with protection, within their time limit, off the links that are ``down``, or with
+        a cause that is true now.
         """
         plan, found = self._plan(), list[RoutedDemand]()
         bare = [
             lanes
             for _, lanes in _by_priority(plan.demands)
-            if self._is_kept_whole(lanes[0].hosts) and not all(lane.protected for lane in lanes)
+            if self._is_kept_whole(lanes[0].hosts) and any(shortfall(lanes))
         ]
         scheme = scheme_of(plan.options)
         if bare and scheme.reserves and not scheme.whole_cycles:
@@ -179,7 +196,8 @@ class StoredNetwork(StoredPlan):
                     routed, is_cut = trial.best(lanes, unusable), down & {*lanes[0].working.links}
                     gain = _gaps(lanes) - _gaps(routed)
                     is_reworded = not unusable and routed[0].cause != lanes[0].cause
-                    if gain > 0 or (not gain and (is_cut or is_reworded)):
+                    is_in_time = shortfall(routed) < shortfall(lanes)
+                    if gain > 0 or (not gain and (is_cut or is_reworded or is_in_time)):
                         found += routed
         return found
 

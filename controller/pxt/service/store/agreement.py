@@ -51,6 +51,9 @@ def essentials(plan: Plan) -> Facts:
             "channels": demand.channels,
             "priority": demand.priority,
             "vlan": demand.vlan,
+            **(
+                {"max_restoration": float(demand.max_restoration)} if demand.max_restoration else {}
+            ),
         }
     return facts
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -14,20 +14,6 @@ WAITING = "its ends, or a route between them, have not been discovered yet"
 
 def blocked_to_json(plan: Plan, blocked: Iterable[Blocked]) -> list[dict[str, Any]]:
     return list(formats.plan_to_json(replace(plan, demands=(), blocked=(*blocked,)))["blocked"])
-
-
-def bundles(demands: Iterable[RoutedDemand]) -> dict[str, list[RoutedDemand]]:
-    """The channels of each demand."""
-    found: dict[str, list[RoutedDemand]] = {}
-    for lane in demands:
-        found.setdefault(lane.bundle or lane.id, []).append(lane)
-    return found
-
-
-def as_demand(lanes: Sequence[RoutedDemand]) -> Demand:
-    first = lanes[0]
-    name = first.bundle or first.id
-    return Demand(name, first.ends, first.priority, len(lanes), first.vlan, first.hosts)
 
 
 def links_of(lanes: Iterable[RoutedDemand]) -> set[LinkId]:

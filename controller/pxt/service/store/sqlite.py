@@ -5,6 +5,8 @@ holds each routed demand as in a plan file, in order of arrival, with its operat
 
 A file becomes format 2 when it gets the fact ``topology``: a network that differs from its file's.
 A release that did not know that fact would put the routes on the wrong ports.
+
+It becomes format 3 when it gets a demand that has a time limit of its own, or that misses one.
 """
 
 from __future__ import annotations
@@ -18,7 +20,7 @@ from typing import Any
 from pxt.model import PxtError
 from pxt.service.errors import Unavailable
 
-FORMAT = 2
+FORMAT = 3
 _APPLICATION = int.from_bytes(b"PXTs", "big")
 _LOCK_WAIT = 3.0
 """Seconds. After a controller is killed, its planning process takes a moment to let go."""
@@ -71,11 +73,14 @@ class Store:
         commands: Mapping[str, str | None] | None = None,
     ) -> None:
         """Make all of these changes, or none."""
+        put, needed = list(put), 2 if "topology" in (facts or {}) else 1
+        if any("max_restoration" in demand or "note" in demand for demand in put):
+            needed = 3
         with self._transaction() as db:
             if self.empty:
                 self._create()
-            if "topology" in (facts or {}):
-                db.execute(f"PRAGMA user_version = {FORMAT}")
+            if needed > db.execute("PRAGMA user_version").fetchone()[0]:
+                db.execute(f"PRAGMA user_version = {needed}")
             db.executemany(
                 "REPLACE INTO facts VALUES (?, ?)",
                 ((name, json.dumps(value)) for name, value in (facts or {}).items()),

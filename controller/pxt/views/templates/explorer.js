@@ -6,6 +6,7 @@
 //   NetMap.highlight. A fact is [caption, text], or [caption, {tab, keys}] for links to a tab.
 
 const MAX_ROWS = 400;
+const MARK_MS = 50;
 const dashed = (nodes) => nodes.join(" \u2013 ");
 const counted = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 const unique = (items) => [...new Set(items)];
@@ -142,9 +143,14 @@ class Explorer {
     buttons.find((button) => button.dataset.key === focused)?.focus({preventScroll: true});
   }
 
+  restorationBadge({restoration_ms: ms, note}) {
+    if (ms === undefined || ms === null) return {};
+    return {badge: `${ms.toFixed(1)} ms modelled`, tone: note || ms > MARK_MS ? "warn" : ""};
+  }
+
   demandState(demand) {
     const live = this.live.demands.get(demand.id);
-    if (!live) return demand.protected ? {} : {badge: "unprotected", tone: "warn"};
+    if (!live) return demand.protected ? this.restorationBadge(demand) : {badge: "unprotected", tone: "warn"};
     const exposed = live.state === "working" && !live.protected;
     const words = [live.state === "protection" ? "on protection" : live.state, exposed && "unprotected", live.command];
     const calm = live.state === "working" && !exposed && !live.command;
@@ -180,6 +186,8 @@ class Explorer {
         ["Working", spelt(demand.working)],
         ...routes.map((route) => [demand.detours?.length ? "Detour" : "Protection", spelt(route)]),
         ["Unprotected", demand.cause],
+        ["Restoration", this.restorationBadge(demand).badge],
+        ["Note", demand.note],
         ["Trail", {tab: "Trails", keys: trails.map((trail) => trail.name)}],
         ["Switching", switching.join(", ")],
         ["Priority", demand.priority],

@@ -1,0 +1,73 @@
+"""Channels on SNDlib's backbones: with slack against shared-path, and under a time limit.
+
+The planner's prices were tuned on the networks in TUNED_ON, so those are left out. It needs
+"pip install topohub", and exits 1 if PXT with slack needs more in sum than shared-path without.
+
+    python scripts/bench_planner_backbones.py [--demands 400] [--seed 1] [--limits] [NAME...]
+"""
+
+from __future__ import annotations
+
+import argparse
+import random
+import sys
+
+import networkx as nx
+import topohub
+
+import pxt
+from pxt.model.plan import restoration
+from pxt.studies.schemes import verified
+from pxt.views.comparison import aligned
+
+TUNED_ON = "cost266 germany50 janos-us nobel-eu nobel-us norway"
+OTHERS = (
+    "atlanta france geant giul39 india35 janos-us-ca newyork nobel-germany pioro40 polska sun ta1 "
+    "ta2 zib54"
+)
+SCHEMES = {
+    "shared-path": pxt.Options("shared-path"),
+    "PXT": pxt.Options(),
+    "PXT, slack 1": pxt.Options(slack=1),
+    "shared-path, slack 1": pxt.Options("shared-path", slack=1),
+}
+
+
+def backbone(name: str, demands: int, seed: int) -> pxt.Network:
+    links = topohub.get(f"sndlib/{name}")["edges"]
+    graph = nx.Graph((link["source"], link["target"], {"km": link["dist"]}) for link in links)
+    rng = random.Random(seed)
+    return pxt.from_networkx(graph, [tuple(rng.sample(list(graph), 2)) for _ in range(demands)])
+
+
+def by_scheme(network: pxt.Network) -> list[int]:
+    return [sum(verified(pxt.plan(network, options)).bandwidth) for options in SCHEMES.values()]
+
+
+def by_limit(network: pxt.Network) -> list[int]:
+    """The limit is the least that every demand can meet, which a hopeless limit brings to light."""
+    fastest = restoration(pxt.plan(network, pxt.Options("dedicated", max_restoration=1e-9)))
+    limited = verified(pxt.plan(network, pxt.Options(max_restoration=fastest.worst_ms + 1e-6)))
+    free = pxt.plan(network)
+    over = sum(ms is not None and ms > fastest.worst_ms for ms in free.restoration_ms.values())
+    return [sum(free.bandwidth), over, sum(limited.bandwidth), restoration(limited).over_limit]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("names", nargs="*", default=OTHERS.split())
+    parser.add_argument("--demands", type=int, default=400)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--limits", action="store_true")
+    given = parser.parse_args()
+    measure = by_limit if given.limits else by_scheme
+    rows = {name: measure(backbone(name, given.demands, given.seed)) for name in given.names}
+    rows["sum"] = sums = [sum(column) for column in zip(*rows.values())]
+    titles = ["no limit", "over", "with the limit", "over"] if given.limits else list(SCHEMES)
+    body = ([name, *(f"{n:,}" for n in row)] for name, row in rows.items())
+    print(*aligned([["working + protection", *titles], *body]), sep="\n")
+    return int(sums[3] > 0 if given.limits else sums[2] > sums[0])
+
+
+if __name__ == "__main__":
+    sys.exit(main())
