@@ -118,7 +118,8 @@ def test_releases_and_the_optimisers_keep_the_limits(limits):
 
 
 def test_slack_lengthens_a_route_by_no_more_than_it_says_and_saves_channels():
-    net = pxt.load_network("tietze")
+    net = pxt.load_network("germany50")
+    net = replace(net, demands=net.demands[::3])
     plan = pxt.plan(net, Options(slack=1), seed=1)
     hops = dict(nx.all_pairs_shortest_path_length(as_graph(net)))
     extra = {len(d.working.channels) - hops[d.ends[0]][d.ends[1]] for d in plan.demands}

@@ -103,7 +103,7 @@ def test_state_for_another_network_is_refused_and_left_intact(path, plan, cause)
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        ("PRAGMA user_version = 3", "needs a later release"),
+        ("PRAGMA user_version = 4", "needs a later release"),
         ("PRAGMA application_id = 7", "not a pxt state file"),
         ("UPDATE demands SET routes = '{'", "damaged"),
         ("UPDATE demands SET routes = replace(routes, '\"E\"', '\"B\"')", "damaged"),
