@@ -46,7 +46,7 @@ def dual_bound(problem: Problem) -> float:
     best = 0.0
     for done in range(min(ROUNDS, WORK // barred.size)):
         peak = load.max(axis=1, keepdims=True)
-        weight = np.exp((load - peak) * sqrt(done) / (peak.mean() + 1e-9))
+        weight = np.exp((load - peak) * 2 * sqrt(done) / (peak.mean() + 1e-9))
         prices = cost * weight / weight.sum(axis=1, keepdims=True)
         mean_prices += (prices - mean_prices) * 3 / (done + 3)
         if done % 20 == 19:  # the prices swing about the best ones, so their mean is often better
