@@ -18,7 +18,7 @@ from pxt.planning.shortest_paths import Move
 FEW = 200
 """Spare channels at the average node, up to which looking at each costs less than an index."""
 
-NEWEST = 24
+NEWEST = 32
 """Stretches of trail looked at, each way between two nodes, in the index."""
 
 TRAIL_ENDS = 1000
