@@ -162,3 +162,8 @@ def test_limits_are_in_the_summary_the_file_and_the_comparison():
     assert "worst ms (modelled)" in pxt("compare nobel-us --chart limits.svg").stdout
     assert "shared-path" in Path("limits.svg").read_text()
     assert "needs every link's length" in pxt("plan k66 --max-km 5", status=2).output
+
+
+def test_routes_are_saved_as_a_table(tmp_path):
+    run(PXT, "plan", "figure-2", "--csv", tmp_path / "routes.csv")
+    assert '"d1","A","B","protected","A > B"' in (tmp_path / "routes.csv").read_text()

@@ -69,6 +69,14 @@ def test_old_names_still_work_in_demands(cases):
     assert list(cases.read("names.graphml", use={"name": "id"}).nodes) == ["n0", "n1", "n2"]
 
 
+def test_merged_links_are_not_called_a_bridge(cases):
+    plan = pxt.plan(cases.read("parallel.gml", traffic="neighbor", per_pair=1))
+    assert [demand.cause for demand in plan.demands if demand.cause] == [
+        "two parallel links were merged into link C-D, and are taken to fail together: "
+        "every route crosses it"
+    ]
+
+
 def test_a_link_knows_how_many_were_merged_into_it(cases):
     assert [link.parallel for link in cases.read("parallel.gml").links] == [1, 1, 1, 2]
     assert {link.parallel for link in cases.read("edges-both-ways.txt").links} == {1}

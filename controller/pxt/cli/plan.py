@@ -22,6 +22,9 @@ def plan(
     html: Annotated[
         Optional[Path], typer.Option(metavar="FILE", help="Also write the plan as a map.")
     ] = None,
+    csv: Annotated[
+        Optional[Path], typer.Option(metavar="FILE", help="Also write the routes as a table.")
+    ] = None,
     explain: Annotated[
         Optional[str],
         typer.Option(metavar="ID", help="Show how this demand's protection was chosen."),
@@ -29,7 +32,7 @@ def plan(
     json: JsonFlag = False,
 ) -> None:
     """Route a network's demands, and protect them with trails."""
-    from pxt.formats import plan_to_json
+    from pxt.formats import plan_to_json, routes_csv
     from pxt.views import plan_page
     from pxt.views.summary import summary
 
@@ -38,7 +41,9 @@ def plan(
     if explain is not None and optimize is not None:
         raise PxtError("--explain shows an online decision, so it does not go with --optimize")
     if html:
-        check_writable(html, "--html", [source.name])
+        check_writable(html, "--html", source.files)
+    if csv:
+        check_writable(csv, "--csv", [*source.files, *map(str, filter(None, [html]))])
     result, bound = source.plan(), None
     if optimize is not None:
         result, interrupted = optimized(
@@ -48,6 +53,8 @@ def plan(
     if html:
         with stage("Drawing the map"):
             html.write_text(plan_page(result, bound), encoding="utf-8", errors="replace")
+    if csv:
+        csv.write_text(routes_csv(result), encoding="utf-8", errors="replace")
     if explain is not None:
         _explain(result, explain, json)
     elif json:

@@ -50,7 +50,13 @@ def single_point_of_failure(graph: Graph, span: Path, avoid: frozenset[int]) -> 
     for link in links:
         if separates([link]):
             name = f"link {link_name(graph, link)}"
-            return explain(f"{name} is a bridge: ", f"crosses {name if avoid else 'it'}")
+            nature = f"{name} is a bridge: "
+            if (count := graph.parallel[link]) > 1:
+                nature = (
+                    f"{'two' if count == 2 else count} parallel links were merged into {name}, "
+                    "and are taken to fail together: "
+                )
+            return explain(nature, f"crosses {name if avoid else 'it'}")
     for node in span[1:-1] if graph.node_disjoint else ():
         if separates(graph.link_to[node].values()):
             name = f"node {graph.names[node]}"

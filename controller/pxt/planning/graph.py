@@ -64,6 +64,7 @@ class Graph:
         self.cost = link_costs(network, options)
         self.mean_cost = sum(self.cost) / max(1, len(self.cost))
         self.capacity = [link.channels for link in network.links]
+        self.parallel = [link.parallel for link in network.links]
         self.link_to: list[dict[int, int]] = [{} for _ in self.names]
         for link, (a, b) in enumerate(self.ends):
             self.link_to[a][b] = self.link_to[b][a] = link

@@ -70,7 +70,7 @@ class Engine:
         scheme, discover = scheme_of(options), network.discover
         self.network, self.wiring = network, Wiring(network)
         wiring, self._clock, self._report = self.wiring, clock, report
-        self.state = Protection(network, policy, reactive=not scheme.reserves)
+        self.state = Protection(network, policy, reactive=not scheme.reserves, options=options)
         self.rules = rules_for(options, failover)(wiring, self.state.fabric, learnt.secret)
         self.switches = switches = {node: Switch(node) for node in network.nodes}
         self.hosts = HostTable(learnt.hosts)

@@ -60,7 +60,7 @@ def remarks(results: Sequence[Result]) -> Iterator[str]:
 def spare_for_rerouting(plan: Plan, faults: Sequence[set[LinkId]]) -> int:
     needed: Counter[LinkId] = Counter()
     for down in faults:
-        router = Rerouter(plan.network)
+        router = Rerouter(plan.network, plan.options)
         hit = (demand for demand in plan.demands if not down.isdisjoint(demand.working.links))
         routes = (router.route(*demand.ends, down) for demand in hit)
         needed |= Counter(link for route in routes if route for link in route.links)

@@ -101,7 +101,7 @@ class Predictor:
 
     @cached_property
     def _rerouter(self) -> Rerouter:
-        return Rerouter(self.plan.network)
+        return Rerouter(self.plan.network, self.plan.options)
 
     @cached_property
     def _trails(self) -> CrossConnects:
