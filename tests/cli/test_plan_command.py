@@ -164,6 +164,6 @@ def test_limits_are_in_the_summary_the_file_and_the_comparison():
     assert "needs every link's length" in pxt("plan k66 --max-km 5", status=2).output
 
 
-def test_routes_are_saved_as_a_table(tmp_path):
-    run(PXT, "plan", "figure-2", "--csv", tmp_path / "routes.csv")
-    assert '"d1","A","B","protected","A > B"' in (tmp_path / "routes.csv").read_text()
+def test_routes_are_saved_as_a_table():
+    pxt("plan figure-2 --csv routes.csv")
+    assert '"d1","A","B","protected","A > B"' in Path("routes.csv").read_text()
