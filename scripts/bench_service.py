@@ -1,7 +1,7 @@
 """The service under load, on real switches with its state on disk.
 
 bench_service.py outage   outage while the API is busy, beside idle; exits 1 above 1.5
-bench_service.py memory   provisioning rate, and memory over 10,000 add and release cycles
+bench_service.py memory   provisioning rate, and memory over 4,000 add and release cycles
 """
 
 import random
@@ -19,7 +19,7 @@ from pxt.planning import plan_network
 from pxt.service.http.client import Client
 from pxt.service.settings import Address
 
-NETWORK, BLOCKS, CUTS, CYCLES = "nobel-us", 3, 12, 10_000
+NETWORK, BLOCKS, CUTS, CYCLES = "nobel-us", 3, 12, 4_000
 
 
 def churn(api, cycles, keep=20):
@@ -73,7 +73,7 @@ def memory(bench):
     print("cycles  controller MB  planner MB  cycles a second")
     began, sizes = time.monotonic(), []
     for cycle, _ in enumerate(churn(bench.controller.api, CYCLES), start=1):
-        if cycle % 2000 == 0:
+        if cycle % 1000 == 0:
             sizes.append((resident_mb(pid), resident_mb(planner)))
             rate = cycle / (time.monotonic() - began)
             print(f"{cycle:6} {sizes[-1][0]:14.1f} {sizes[-1][1]:11.1f} {rate:16.0f}", flush=True)

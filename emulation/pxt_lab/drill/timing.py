@@ -14,7 +14,7 @@ from pxt_lab.scenario.settings import Settings
 from pxt_lab.scenario.steps import COMMANDS, Step
 from pxt_lab.scenario.world import World
 
-_SAMPLE_SHARE, _DETOURED_SHARE, _COARSE_SHARE, _EXPECTED_SHARE = 0.35, 0.45, 0.12, 0.35
+_SAMPLE_SHARE, _DETOURED_SHARE, _COARSE_SHARE, _EXPECTED_SHARE = 0.35, 0.3, 0.12, 0.35
 """Of the machine: for the sample of a step that is made once; for probes whose cost is counted on
 protection routes, which they take only once switching is over; for the coarse probes; and for those
 if an outage is expected of their demands."""

@@ -68,20 +68,16 @@ class Pacing:
     def rounds(self, demands: Demands, interval: float | None = None) -> list[list[RoutedDemand]]:
         """Divide demands into shares that can each be timed at this interval, or a fitting one."""
         if interval is None:
-            usual = self.rounds(demands, USUAL)
-            if len(usual) > MANY_ROUNDS:
-                return self.rounds(demands, COARSEST)
-            if len(usual) >= FEW_ROUNDS:
-                return usual
-        for count in range(1, len(demands) + 1):
-            # A switch works through its rules in order, so each share has early and late ones.
-            shares = [list(demands[i::count]) for i in range(count)]
-            limit = max(interval or 0, FINEST)
-            if count >= FEW_ROUNDS and interval is None:
-                return shares
-            if all(len(share) == 1 or self.interval(share) <= limit for share in shares):
-                return shares
-        return []
+            for interval in FINEST, 2, 3, 4, USUAL:
+                if len(shares := self.rounds(demands, interval)) <= FEW_ROUNDS:
+                    return shares
+            return shares if len(shares) <= MANY_ROUNDS else self.rounds(demands, COARSEST)
+        # Neighbours in this order have the most wake-ups in common.
+        left, shares = sorted(demands, key=lambda demand: demand.working.nodes), []
+        while left:
+            shares.append(self.sample(left, max(interval, FINEST)))
+            left = left[len(shares[-1]) :]
+        return shares
 
     def sample(self, demands: Demands, interval: float, least: int = 1) -> list[RoutedDemand]:
         """As many of the first demands as can be timed together so often."""

@@ -133,7 +133,9 @@ def _times(result: Result) -> Iterator[tuple[str, str]]:
     if pairs := predictions(result):
         predicted, own = Spread.of(p for _, p in pairs), Spread.of(m - p for m, p in pairs)
         close = sum(abs(m - p) <= 0.1 * p + 5 for m, p in pairs)
-        yield "Predicted", f"by the modelled delays alone, {predicted}"
+        own_time = result.plan["options"].get("switching_time")
+        terms = f"and a --switching-time of {own_time:g} ms" if own_time else "alone"
+        yield "Predicted", f"by the modelled delays {terms}, {predicted}"
         yield "Beyond that", f"{own}; {close:,} within 10% plus 5 ms of the prediction"
     if summary.with_stalled_ms:
         again = f"{counted(summary.repeats, 'round')} made again, as the machine stalled"

@@ -1,4 +1,6 @@
-"""The outage that the modelled delays alone would give, if switching itself took no time.
+"""The outage that the modelled delays alone would give.
+
+Switching itself takes the plan's ``switching_time``, which by default is none.
 
 Take one direction of a demand, and count time from the cut. Light takes ``x`` from the source to
 the cut link, ``l`` along it, ``y`` from there to the far end, and ``p`` along the protection route.
@@ -29,6 +31,7 @@ class Predictor:
 
     def __init__(self, plan: Plan, settings: Settings, control: dict[str, float] | None = None):
         self.plan, self._settings, self._scheme = plan, settings, scheme_of(plan.options)
+        self._own = plan.options.switching_time
         self._travel = link_delays(plan.network, settings.propagation)
         self._control = control or control_delays(plan.network, settings)
         self._signalling = Signalling(
@@ -65,7 +68,8 @@ class Predictor:
         links = [link for link in working.links if link in cut]
         # Of a failed node's links, only the far ends are there to report.
         ends = [node for link in links for node in link if sum(node in k for k in cut) == 1]
-        heard = self._settings.hold_off + min(self._control[node] for node in ends or links[0])
+        heard = self._own + self._settings.hold_off
+        heard += min(self._control[node] for node in ends or links[0])
         times = dict.fromkeys(nodes, 0.0)
         if self._settings.is_signalled:
             times = self._signalling.switch_times(working, spare, nodes, cut)
@@ -84,19 +88,20 @@ class Predictor:
         cuts = [i for i, link in enumerate(links) if link in cut]
         x, y, whole = sum(steps[: cuts[0]]), sum(steps[cuts[-1] + 1 :]), sum(steps)
         reach = [0, *itertools.accumulate(self._travel[link] for link in spare.links[::way])]
+        turned = self._own + x
         if switched is None:
-            start = x
+            start = turned
         elif self._scheme.sends_on_both:
             # The far end turns to frames that are under way already. Some it may have had.
             y = min(y, switched[nodes[-1]])
             start = max(switched[nodes[-1]] - reach[-1], y - whole)
         else:
             start = max(switched[n] - ms for n, ms in zip(nodes, reach) if n in switched)
-        if self._settings.mode == "switch" and start >= x:
-            # Frames that are turned back at the cut reach the protection route at x. None is lost,
-            # but those on the way back are overtaken when the controller switches the source.
+        if self._settings.mode == "switch" and start >= turned:
+            # Frames are turned back at the cut, and take x to reach the protection route. Those on
+            # the way back are overtaken when the controller switches the source.
             overtaken = 2 * x * (switched is not None)
-            return max(x + reach[-1] - y, overtaken + whole - x - y)
+            return self._own + max(x + reach[-1] - y, overtaken + whole - x - y)
         return max(start + reach[-1] - y, start + whole - y)
 
     @cached_property

@@ -89,7 +89,7 @@ def test_upstream_ryu_runs_the_application():
     manager = ROOT / ".venv-ryu/bin/ryu-manager"
     if not manager.exists():
         lacking('Ryu is not installed. Run "scripts/setup --tests".')
-    result = drill("nobel-us", "--ryu-manager", manager)
+    result = drill("nobel-us", "--ryu-manager", manager, "--sample", 2)
     assert result["environment"]["controller"] == "ryu-manager 4.34"
     assert result["faults"][0]["restored"]
 

@@ -47,6 +47,13 @@ def test_the_prediction_for_a_cut_of_b_to_c(scheme, settings, ms):
     assert Predictor(plan, Settings(**settings)).outage(plan.demands[0], {("B", "C")}) == ms
 
 
+@pytest.mark.parametrize("failover", ["controller", "switch"])
+def test_the_plans_switching_time_adds_to_the_prediction(failover):
+    plan = pxt.plan(RING, pxt.Options(switching_time=6))
+    predictor = Predictor(plan, Settings(**FAR, failover=failover))
+    assert predictor.outage(plan.demands[0], {("B", "C")}) == 46
+
+
 def test_there_is_no_prediction_where_nothing_restores_the_demand():
     plan = pxt.plan(RING)
     outage, (demand,) = Predictor(plan, Settings(**FAR)).outage, plan.demands
