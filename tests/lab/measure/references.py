@@ -82,7 +82,8 @@ for number in range(60_000):
 
     def longest_gap(self):
         """In ms, since the last call, less the stream's own interval."""
-        return max(np.diff([*self._stamps(inbox)]).max() for inbox in self._inboxes) / 1e6 - 2
+        gaps = (np.diff([*self._stamps(inbox)]).max(initial=0) for inbox in self._inboxes)
+        return max(gaps) / 1e6 - 2
 
     def close(self):
         for inbox in self._inboxes:

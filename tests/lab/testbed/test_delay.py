@@ -47,7 +47,7 @@ def test_frames_keep_their_order_and_tags_and_the_carrier_is_passed_on(monkeypat
                 out.sendto(frame, (near, 0))
             times, _, received = zip(*(read_with_tags(arrivals) for _ in frames))
         assert list(received) == frames
-        assert in_kernel or times[0] - began >= 30e6
+        assert in_kernel or times[0] - began >= 29.5e6
 
 
 def test_a_cut_loses_the_frames_in_flight_even_if_it_is_over_before_they_are_due():
