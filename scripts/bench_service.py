@@ -18,6 +18,7 @@ from pxt.formats import load_network
 from pxt.planning import plan_network
 from pxt.service.http.client import Client
 from pxt.service.settings import Address
+from pxt_lab.drill.environment import StolenTime
 
 NETWORK, BLOCKS, CUTS, CYCLES = "nobel-us", 3, 12, 4_000
 
@@ -35,7 +36,7 @@ def churn(api, cycles, keep=20):
 def outage(bench):
     testbed, api = bench.testbed, bench.controller.api
     ((link, _),) = Counter(x for d in bench.demands for x in d.working.links).most_common(1)
-    found, added = {"idle": [], "busy": []}, 0
+    found, added, stolen = {"idle": [], "busy": []}, 0, StolenTime()
     for block in range(BLOCKS):
         for load, outages in found.items():
             if load == "busy":
@@ -59,6 +60,7 @@ def outage(bench):
     idle, busy = median(found["idle"]), median(found["busy"])
     print(f"median outage: idle {idle:.1f} ms, busy {busy:.1f} ms, ratio {busy / idle:.2f}")
     print(f"{len(found['busy'])} samples each; {added} demands were added during the busy cuts")
+    print(f"the hypervisor took {stolen.percent():g}% of the processor")
     return busy > 1.5 * idle
 
 

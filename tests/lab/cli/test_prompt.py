@@ -113,6 +113,7 @@ def test_mininets_own_commands_on_a_users_topology(tmp_path):
     assert "FAILED" not in output
 
 
+@pytest.mark.full
 def test_attaching_to_a_controller_of_ones_own(tmp_path):
     with serving("figure-2", "--state", ":memory:") as api:
         flags = "--controller", api.openflow, "--api", api.address

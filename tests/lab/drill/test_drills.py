@@ -127,6 +127,7 @@ def test_each_variant_restores_a_shared_risk_cut_and_a_wide_demand(pxt_lab, opti
     assert lab.result().tables_restored
 
 
+@pytest.mark.full
 def test_a_protection_route_that_revisits_a_node_carries_traffic(pxt_lab):
     plan = pxt.plan(pxt.load_network("nobel-us"), pxt.Options(revisit=True))
     demand = next(d for d in plan.demands if len(set(d.protection.nodes)) < len(d.protection.nodes))
@@ -200,7 +201,7 @@ def test_switches_fail_over_alone_and_a_new_controller_takes_over_without_loss(p
     "pair",
     [
         [{"fail_node": "n2"}, {"cut": ["n5", "n9"]}],
-        [{"cut": ["n1", "n2"]}, {"cut": ["n3", "n4"]}],
+        pytest.param([{"cut": ["n1", "n2"]}, {"cut": ["n3", "n4"]}], marks=pytest.mark.full),
     ],
     ids=str,
 )
@@ -212,6 +213,7 @@ def test_two_failures_beside_a_closed_trail_with_no_controller(pxt_lab, pair):
     assert lab.result().misdelivered == 0
 
 
+@pytest.mark.full
 def test_a_silent_cut_needs_bfd():
     assert "--bfd" in drill("figure-2", "--silent", "one-way", status=1)["failures"][0]
     result = drill("figure-2", "--silent", "one-way", "--bfd")
@@ -254,6 +256,7 @@ def test_ping_and_tcp_survive_a_cut(pxt_lab):
     assert "1 received" not in a.cmd(f"ping -c 1 -W 0.3 {lab.host('C').IP()}")  # no demand A-C
 
 
+@pytest.mark.full
 def test_the_fixture_fails_a_test_whose_drill_failed(pytester):
     pytester.makepyfile("""
         def test_it(pxt_lab):

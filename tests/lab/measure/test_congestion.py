@@ -18,9 +18,10 @@ def fill(lab, *flags):
     spawn("iperf", ["iperf", "-c", server.IP(), "-t", 100, *flags], inside=client.pid)
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(
     ("flags", "cuts"),
-    [(["-e", "-P", 8], 1), pytest.param(["-u", "-b", "5G"], 9, marks=pytest.mark.full)],
+    [(["-e", "-P", 8], 1), (["-u", "-b", "5G"], 9)],
     ids=["tcp", "udp"],
 )
 def test_a_cut_under_iperf(rig, flags, cuts):

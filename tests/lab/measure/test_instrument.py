@@ -45,7 +45,9 @@ def test_a_demand_that_was_already_broken_is_noticed(lab):
     assert "not affected, yet lost frames: d1" in failures
 
 
-@pytest.mark.parametrize("hosts", [False, True], ids=["alone", "beside hosts"])
+@pytest.mark.parametrize(
+    "hosts", [False, pytest.param(True, marks=pytest.mark.full)], ids=["alone", "beside hosts"]
+)
 def test_a_loop_is_noticed(lab, hosts):
     if hosts:
         command = "ping", "-q", "-i", 0.002, "-w", 20, "-s", 500, lab.host("D").IP()

@@ -77,6 +77,7 @@ def test_ctrl_c_while_the_testbed_is_being_built(running_drill):
     assert (folder.exists(), processes_of(folder)) == (False, [])
 
 
+@pytest.mark.full
 def test_the_next_run_clears_up_after_kill_9_and_spares_a_run_in_progress(running_drill, rig):
     neighbour = rig("figure-2")
     process, folder = running_drill("[1/250]")
