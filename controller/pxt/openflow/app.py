@@ -20,8 +20,8 @@ from pxt.service.runtime import Service
 from pxt.service.settings import Address, Settings
 
 _PORT_NEWS_DELAY = 0.02
-"""Seconds by which other applications may hear late of a port-down. Parsing it for them takes as
-long as a failover, and the switches may need the processor."""
+"""Seconds by which Ryu may hear late of a port-down, if no other application listens for it.
+Parsing it takes as long as a failover, and the switches may need the processor."""
 
 
 class Peer:
@@ -121,7 +121,7 @@ class PxtApp(App):  # type: ignore[misc]
             except Exception:  # Ryu would put it down to the switch
                 self.logger.exception("cannot handle a message of type %d", kind)
             self.service.wake()
-            if kind == ofproto.OFPT_PORT_STATUS and self.engine.quiet:
+            if kind == ofproto.OFPT_PORT_STATUS and self.engine.quiet and _is_unwatched(datapath):
                 if not self._held_back:
                     hub.spawn_after(_PORT_NEWS_DELAY, self._pass_on)
                 self._held_back.append((datapath, version, kind, size, xid, data))
@@ -165,6 +165,10 @@ class PxtApp(App):  # type: ignore[misc]
                 variables["PXT_API"] = moved = str(ours._replace(port=ours.port + 1))
                 self.logger.warning("%s, so the pxt API takes PXT_API=%s", clash, moved)
         return variables
+
+
+def _is_unwatched(datapath: Any) -> bool:
+    return not datapath.ofp_brick.observers.get(ofp_event.EventOFPPortStatus)
 
 
 def _error_name(kind: int, code: int) -> str:
