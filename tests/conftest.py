@@ -33,14 +33,38 @@ def pytest_collection_modifyitems(config, items):
 @pytest.fixture(autouse=True)
 def own_settings(monkeypatch, tmp_path_factory):
     """No test reads the user's controller settings, or writes to the user's state folder."""
-    for name in "PXT_API", "PXT_TOKEN", "PXT_TOKEN_FILE":
+    for name in "PXT_API", "PXT_TOKEN", "PXT_TOKEN_FILE", "PXT_ETCD_PASSWORD":
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setitem(os.environ, "XDG_STATE_HOME", str(tmp_path_factory.getbasetemp() / "state"))
 
 
-@pytest.fixture
-def fake_site(monkeypatch, tmp_path):
+@pytest.fixture(scope="session")
+def etcd(tmp_path_factory):
+    """One member, which tests share. Each takes a name of its own in it."""
+    from stores import running_etcd
+
+    with running_etcd(tmp_path_factory.mktemp("etcd")) as running:
+        yield running
+
+
+def _place(request, tmp_path):
+    from stores import InEtcd, InFile
+
+    if request.param == "etcd":
+        return InEtcd(request.getfixturevalue("etcd"))
+    return InFile(tmp_path / "state.db")
+
+
+@pytest.fixture(params=["sqlite", pytest.param("etcd", marks=pytest.mark.slow)])
+def place(request, tmp_path):
+    """Where a state is kept."""
+    return _place(request, tmp_path)
+
+
+@pytest.fixture(params=["sqlite", pytest.param("etcd", marks=pytest.mark.full)])
+def fake_site(request, monkeypatch, tmp_path):
     """Makes a ``FakeSite``. A test has one."""
     from fakesite import FakeSite
 
-    return lambda *given, **options: FakeSite(monkeypatch, tmp_path / "site.db", *given, **options)
+    place = _place(request, tmp_path)
+    return lambda *given, **options: FakeSite(monkeypatch, place, *given, **options)

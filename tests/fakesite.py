@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from types import SimpleNamespace
 
 from fakenet import FakeNet
 from fakeswitch import BROADCAST, Frame
@@ -30,13 +31,13 @@ class FakeSite:
     It stands in for the planning process too. Switches work whenever the controller waits.
     """
 
-    def __init__(self, monkeypatch, path, real, file=NOTHING_KNOWN, options=None, **engine):
-        self.path, self.options = str(path), options or Options()
+    def __init__(self, monkeypatch, place, real, file=NOTHING_KNOWN, options=None, **engine):
+        self.place, self.options = place, options or Options()
         self.net = FakeNet(Plan(real, options=self.options), connect=False, **engine)
         monkeypatch.setattr(provisioning, "sleep", self.net.run)
         monkeypatch.setattr(reports, "sleep", lambda _: None)
         self._addresses = itertools.count(0x020000000001)
-        self.stored = None
+        self.store = None
         self.plug_in_hosts()
         self.start(file)
 
@@ -46,9 +47,10 @@ class FakeSite:
 
     def start(self, file, saved=None):
         """Start a controller, in place of any that is running."""
-        if self.stored:
-            self.stored.close()
-        self.stored = StoredNetwork(self.path, starting_plan(file, saved, False, self.options))
+        if self.store:
+            self.store.close()
+        self.store = self.place.open()
+        self.stored = StoredNetwork(self.store, starting_plan(file, saved, False, self.options))
         if not file.discover:
             self.stored.add_missing(())
         self.net.start_controller(
@@ -57,7 +59,8 @@ class FakeSite:
         self.engine, self.log = self.net.engine, EventLog()
         self.changes = NetworkChanges(self.engine, self, self.log, lambda: None)
         self.follower = Follower(self.engine, self.changes, file, lambda: self.net.now)
-        self.reports = reports.Reports(self.engine, self.changes, lambda: True)
+        alone = SimpleNamespace(role=dict, problems=list)
+        self.reports = reports.Reports(self.engine, self.changes, alone)
 
     def call(self, method, *arguments):
         return method(self.stored, *arguments)

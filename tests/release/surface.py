@@ -66,7 +66,7 @@ def commands():
         for name, command in group.commands.items():
             found[f"{program} {name}"] = inputs = {}
             arguments = [one for one in command.params if one.param_type_name == "argument"]
-            hints = command.callback.__annotations__
+            hints = getattr(command.callback, "__annotations__", {})  # a group has none
             for one in command.params:
                 facts = {
                     "required": one.required,

@@ -93,11 +93,11 @@ def test_a_restart_changes_no_rule(fake_site):
 
 
 @pytest.mark.parametrize("discover", [True, False])
-def test_the_plan_is_a_file_that_can_be_served(fake_site, tmp_path, discover):
+def test_the_plan_is_a_file_that_can_be_served(fake_site, discover):
     site = fake_site(network(RING, "ABC")).up()
     saved = plan_from_json(site.plan())
     assert check_plan(saved) == []
-    site.path = str(tmp_path / "other.db")
+    site.place = site.place.another()
     site.start(replace(saved.network, discover=discover), saved)
     assert plan_from_json(site.up().plan()).demands == saved.demands
     assert not site.unreached()
@@ -136,7 +136,7 @@ def test_a_saved_plan_keeps_its_routes_on_the_ports_that_are_found(fake_site):
     (x,) = saved.demands
     saved = replace(saved, demands=(replace(x, working=x.protection, protection=x.working),))
     site = fake_site(network(RING, "AC"))
-    site.path += "2"
+    site.place = site.place.another()
     site.start(replace(saved.network, discover=True), saved)
     assert site.up().net.circuits["x"].demand == saved.demands[0]
 

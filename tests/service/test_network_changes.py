@@ -13,6 +13,7 @@ from pxt.model.checker import check_plan
 from pxt.service import provisioning
 from pxt.service.errors import Conflict
 from pxt.service.network import edits
+from stores import InFile
 
 pytestmark = pytest.mark.slow
 
@@ -98,7 +99,8 @@ def test_a_new_link_moves_no_port_and_gives_protection(fake_site):
     site.up().net.cut("A", "B")
     assert site.settle().net.agreed() == {"d1": "protection"}
     site.stored.close()
-    assert sqlite3.connect(site.path).execute("PRAGMA user_version").fetchone() == (2,)
+    if isinstance(site.place, InFile):
+        assert sqlite3.connect(site.place.path).execute("PRAGMA user_version").fetchone() == (2,)
 
 
 def test_a_link_added_to_the_file_moves_no_port_and_no_id(fake_site):

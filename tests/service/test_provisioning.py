@@ -18,15 +18,15 @@ RING = "AB", "BC", "CD", "DE", "EA"
 class Site:
     """Stands in for the worker too. Switches work whenever the provisioner waits."""
 
-    def __init__(self, monkeypatch, path, links, demands=(), **options):
+    def __init__(self, monkeypatch, place, links, demands=(), **options):
         network = network_from_json({"links": list(map(list, links)), "demands": list(demands)})
-        self.plan, self.path = plan_network(network, Options(**options)), str(path)
+        self.plan, self.place = plan_network(network, Options(**options)), place
         self.net = FakeNet(self.plan)
         monkeypatch.setattr(provisioning, "sleep", self.net.run)
         self.open()
 
     def open(self):
-        self.stored_plan = StoredPlan(self.path, self.plan)
+        self.stored_plan = StoredPlan(self.place.open(), self.plan)
         self.provisioner = provisioning.Provisioner(self.net.engine, self, EventLog(), lambda: None)
 
     def call(self, method, *arguments):
@@ -39,8 +39,8 @@ class Site:
 
 
 @pytest.fixture
-def make_site(monkeypatch, tmp_path):
-    return lambda *given, **options: Site(monkeypatch, tmp_path / "state.db", *given, **options)
+def make_site(monkeypatch, place):
+    return lambda *given, **options: Site(monkeypatch, place, *given, **options)
 
 
 @pytest.mark.parametrize(

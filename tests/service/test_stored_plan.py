@@ -14,6 +14,7 @@ from pxt.planning import plan_network
 from pxt.service.errors import Conflict, NotFound, Unavailable
 from pxt.service.stored_plan import StoredPlan
 from pxt.service.vlans import with_vlans
+from stores import InFile
 
 
 @pytest.fixture
@@ -21,29 +22,29 @@ def path(tmp_path):
     return tmp_path / "state.db"
 
 
-def stored(path, plan=None):
-    stored_plan = StoredPlan(str(path), plan or figure_2())
+def stored(place, plan=None):
+    stored_plan = StoredPlan(place.open(), plan or figure_2())
     found = json.loads(stored_plan.plan_json()), stored_plan.snapshot()[1]
     stored_plan.close()
     return found
 
 
-def test_changes_outlive_the_process_and_ids_are_never_reused(path):
-    stored_plan = StoredPlan(str(path), figure_2())
+def test_changes_outlive_the_process_and_ids_are_never_reused(place):
+    stored_plan = StoredPlan(place.open(), figure_2())
     stored_plan.add({"id": "wide", "ends": ["A", "D"], "channels": 2, "vlan": 70}, ())
     assert [d.id for d in stored_plan.add(["B", "C"], ())] == ["d3"]
     stored_plan.release("d3")
     stored_plan.command("wide", "lockout")
     before = json.loads(stored_plan.plan_json())
     stored_plan.close()
-    plan, demands = stored(path)
+    plan, demands = stored(place)
     assert plan == before
     assert check_plan(plan_from_json(plan)) == []
     assert [(d.id, d.vlan, command) for d, command in demands[2:]] == [
         ("wide:1", 70, "lockout"),
         ("wide:2", 71, "lockout"),
     ]
-    (again,) = StoredPlan(str(path), figure_2()).add(["B", "C"], ())
+    (again,) = StoredPlan(place.open(), figure_2()).add(["B", "C"], ())
     assert (again.id, again.vlan) == ("d4", 4)
 
 
@@ -56,23 +57,23 @@ def test_changes_outlive_the_process_and_ids_are_never_reused(path):
         (["A", "b"], PxtError, 'Did you mean "B"'),
     ],
 )
-def test_a_refused_entry_changes_nothing(path, entry, error, cause):
+def test_a_refused_entry_changes_nothing(place, entry, error, cause):
     links = [{"ends": list(ends), "channels": 3} for ends in ("AB", "BC", "CA")]
     stored_plan = StoredPlan(
-        str(path), plan_network(network_from_json({"links": links, "demands": [["A", "B"]]}))
+        place.open(), plan_network(network_from_json({"links": links, "demands": [["A", "B"]]}))
     )
-    before = stored_plan.plan_json(), path.read_bytes()
+    before = stored_plan.plan_json(), place.content()
     with pytest.raises(error, match=cause):
         stored_plan.add(entry, ())
-    assert (stored_plan.plan_json(), path.read_bytes()) == before
+    assert (stored_plan.plan_json(), place.content()) == before
 
 
-def test_a_change_that_cannot_be_stored_is_not_made(path):
-    stored_plan = StoredPlan(str(path), figure_2())
+def test_a_change_that_cannot_be_stored_is_not_made(place):
+    stored_plan = StoredPlan(place.open(), figure_2())
     before = stored_plan.plan_json()
-    stored_plan._store._db.execute("PRAGMA query_only = ON")
+    place.bar_writes(stored_plan.store)
     for change in lambda: stored_plan.add(["A", "D"], ()), lambda: stored_plan.release("d1"):
-        with pytest.raises(Unavailable, match="cannot store"):
+        with pytest.raises(Unavailable, match=r"cannot store|nothing was changed"):
             change()
     assert stored_plan.plan_json() == before
     with pytest.raises(NotFound, match='Did you mean "d1"'):
@@ -92,12 +93,12 @@ def changed_network(**changes):
         (replace(figure_2(), options=Options(revisit=True)), "the revisit option was false"),
     ],
 )
-def test_state_for_another_network_is_refused_and_left_intact(path, plan, cause):
-    stored(path)
-    content = path.read_bytes()
+def test_state_for_another_network_is_refused_and_left_intact(place, plan, cause):
+    stored(place)
+    content = place.content()
     with pytest.raises(PxtError, match=cause):
-        StoredPlan(str(path), plan)
-    assert path.read_bytes() == content
+        StoredPlan(place.open(), plan)
+    assert place.content() == content
 
 
 @pytest.mark.parametrize(
@@ -111,7 +112,7 @@ def test_state_for_another_network_is_refused_and_left_intact(path, plan, cause)
     ],
 )
 def test_a_file_that_cannot_be_trusted_is_refused_and_left_intact(path, damage, cause):
-    stored(path)
+    stored(InFile(path))
     database = sqlite3.connect(path, isolation_level=None)
     database.execute(damage)
     database.close()
@@ -130,7 +131,7 @@ def test_a_file_that_is_no_database_is_left_intact(path):
 
 def test_state_of_format_1_opens(path):
     shutil.copy(ROOT / "tests/stored/state-1.db", path)
-    _, demands = stored(path)
+    _, demands = stored(InFile(path))
     assert [(d.id, d.vlan, d.priority, command) for d, command in demands] == [
         ("d1", 1, 0, "force"),
         ("gold:1", 100, 2, None),
@@ -146,14 +147,14 @@ def test_vlans_go_round_and_run_out():
         with_vlans([second], everyone)
 
 
-def test_a_demand_keeps_its_own_time_limit_over_a_restart_and_a_reroute(path):
+def test_a_demand_keeps_its_own_time_limit_over_a_restart_and_a_reroute(place):
     links = [{"ends": list(ends), "km": 100} for ends in ("AB", "BC", "CA", "AD", "DE", "EB")]
     links[1]["km"] = 900
     plan = plan_network(network_from_json({"links": links}))
-    stored_plan = StoredPlan(str(path), plan)
+    stored_plan = StoredPlan(place.open(), plan)
     (demand,) = stored_plan.add({"ends": ["A", "B"], "max_restoration": 3}, ())
     assert "".join(demand.protection.nodes) == "ADEB" and not demand.note
     late = stored_plan.propose_routes(demand, {("D", "E")})
     assert late.protected and "least possible is 2 ms" in late.note
     stored_plan.close()
-    assert stored(path, plan)[1] == [(demand, None)]
+    assert stored(place, plan)[1] == [(demand, None)]

@@ -1,6 +1,6 @@
 """The ``pxt`` command."""
 
-from pxt.cli import check, compare, convert, dynamic, operate, plan, serve, table1
+from pxt.cli import check, compare, convert, dynamic, operate, plan, serve, state, table1
 from pxt.cli.runner import make_app, run
 
 app = make_app("pxt", "Plan pre-cross-connected trails, and run them on OpenFlow switches.")
@@ -12,6 +12,7 @@ for study in compare.compare, table1.table1, dynamic.dynamic:
     app.command(rich_help_panel="Studies")(study)
 for command in serve.serve, *operate.COMMANDS:
     app.command(rich_help_panel="Controller")(command)
+app.add_typer(state.app, name="state", rich_help_panel="Controller")
 for change in operate.NETWORK_COMMANDS:
     app.command(rich_help_panel="Changing the network in service")(change)
 

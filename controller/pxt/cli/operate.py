@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from pxt.service.http.client import Client
 
 Api = Annotated[
-    str, typer.Option(metavar="HOST:PORT", envvar="PXT_API", help="The controller's API.")
+    str,
+    typer.Option(metavar="HOST:PORT", envvar="PXT_API", help="The API, or several with commas."),
 ]
 TokenFile = Annotated[
     Optional[str],
@@ -42,7 +43,8 @@ def _client(api: str, token_file: Optional[str]) -> "Client":
     from pxt.service.http.client import Client
     from pxt.service.settings import Address, read_token
 
-    return Client(Address.parse(api, "--api"), read_token(token_file))
+    first, *others = (Address.parse(address, "--api") for address in api.split(","))
+    return Client(first, read_token(token_file), others=others)
 
 
 def _show_demands(found: list[dict[str, Any]], json: bool) -> None:

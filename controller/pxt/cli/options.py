@@ -74,8 +74,9 @@ class Source:
             from pxt.planning import plan_network
 
             return plan_network(self.network, self.options, seed=self.seed)
-        if found := self.violations():
-            raise PxtError(f'{self.name}: not a valid plan: {found[0]}. "pxt check" lists all.')
+        from pxt.formats.plan_file import require_valid
+
+        require_valid(self.violations(), self.name)
         return self.saved
 
 

@@ -31,7 +31,11 @@ def serve(
     ] = False,
     state: Annotated[
         Optional[str],
-        typer.Option(metavar="FILE", help="SQLite file. Default: one under ~/.local/state/pxt."),
+        typer.Option(
+            metavar="FILE|URL",
+            help="SQLite file, or etcd://HOST:PORT/NAME to share it with standby controllers. "
+            "Default: a file under ~/.local/state/pxt.",
+        ),
     ] = None,
     openflow: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Where switches connect.")
@@ -39,6 +43,10 @@ def serve(
     api: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="REST API, metrics and status page.")
     ] = DEFAULT_API,
+    advertise: Annotated[
+        Optional[str],
+        typer.Option(metavar="HOST:PORT", help="The API, as standbys name it. Default: --api."),
+    ] = None,
     failover: Annotated[
         Failover, _option("Protection", None, "Who acts first on a failure.")
     ] = Failover.controller,
@@ -91,6 +99,7 @@ def serve(
             "mtu": mtu,
             "state": state,
             "api": api,
+            "advertise": advertise,
             "token_file": token_file,
             "failover": failover.value,
             "hold_off": hold_off,

@@ -22,7 +22,7 @@ from pxt.formats.parsing.fields import (
     at_most,
 )
 from pxt.formats.parsing.text import MAX_DEMANDS, PathLike
-from pxt.model import Blocked, Demand, Options, Plan, Route, RoutedDemand
+from pxt.model import Blocked, Demand, Options, Plan, PxtError, Route, RoutedDemand
 from pxt.model.clients import MAX_IDENTITY
 from pxt.model.options import Algorithm, Cost, Disjoint, Scope
 from pxt.model.plan import Bandwidth, as_demand, bundles, highest_channel
@@ -249,3 +249,10 @@ def plan_from_json(data: object) -> Plan:
 def load_plan(path: PathLike) -> Plan:
     """Read a saved plan, as ``plan_from_json`` does, with errors at their line."""
     return read_plan(Document.read(path))[0]
+
+
+def require_valid(violations: list[str], source: str = "") -> None:
+    """Refuse a saved plan in which the checker has found these."""
+    if violations:
+        place = f"{source}: " if source else ""
+        raise PxtError(f'{place}not a valid plan: {violations[0]}. "pxt check" lists all.')

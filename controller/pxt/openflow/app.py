@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-import time
 from collections import deque
 from typing import Any, ClassVar
 
@@ -18,6 +17,7 @@ from pxt.openflow.interface import ProtectionEvent
 from pxt.openflow.listener import Listeners
 from pxt.service.runtime import Service
 from pxt.service.settings import Address, Settings
+from pxt.switching.engine import Engine
 
 _PORT_NEWS_DELAY = 0.02
 """Seconds by which Ryu may hear late of a port-down, if no other application listens for it.
@@ -80,13 +80,17 @@ class PxtApp(App):  # type: ignore[misc]
         except PxtError as error:
             self.logger.error("%s", error)
             raise SystemExit(2) from None
-        self.engine = self.service.engine
-        self.engine.error_name = _error_name
+        self._roles = self.service.control.roles
+        self._roles.error_name = self.engine.error_name = _error_name
         self.peers: dict[Any, Peer] = {}
         self._held_back: deque[tuple[Any, ...]] = deque()
         self._listeners = Listeners(self.service.give_up)
         self._parse = load("ofproto.ofproto_v1_3_parser").msg_parser
         load("ofproto.ofproto_parser").register_msg_parser(ofproto.OFP_VERSION)(self._receive)
+
+    @property
+    def engine(self) -> Engine:
+        return self._roles.engine
 
     def start(self) -> None:
         super().start()
@@ -104,9 +108,9 @@ class PxtApp(App):  # type: ignore[misc]
         if event.state == handler.MAIN_DISPATCHER:
             self._listeners.welcome(datapath.address)
             self.peers[datapath] = Peer(datapath)
-            self.engine.arrivals.open(datapath.id, self.peers[datapath], time.monotonic())
+            self._roles.open(datapath.id, self.peers[datapath])
         elif peer := self.peers.pop(datapath, None):
-            self.engine.arrivals.close(peer, time.monotonic())
+            self._roles.close(peer)
             peer.close()
         self.service.wake()
 
@@ -117,7 +121,7 @@ class PxtApp(App):  # type: ignore[misc]
         is_ours = False
         if peer := self.peers.get(datapath):
             try:
-                is_ours = self.engine.receive(peer, bytes(data))
+                is_ours = self._roles.receive(peer, bytes(data))
             except Exception:  # Ryu would put it down to the switch
                 self.logger.exception("cannot handle a message of type %d", kind)
             self.service.wake()

@@ -1,7 +1,7 @@
 """What other Ryu applications may use. examples/protection_client.py shows how.
 
 An application that handles ``ProtectionEvent`` has ours loaded with it. The functions wait for the
-disk and the switches, and raise ``pxt.PxtError`` where the REST API would refuse.
+store and the switches, and raise ``pxt.PxtError`` where the REST API would refuse.
 """
 
 from __future__ import annotations
@@ -40,15 +40,15 @@ def _service() -> Service:
 
 def add_demand(entry: object) -> list[dict[str, Any]]:
     """As ``POST /v1/demands``: ``entry`` is a demand of a network file. Returns its status."""
-    service = _service()
-    return service.reports.demands(service.provisioner.add(entry))
+    term = _service().control.for_changing()
+    return term.reports.demands(term.provisioner.add(entry))
 
 
 def release_demand(name: str) -> None:
     """As ``DELETE /v1/demands/NAME``."""
-    _service().provisioner.release(name)
+    _service().control.for_changing().provisioner.release(name)
 
 
 def status() -> dict[str, Any]:
     """As ``GET /v1/status``."""
-    return _service().reports.status()
+    return _service().control.for_reading().reports.status()

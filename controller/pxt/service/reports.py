@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, Protocol
 
 from eventlet import sleep
 
@@ -20,17 +20,29 @@ _SLICE = 16
 """Demands looked at between two chances for a failure to be handled."""
 
 
+class Oversight(Protocol):
+    """What is known of the controller itself."""
+
+    @property
+    def may_change(self) -> bool: ...
+
+    def role(self) -> dict[str, Any]:
+        """Its place among several controllers. Empty if it is alone."""
+
+    def problems(self) -> list[str]: ...
+
+
 class Reports:
     def __init__(
         self,
         engine: Engine,
         provisioner: Provisioner,
-        can_plan: Callable[[], bool],
+        oversight: Oversight,
         has_planned: Callable[[], bool] = lambda: True,
     ) -> None:
         self._engine = engine
         self._provisioner = provisioner
-        self._can_plan, self._has_planned = can_plan, has_planned
+        self._oversight, self._has_planned = oversight, has_planned
         self._options = provisioner.options
         self._measured, self._lengths = engine.network, lengths_of(engine.network)
 
@@ -80,15 +92,14 @@ class Reports:
         found = self._engine.problems()
         if not self._engine.switches:
             found.append("no switch has connected")
-        if not self._can_plan():
-            found.append("the planning process has died, so demands cannot be changed")
-        return found
+        return found + self._oversight.problems()
 
     def status(self) -> dict[str, Any]:
         revision, demands = self._provisioner.revision, self.demands()
         self._catch_up()
         return {
             "revision": revision,
+            **self._oversight.role(),
             "protected": bool(demands) and all(demand["protected"] for demand in demands),
             "demands": demands,
             "blocked": self.blocked(),
@@ -107,7 +118,8 @@ class Reports:
         problems = absent + self.problems() + down
         problems += [f"{_are(apart)} blocked, so some hosts are not joined"] if apart else []
         progress = {"settled": engine.settled and self._has_planned(), "armed": engine.idle}
-        return {"healthy": not problems, **progress, "problems": problems}
+        role = self._oversight.role()
+        return {"healthy": not problems, **progress, **role, "problems": problems}
 
     def _catch_up(self) -> None:
         sleep(0)

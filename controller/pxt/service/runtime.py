@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import logging
 import math
 import os
@@ -16,29 +15,25 @@ import eventlet.wsgi
 from eventlet.queue import Empty, LightQueue
 
 from pxt.formats.load import load
+from pxt.formats.plan_file import require_valid
 from pxt.model import Plan, PxtError, scheme_of
 from pxt.model.checker import check_plan
 from pxt.model.clients import host_demands
 from pxt.model.network import NOTHING_KNOWN
 from pxt.model.options import check_failover
-from pxt.model.words import counted
+from pxt.service.control import Alone, Control, freeze_heap
+from pxt.service.errors import Unavailable
+from pxt.service.etcd.location import is_url
 from pxt.service.event_log import EventLog
 from pxt.service.http.api import make_api
 from pxt.service.http.metrics import Metrics
 from pxt.service.listening import PatientListener, share_of_files
-from pxt.service.network.changes import NetworkChanges
-from pxt.service.network.following import Follower
 from pxt.service.network.start import starting_plan
-from pxt.service.network.stored import StoredNetwork
-from pxt.service.reports import Reports
-from pxt.service.rerouting import ReroutePolicy
 from pxt.service.settings import Address, Settings, is_loopback, read_token
-from pxt.service.store.records import WAITING
+from pxt.service.standby.shared import Shared
 from pxt.switching.engine import Engine
 from pxt.views.events import describe
-from pxt.workers import Remote
 
-_BLOCKED_LOGGED = 10
 _MOST_DEATHS = 3
 """Of the planning process, in a minute."""
 _IDLE_CLIENT = 10
@@ -72,44 +67,22 @@ class Service:
 
         self.event_log, self._alarm = EventLog(), LightQueue()
         self._asleep_until = math.inf
-        self._plan, self._path = plan, settings.state_file()
-        self._start_worker()
         self._deaths: list[float] = []
-        self.engine = Engine(
-            self._worker.call(StoredNetwork.network),
-            plan.options,
-            settings.policy,
-            self._worker.call(StoredNetwork.learnt),
-            clock=time.monotonic,
-            report=self.event_log.record,
-            failover=settings.failover,
-            cross_connect_delay=settings.cross_connect_delay / 1000,
-            signalling=settings.signalling,
-            mtu=settings.mtu,
-        )
-        self.provisioner = self._restore()
-        follower = Follower(self.engine, self.provisioner, plan.network, time.monotonic)
-        self.reports = Reports(
-            self.engine, self.provisioner, lambda: self._worker.alive, lambda: follower.idle
-        )
-        self._metrics = Metrics(self.reports)
-        api = make_api(self.provisioner, self.reports, self.event_log, self._metrics, token)
         self._digested = 0
-        steps = [
-            self._tick,
-            self._digest_events,
-            self._watch_worker,
-            lambda: self._follow(follower),
-        ]
-        if settings.reroute_after is not None:
-            policy = ReroutePolicy(self.engine.state, settings.reroute_after)
-            steps.append(lambda: self._reroute(policy))
+        kind = Shared if is_url(settings.state or "") else Alone
+        self.control: Control = kind(plan, settings, self.event_log, self._ring)
+        self._metrics = Metrics(self.control)
+        api = make_api(self.control, self.event_log, self._metrics, token)
+        steps = [self._tick, self._digest_events, self._watch_worker, self._follow]
+        steps += [self._reroute] * (settings.reroute_after is not None) + self.control.steps()
         self._threads = [eventlet.spawn(self._repeat, step) for step in steps]
         eventlet.spawn(self._serve_api, listener, api)
         self.log.info("API and status page on http://%s/", address)
-        # A full collection of what start-up has built would stall a failover for tens of ms.
-        gc.collect()
-        gc.freeze()
+        freeze_heap()
+
+    @property
+    def engine(self) -> Engine:
+        return self.control.term.engine
 
     @classmethod
     def from_environment(cls, variables: Mapping[str, str]) -> Service:
@@ -117,54 +90,32 @@ class Service:
         if settings.network is None:
             return cls(Plan(NOTHING_KNOWN), settings)
         loaded = load(settings.network)
-        if loaded.plan and (broken := check_plan(loaded.plan)):
-            advice = '"pxt check" lists all.'
-            raise PxtError(f"{settings.network}: not a valid plan: {broken[0]}. {advice}")
+        if loaded.plan:
+            require_valid(check_plan(loaded.plan), settings.network)
         return cls(starting_plan(loaded.network, loaded.plan, settings.discover), settings)
 
     def wake(self) -> None:
         """Have the engine's timers looked at again, as an event may have set one."""
         due = self.engine.failover.due
-        if due is not None and self._asleep_until <= due:
-            return  # until then there is nothing to do, and the switches need the processor
-        if self._alarm.empty():
-            self._alarm.put(None)
+        # Until then there is nothing to do, and the switches need the processor.
+        if due is None or self._asleep_until > due:
+            self._ring()
 
     def close(self) -> None:
         """Stop. The switches keep their rules, and so their traffic."""
-        self._worker.kill()  # safe at any moment: SQLite rolls back what is half done
         for thread in self._threads:
             thread.kill()
+        self.control.close()
 
     def give_up(self, cause: str) -> NoReturn:
         """End the process as a failure, so that whatever supervises it starts it again."""
         self.log.critical("%s. Stopping; the switches keep their rules.", cause)
-        self._worker.kill()
+        self.control.worker.kill()
         os._exit(1)  # an exception would end only this green thread
 
-    def _start_worker(self) -> Remote:
-        # Planning and disk syncs must delay no failover. A thread would hold the interpreter lock.
-        file = self._path if self._path == ":memory:" else os.path.abspath(self._path)
-        self._worker = Remote("the planning process", StoredNetwork, file, self._plan)
-        return self._worker
-
-    def _restore(self) -> NetworkChanges:
-        if not self.engine.discovery:
-            self._worker.call(StoredNetwork.add_missing, ())
-        resumed, demands = self._worker.call(StoredNetwork.snapshot)
-        how = "resumed, with the routes stored in" if resumed else "planned and stored in"
-        if self.engine.discovery and not demands:
-            self.log.info("waiting for switches; what is discovered is stored in %s", self._path)
-        else:
-            self.log.info("%s %s %s", counted(len(demands), "demand"), how, self._path)
-        provisioner = NetworkChanges(self.engine, self._worker, self.event_log, self.wake)
-        provisioner.restore(demands)
-        blocked = [entry for entry in provisioner.blocked if entry["cause"] != WAITING]
-        for entry in blocked[:_BLOCKED_LOGGED]:
-            self.log.warning("demand %s is blocked: %s", entry["id"], entry["cause"])
-        if more := blocked[_BLOCKED_LOGGED:]:
-            self.log.warning('and %d more; "pxt demands" lists all', len(more))
-        return provisioner
+    def _ring(self) -> None:
+        if self._alarm.empty():
+            self._alarm.put(None)
 
     def _serve_api(self, listener: socket.socket, api: object) -> None:
         cause = "it has ended"
@@ -185,23 +136,25 @@ class Service:
 
     def _watch_worker(self) -> None:
         eventlet.sleep(0.5)
-        if self._worker.alive:
+        if self.control.worker.alive:
             return
         now = time.monotonic()
-        self._deaths = [*(then for then in self._deaths if then > now - 60), now]
-        if len(self._deaths) > _MOST_DEATHS:
+        self._deaths = [then for then in self._deaths if then > now - 60]
+        if len(self._deaths) >= _MOST_DEATHS:
             self.give_up("the planning process keeps dying")
         self.log.warning("the planning process has died; starting another")
         try:
-            agrees = self.provisioner.change_worker(self._start_worker)
+            self.control.replace_worker()
+        except Unavailable:
+            raise  # which is no reason to stop protecting
         except (PxtError, OSError) as error:
-            self.give_up(f"the planning process cannot be started again: {error}")
-        if not agrees:
-            self.give_up("the planning process died in the middle of a change")
+            self.give_up(str(error))
+        self._deaths.append(now)
 
-    def _follow(self, follower: Follower) -> None:
+    def _follow(self) -> None:
         eventlet.sleep(0.05)
-        follower.step()
+        if self.control.may_change:
+            self.control.term.follower.step()
 
     def _repeat(self, step: Callable[[], Any]) -> None:
         while True:
@@ -239,7 +192,7 @@ class Service:
                 self.log.handle(record)
         eventlet.sleep(0 if events else 0.2)
 
-    def _reroute(self, policy: ReroutePolicy) -> None:
-        for circuit in policy.due(time.monotonic()):
-            self.provisioner.reroute(circuit, policy.still_due)
+    def _reroute(self) -> None:
+        if self.control.may_change:
+            self.control.term.reroute()
         eventlet.sleep(0.1)

@@ -66,6 +66,7 @@ class Settings(BaseModel):
     discover: bool = False
     state: Optional[str] = None
     api: str = "127.0.0.1:8080"
+    advertise: Optional[str] = None
     token_file: Optional[str] = None
     failover: FailoverMode = "controller"
     hold_off: Duration = 0
@@ -102,6 +103,14 @@ class Settings(BaseModel):
     @property
     def policy(self) -> Policy:
         return Policy(self.hold_off / 1000, self.wait_to_restore, self.revertive)
+
+    def advertised(self) -> str:
+        """Where a standby sends clients while this controller leads."""
+        if self.advertise:
+            return str(Address.parse(self.advertise, self.name_of("advertise")))
+        address = Address.parse(self.api, self.name_of("api"))
+        is_any = address.host in ("0.0.0.0", "::")
+        return str(address._replace(host=socket.gethostname()) if is_any else address)
 
     def state_file(self) -> str:
         """The given file, or else one that is the same wherever the command is started from."""

@@ -1,4 +1,4 @@
-"""The plan in service, kept equal to the plan on disk. All that is slow happens here."""
+"""The plan in service, kept equal to the plan in the store. All that is slow happens here."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 from pxt import formats
+from pxt.formats.plan_file import require_valid
 from pxt.model import Blocked, LinkId, Options, Plan, PxtError, RoutedDemand, trails
 from pxt.model.checker import check_plan
 from pxt.model.errors import suggestion
@@ -19,6 +20,7 @@ from pxt.planning.offline.in_service import cheaper_protection
 from pxt.protection.circuits import Command
 from pxt.service.errors import Conflict, NotFound
 from pxt.service.store import agreement
+from pxt.service.store.base import Change, Store
 from pxt.service.store.records import (
     WAITING,
     blocked_to_json,
@@ -26,55 +28,57 @@ from pxt.service.store.records import (
     missing_client,
     topology_to_json,
 )
-from pxt.service.store.sqlite import Store
+from pxt.service.store.sqlite import SqliteStore
 from pxt.service.vlans import Leftover, leftovers_of, with_identities, with_vlans
 
 
 class StoredPlan:
     """Each method that changes the plan stores the change before it returns, or makes none."""
 
-    def __init__(self, path: str, plan: Plan) -> None:
-        self._store = Store(path)
-        self._facts: dict[str, Any] = {}
-        self._resumed = not self._store.empty
+    def __init__(self, store: Store | str, plan: Plan) -> None:
+        """Open a store, or the SQLite file at a path. An empty one gets ``plan``."""
+        self.store: Store = SqliteStore(store) if isinstance(store, str) else store
+        self.facts: dict[str, Any] = {}
+        self._resumed = not self.store.empty
         try:
-            if self._store.empty:
+            if self.store.empty:
                 self._seed(plan)
             self._load(plan)
         except PxtError:
-            self._store.close()
+            if isinstance(store, str):
+                self.store.close()
             raise
 
     def close(self) -> None:
-        self._store.close()
+        self.store.close()
 
     def snapshot(self) -> tuple[bool, list[tuple[RoutedDemand, Command | None]]]:
         """Whether the state was there before, and each demand with its command."""
-        commands = {entry["id"]: command for entry, command in self._store.demands()}
-        return self._resumed, [(demand, commands[demand.id]) for demand in self._plan().demands]
+        commands = {entry["id"]: command for entry, command in self.store.demands()}
+        return self._resumed, [(demand, commands.get(demand.id)) for demand in self.plan().demands]
 
     def plan_json(self) -> str:
-        content = formats.plan_to_json(self._plan())
+        content = formats.plan_to_json(self.plan())
         del content["network"]["demands"]  # those of the network file, which may be long gone
-        return json.dumps({**content, "seed": self._seed_used, "blocked": self._facts["blocked"]})
+        return json.dumps({**content, "seed": self._seed_used, "blocked": self.facts["blocked"]})
 
     def trails_json(self) -> str:
         found = [
             {"nodes": trail.route.nodes, "channels": trail.route.channels, "closed": trail.closed}
-            for trail in trails(self._plan())
+            for trail in trails(self.plan())
         ]
         return json.dumps({"trails": found})
 
     def options(self) -> Options:
-        return self._planner.options
+        return self.planner.options
 
     def blocked(self) -> list[dict[str, Any]]:
         """The demands that are wanted and not carried, as in a plan file."""
-        return list(self._facts["blocked"])
+        return list(self.facts["blocked"])
 
     def leftovers(self) -> list[Leftover]:
         """The ends of released demands that are not yet known to have lost their rules."""
-        return list(self._facts["leftovers"])
+        return list(self.facts["leftovers"])
 
     def add(
         self, entry: object, avoid: Collection[LinkId], gone: Collection[Leftover] = ()
@@ -83,9 +87,9 @@ class StoredPlan:
 
         ``gone`` are the ``leftovers`` that the switches have confirmed removing.
         """
-        facts = dict(self._facts)
+        facts = dict(self.facts)
         facts["leftovers"] = sorted(set(facts["leftovers"]).difference(gone))
-        taken = {name for demand in self._plan().demands for name in (demand.id, demand.bundle)}
+        taken = {name for demand in self.plan().demands for name in (demand.id, demand.bundle)}
         blocked = {entry["id"] for entry in facts["blocked"]}
 
         def new_id() -> str:
@@ -94,51 +98,51 @@ class StoredPlan:
                 if (name := f"d{facts['last_id']}") not in taken and name not in blocked:
                     return name
 
-        demands = formats.parse_demands(entry, self._planner.network, new_id)
+        demands = formats.parse_demands(entry, self.planner.network, new_id)
         with contextlib.ExitStack() as undo:
             routed: list[RoutedDemand] = []
             for demand in demands:
-                if cause := missing_client(self._planner.network, demand):
+                if cause := missing_client(self.planner.network, demand):
                     raise Conflict(f'{cause}. Give it one with "pxt add-port".')
                 with _conflicts():
-                    routed += self._planner.add(demand, avoid=avoid)
-                undo.callback(self._planner.release, demand.id)
-            routed = self._numbered(routed, facts)
+                    routed += self.planner.add(demand, avoid=avoid)
+                undo.callback(self.planner.release, demand.id)
+            routed = self.numbered(routed, facts)
             names = {demand.id for demand in demands}
             facts["blocked"] = [entry for entry in facts["blocked"] if entry["id"] not in names]
-            self._write(facts, put=routed)
+            self.write(facts, put=routed)
             undo.pop_all()
         return routed
 
     def release(self, name: str) -> list[str]:
         """Release a demand, or forget one that was blocked. Returns the ids that were carried."""
-        blocked = [entry for entry in self._facts["blocked"] if entry["id"] != name]
-        names = self._lanes(name) if len(blocked) == len(self._facts["blocked"]) else []
-        lanes = [demand for demand in self._plan().demands if demand.id in names]
-        waiting = (e.get("hosts") for e in self._facts["blocked"] if e["id"] == name)
+        blocked = [entry for entry in self.facts["blocked"] if entry["id"] != name]
+        names = self._lanes(name) if len(blocked) == len(self.facts["blocked"]) else []
+        lanes = [demand for demand in self.plan().demands if demand.id in names]
+        waiting = (e.get("hosts") for e in self.facts["blocked"] if e["id"] == name)
         if any(lane.hosts for lane in lanes) or any(waiting):
             raise Conflict(
                 f'demand "{name}" joins two nodes that have host ports, and stays while they do'
             )
-        leftovers = sorted(leftovers_of(lanes).union(self._facts["leftovers"]))
-        self._write({**self._facts, "blocked": blocked, "leftovers": leftovers}, delete=names)
+        leftovers = sorted(leftovers_of(lanes).union(self.facts["leftovers"]))
+        self.write({**self.facts, "blocked": blocked, "leftovers": leftovers}, delete=names)
         for lane in names:
-            self._planner.release(lane)
+            self.planner.release(lane)
         return names
 
     def command(self, name: str, command: Command | None) -> list[str]:
         names = self._lanes(name)
-        bare = [d for d in self._plan().demands if d.id in names and not d.protected]
+        bare = [d for d in self.plan().demands if d.id in names and not d.protected]
         if command and bare and not any(bare[0].detours):
             raise Conflict(f'demand "{bare[0].id}" has no protection route to switch to')
-        self._store.write(commands=dict.fromkeys(names, command))
+        self.store.write(Change(commands=dict.fromkeys(names, command)))
         return names
 
     def propose_protection(
         self, seconds: float, pinned: Collection[str], avoid: Collection[LinkId]
     ) -> tuple[list[RoutedDemand], int, int]:
         """The demands that missing or cheaper protection would change, and its two bandwidths."""
-        plan, end = self._plan(), time.monotonic() + seconds
+        plan, end = self.plan(), time.monotonic() + seconds
         new = self._with_missing_protection(pinned, avoid)
         with _conflicts():
             try:
@@ -170,38 +174,38 @@ class StoredPlan:
         self, old: RoutedDemand, avoid: Collection[LinkId], *, keep_working: bool
     ) -> RoutedDemand | None:
         try:
-            new = self._planner.replan(old.id, avoid=avoid, keep_working=keep_working)
+            new = self.planner.replan(old.id, avoid=avoid, keep_working=keep_working)
         except NoRoom:
             return None
-        self._planner.replace([old])
+        self.planner.replace([old])
         return new
 
     def replace(self, demands: list[RoutedDemand]) -> None:
         names = {demand.id for demand in demands}
-        old = [demand for demand in self._plan().demands if demand.id in names]
+        old = [demand for demand in self.plan().demands if demand.id in names]
         with contextlib.ExitStack() as undo:
-            self._planner.replace(demands)
-            undo.callback(self._planner.replace, old)
-            self._write(self._facts, put=demands)
+            self.planner.replace(demands)
+            undo.callback(self.planner.replace, old)
+            self.write(self.facts, put=demands)
             undo.pop_all()
 
-    def _plan(self) -> Plan:
-        return self._planner.plan()
+    def plan(self) -> Plan:
+        return self.planner.plan()
 
-    def _numbered(self, routed: list[RoutedDemand], facts: dict[str, Any]) -> list[RoutedDemand]:
+    def numbered(self, routed: list[RoutedDemand], facts: dict[str, Any]) -> list[RoutedDemand]:
         """Give demands that the planner has just taken their identities, and note the last."""
         names = {demand.id for demand in routed}
-        existing = [demand for demand in self._plan().demands if demand.id not in names]
+        existing = [demand for demand in self.plan().demands if demand.id not in names]
         numbered = with_vlans(routed, existing, facts["last_vlan"], facts["leftovers"])
         numbered = with_identities(numbered, existing, facts["last_identity"])
-        self._planner.replace(numbered)
+        self.planner.replace(numbered)
         for before, after in zip(routed, numbered):
             facts["last_vlan"] = facts["last_vlan"] if before.vlan == after.vlan else after.vlan
             facts["last_identity"] = after.identity or facts["last_identity"]
         return numbered
 
     def _with_missing_protection(self, pinned: Collection[str], avoid: Collection[LinkId]) -> Plan:
-        plan = self._plan()
+        plan = self.plan()
         bare = [d for d in plan.demands if not d.protected and d.id not in pinned]
         if not bare:
             return plan
@@ -211,22 +215,21 @@ class StoredPlan:
         return trial.plan()
 
     def _lanes(self, name: str) -> list[str]:
-        demands = self._plan().demands
+        demands = self.plan().demands
         if names := [demand.id for demand in demands if name in (demand.id, demand.bundle)]:
             return names
         hint = suggestion(name[:100], (demand.id for demand in demands))
         raise NotFound(f'there is no demand "{name}".{hint}')
 
-    def _write(
+    def write(
         self, facts: dict[str, Any], put: Iterable[RoutedDemand] = (), delete: Iterable[str] = ()
     ) -> None:
-        changed = {name: value for name, value in facts.items() if value != self._facts.get(name)}
-        self._store.write(facts=changed, put=map(formats.routed_to_json, put), delete=delete)
-        self._facts = facts
+        changed = {name: value for name, value in facts.items() if value != self.facts.get(name)}
+        self.store.write(Change(facts=changed, put=map(formats.routed_to_json, put), delete=delete))
+        self.facts = facts
 
     def _seed(self, plan: Plan) -> None:
-        if broken := check_plan(plan):
-            raise PxtError(f'not a valid plan: {broken[0]}. "pxt check" lists all.')
+        require_valid(check_plan(plan))
         network, blocked = agreement.wired_part(plan.network), list(plan.blocked)
         left_out = set()
         for name, lanes in bundles(plan.demands).items():
@@ -247,40 +250,40 @@ class StoredPlan:
             "last_vlan": max((demand.vlan or 0 for demand in demands), default=0),
             "last_identity": max((demand.identity or 0 for demand in demands), default=0),
         }
-        self._store.write(facts=facts, put=map(formats.routed_to_json, demands))
+        self.store.write(Change(facts=facts, put=map(formats.routed_to_json, demands)))
 
     def _load(self, plan: Plan) -> None:
-        path = self._store.path
+        path = self.store.name
         try:
-            stored = self._store.facts()
+            stored = self.store.facts()
             agreed = dict(stored["network"])
-            self._facts = {"last_identity": 0, **stored}
-            self._facts.update({name: stored[name] for name in ("blocked", "last_id", "last_vlan")})
-            self._facts["leftovers"] = [(n, int(vlan)) for n, vlan in stored.get("leftovers", ())]
-            demands = [formats.routed_from_json(entry) for entry, _ in self._store.demands()]
+            self.facts = {"last_identity": 0, **stored}
+            self.facts.update({name: stored[name] for name in ("blocked", "last_id", "last_vlan")})
+            self.facts["leftovers"] = [(n, int(vlan)) for n, vlan in stored.get("leftovers", ())]
+            demands = [formats.routed_from_json(entry) for entry, _ in self.store.demands()]
             topology = stored.get("topology") and formats.network_from_json(stored["topology"])
         except (KeyError, TypeError, ValueError, PxtError, sqlite3.Error) as error:
-            raise PxtError(f"{path}: the state file is damaged: {error}") from None
+            raise PxtError(f"{path}: the state is damaged: {error}") from None
         try:
             network, given = agreement.resume(plan, agreed, topology)
         except PxtError as error:
             raise PxtError(
                 f"{path}: this state is for another network: {error}. "
-                "Undo that, or start afresh with another --state file."
+                "Undo that, or start afresh with another --state."
             ) from None
         self._seed_used = plan.seed
         if broken := check_plan(Plan(network, tuple(demands), options=plan.options)):
             what = (
                 "its routes do not fit the network"
                 if network.discover or broken[0].startswith(("reach", "restoration", "a limit"))
-                else "the state file is damaged"
+                else "the state is damaged"
             )
             raise PxtError(f"{path}: {what}: {broken[0]}")
-        self._planner = Planner(network, plan.options, demands)
-        facts = {**self._facts, "network": given}
+        self.planner = Planner(network, plan.options, demands)
+        facts = {**self.facts, "network": given}
         if topology or given != agreed or network.discover:
             facts["topology"] = topology_to_json(network)
-        self._write(facts)
+        self.write(facts)
 
 
 @contextlib.contextmanager

@@ -66,7 +66,10 @@ class Engine:
         cross_connect_delay: float = 0.0,
         signalling: bool = False,
         mtu: int = 1500,
+        writes: bool = True,
     ) -> None:
+        """Without ``writes`` it is a standby's, which only compares the switches' rules."""
+        self.writes = writes
         scheme, discover = scheme_of(options), network.discover
         self.network, self.wiring = network, Wiring(network)
         wiring, self._clock, self._report = self.wiring, clock, report
@@ -81,11 +84,10 @@ class Engine:
             travel = self.state.travel if signalling else {}
             model = Signalling(cross_connect_delay, travel, in_turn=not scheme.sends_on_both)
         self._signalling = ModelledSignalling(self.state, model)
-        self.prepared = PreparedFailovers(*parts, enabled=not model)
+        self.prepared = PreparedFailovers(*parts, enabled=writes and not model)
         self.statuses = Statuses(*parts, self._signalling.waiting, report)
-        self._writer = writer = Writer(
-            *parts, self._signalling, self.prepared, self.statuses, clock, self.hosts, discover
-        )
+        helpers = self._signalling, self.prepared, self.statuses
+        self._writer = writer = Writer(*parts, *helpers, clock, self.hosts, discover, writes)
         self.cabling, self.audits = cabling.Cabling(wiring, switches), TableAudits(wiring, switches)
         self.failover = Failover(writer, self.cabling, report)
         self.connections = Connections(writer, self.failover, self.cabling, self.audits, report)
@@ -247,8 +249,15 @@ class Engine:
         return self.state.at_rest and all(switch.answered for switch in connected)
 
     @property
+    def is_reading(self) -> bool:
+        """Whether a switch is connected, and has yet to say what it holds."""
+        if not all(arrival.described for arrival in self.arrivals.waiting.values()):
+            return True
+        return any(switch.connection and not switch.ready for switch in self.switches.values())
+
+    @property
     def _is_changing(self) -> bool:
-        seen = self.discovery
+        seen = self.discovery if self.writes else None
         return bool(self._provisioners or (seen and (seen.has_news or seen.is_probing)))
 
     @property
@@ -281,6 +290,8 @@ class Engine:
 
     def _watch(self, now: float) -> None:
         self.arrivals.admit(now)
+        if not self.writes:
+            return
         self.connections.audit(now)
         self._link_checks.work(now)
         self._path_checks.work(now)

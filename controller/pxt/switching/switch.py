@@ -53,6 +53,8 @@ class Switch:
         self.writes: deque[Write] = deque()
         """Sent and not yet confirmed."""
         self.rejected: dict[int, str] = {}
+        self.differing: set[int] = set()
+        """For a standby, which sends nothing: the slots that it would have changed."""
         self.reading: int | None = None
         """The id of the request for the switch's tables, until it is answered."""
         self.filled = False
@@ -80,10 +82,12 @@ class Switch:
     @property
     def settled(self) -> bool:
         """Whether the switch is known to hold exactly ``table``."""
-        return self.ready and not self.writes and not self.rejected
+        return self.ready and not (self.writes or self.rejected or self.differing)
 
     def is_pending(self, slot: int) -> bool:
-        return not self.ready or any(slot in write.result for write in self.writes)
+        if not self.ready or slot in self.differing:
+            return True
+        return any(slot in write.result for write in self.writes)
 
     def may_hold(self, slot: int) -> bool:
         """Whether the switch might have rules in a slot, wanted or not."""
@@ -115,6 +119,7 @@ class Switch:
         self.filled &= self.retrying
         self.table, self._listed, self._announced = {}, {}, {}
         self.writes.clear()
+        self.differing.clear()
         self.reading, self._asked = None, now
         if self.connection:
             xid = self.reading = self.take_xids(1)
@@ -201,6 +206,11 @@ class Switch:
             stages.append(b"".join(messages))
         # A switch may reorder messages between barriers, and a flow needs its group or meter.
         return Write(xid, wire.barrier(0).join(stages) + wire.barrier(xid), slots, result)
+
+    def compare(self, wanted: Mapping[int, Rules]) -> None:
+        """Note which of these slots hold other rules."""
+        self.differing.difference_update(wanted)
+        self.differing.update(s for s in wanted if wanted[s] != self.table.get(s, _NO_RULES))
 
     def send(self, write: Write, now: float) -> None:
         assert self.connection

@@ -6,7 +6,7 @@ The switches' own rules are the record of who is on protection, so failover neve
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from pxt.protection.circuits import SpanState
 from pxt.protection.fabric import ends_of
@@ -37,6 +37,7 @@ class Takeover:
         self._state = state
         self._rules = rules
         self._unseen = set(switches)
+        self._awaited: set[str | None] = set(switches)
         self._starting = True
         self._held: dict[Switch, int | None] = {}
         self._with_rules: list[Switch] = []
@@ -45,6 +46,10 @@ class Takeover:
     @property
     def deadline(self) -> float:
         return min(self._grace, self._latest)
+
+    def wait_only_for(self, nodes: Iterable[str | None]) -> None:
+        """The others have had their time to connect, while this controller stood by."""
+        self._awaited = set(nodes)
 
     def note_read(self, switch: Switch, now: float) -> None:
         self._held[switch] = switch.reading
@@ -63,7 +68,7 @@ class Takeover:
         if now >= self._latest:
             self._latest = math.inf
             self._state.set_unseen(frozenset(), now)
-        if self._unseen and now < self._grace < math.inf:
+        if not self._awaited.isdisjoint(self._unseen) and now < self._grace < math.inf:
             return []
         self._grace = math.inf
         if not self._held:

@@ -65,6 +65,7 @@ class Writer:
     clock: Callable[[], float]
     hosts: HostTable
     discover: bool
+    writes: bool = True
     quiet_until: float = 0.0
 
     def send_changes(
@@ -147,5 +148,7 @@ class Writer:
         self.prepared.discard_all()
 
     def _write(self, switch: Switch, wanted: dict[int, Rules]) -> None:
-        if write := switch.prepare(wanted):
+        if not self.writes:
+            switch.compare(wanted)
+        elif write := switch.prepare(wanted):
             switch.send(write, self.clock())

@@ -8,6 +8,12 @@ from typing import Any
 from pxt.model.words import some
 
 
+def role_in_words(report: Mapping[str, Any]) -> str:
+    if report["role"] == "leader":
+        return f"leading, with generation {report['generation']}"
+    return f"standing by; {report['leader'] or 'no controller'} leads"
+
+
 def describe(event: Mapping[str, Any]) -> str:
     kind = event["kind"]
     if kind == "link":
@@ -20,6 +26,10 @@ def describe(event: Mapping[str, Any]) -> str:
         return f"{event['node']} rejected a rule: {event['cause']}"
     if kind == "tampered":
         return f"{event['node']} does not hold the rules that it was sent, which are sent again"
+    if kind == "role":
+        return role_in_words(event)
+    if kind == "etcd":
+        return str(event["problem"] or "etcd answers again")
     if kind == "host":
         return "host {address} is on {node} port {port}".format(**event)
     if kind == "topology":

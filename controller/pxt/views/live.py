@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from pxt.model.words import some
-from pxt.views.events import describe
+from pxt.views.events import describe, role_in_words
 
 Entry = Mapping[str, Any]
 
@@ -94,6 +94,8 @@ def _names(names: Sequence[str], what: str) -> str:
 def print_status(status: Entry, most: int = 20) -> None:
     absent = [switch["node"] for switch in status["switches"] if switch["state"] != "synced"]
     down = ["-".join(link["ends"]) for link in status["links"] if link["state"] == "down"]
+    if "role" in status:
+        print(f"Role      {role_in_words(status)}")
     print(f"Switches  {_tally(status['switches'])}{_names(absent, 'not synced')}")
     print(f"Links     {_tally(status['links'])}{_names(down, 'down')}")
     demands = _with_blocked(status)

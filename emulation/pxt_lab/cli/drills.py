@@ -47,6 +47,7 @@ def drill(
     probe_interval: flags.ProbeIntervalFlag = None,
     time_every: flags.TimeEveryFlag = None,
     sample: flags.SampleFlag = None,
+    controllers: flags.ControllersFlag = None,
     ryu_manager: flags.RyuManagerFlag = None,
     csv: flags.CsvFlag = None,
     junit: flags.JunitFlag = None,
@@ -79,12 +80,13 @@ def drill(
         sample=sample,
         propagation=propagation or None,
         controller_at=controller_at,
+        controllers=controllers,
         signalling=signalling or None,
     )
     check_outputs([source.name, scenario], csv=csv, junit=junit, html=html, capture=capture)
     plan = plan_of(source, settings)
     if loaded:
-        groups = [[step] for step in sweeps.rehearsed(loaded, plan, repeat, settings.propagation)]
+        groups = [[step] for step in sweeps.rehearsed(loaded, plan, repeat, settings)]
     elif soak:
         groups = [[step] for step in sweeps.soak(plan.network, soak, source.seed or 0)] * repeat
     else:

@@ -83,6 +83,9 @@ TimeEveryFlag = Annotated[
 SampleFlag = Annotated[
     Optional[int], _option("Testbed", "N", "In a sweep, make each fault once and time N demands.")
 ]
+ControllersFlag = Annotated[
+    Optional[int], _option("Testbed", "N", "A leader and standbys, on an etcd of three members.")
+]
 RyuManagerFlag = Annotated[
     Optional[str], _option("Testbed", "PATH", "Load the application with this ryu-manager.")
 ]

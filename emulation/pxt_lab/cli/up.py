@@ -36,12 +36,14 @@ def up(
     bfd: flags.BfdFlag = False,
     bfd_interval: flags.BfdIntervalFlag = None,
     flow_cache: flags.FlowCacheFlag = False,
+    controllers: flags.ControllersFlag = None,
     ryu_manager: flags.RyuManagerFlag = None,
 ) -> None:
     """Open the Mininet prompt, with the controller running and hosts at the client ports."""
     from pxt.service.settings import Address, is_loopback, read_token
     from pxt_lab.cli.prompt import Prompt
     from pxt_lab.drill.rig import Rig
+    from pxt_lab.testbed.cluster import Cluster
     from pxt_lab.testbed.controller import Outside, Spawned
 
     settings = settings_from(
@@ -52,6 +54,7 @@ def up(
         flow_cache=flow_cache,
         propagation=propagation,
         controller_at=controller_at,
+        controllers=controllers,
     )
     address, outside = Address.parse(api or DEFAULT_API, "--api"), None
     if controller:
@@ -62,7 +65,7 @@ def up(
         raise PxtError("--api: the testbed's controller has no token, so it is for loopback only")
     rig = Rig(source.plan(), settings, ryu_manager=program(ryu_manager), attach=outside)
     with contextlib.closing(rig):
-        if api and isinstance(rig.controller, Spawned):
+        if api and isinstance(rig.controller, (Spawned, Cluster)):
             rig.controller.offer_api(address)
             note(f"API and status page on http://{address}/")
         Prompt(rig)

@@ -11,16 +11,20 @@ from pxt.formats import network_to_json
 from pxt.model import PxtError, link_id
 from pxt.model.words import some
 from pxt.service.http.client import Unreachable
+from pxt.service.settings import Address
 from pxt_lab.scenario.layout import host_ports
 from pxt_lab.scenario.settings import Settings
 from pxt_lab.scenario.steps import COMMANDS, REWIRING, Step
 from pxt_lab.scenario.world import World
+from pxt_lab.testbed.cluster import Cluster
 from pxt_lab.testbed.controller import Controller
 from pxt_lab.testbed.network import Testbed
 from pxt_lab.testbed.workspace import wait_for
 
 QUIET_TIME = 0.1
 """Seconds after an action in which the testbed asks the controller nothing."""
+_ETCD_NOTICED = 2.5
+"""Seconds. It is longer than a lease, so that one which was going to run out has done so."""
 _BFD_RECOVERY = 2.5
 """Seconds. A BFD session that is down sends only once a second."""
 
@@ -43,11 +47,14 @@ class Actions:
         failures, self._failures = self._failures, []
         return failures
 
-    def last_event(self, step: Step) -> int:
-        """The number of the controller's last event before the step."""
-        if step.controller or not self._controller.running:
-            return 0
-        return int(self._controller.api.get("events?after=999999999")["last"])
+    def last_events(self, step: Step) -> dict[Address, int]:
+        """Where the events stand before the step. A controller that starts begins them anew."""
+        return {} if step.controller else self._controller.last_events()
+
+    def find_leader(self, world: World) -> None:
+        """It changes in a step that is meant to change it, and may when etcd is disturbed."""
+        if isinstance(self._controller, Cluster) and world.controller:
+            self._controller.await_leader()
 
     def perform(
         self,
@@ -63,6 +70,8 @@ class Actions:
         settings, network = self._settings, world.network
         mending = bool(self._testbed.damage.broken(network) - world.damage.broken(network))
         self.refused = False
+        if step.leaderless:
+            self._cluster.leader.kill()
         with around or contextlib.nullcontext():
             self._act(step, world)
         if step.watch is not None:
@@ -70,6 +79,8 @@ class Actions:
         else:
             self._pause(QUIET_TIME + modelled / 1000)
         self._testbed.stop_failed_switches()
+        if step.stirs_controllers:
+            self.find_leader(world)
         if step.watch is not None or step.wait is not None:
             return world.controller and self._is_settled(world)
         if (
@@ -157,6 +168,8 @@ class Actions:
             self._controller.kill()
             if world.controller:
                 self._controller.start()
+        elif step.leader or step.etcd:
+            self._upset_cluster(step, world)
         elif step.wait is not None:
             self._pause(step.wait)
         elif step.move:
@@ -173,6 +186,27 @@ class Actions:
                 self.refused = True
         else:
             testbed.inflict(world.damage)
+
+    @property
+    def _cluster(self) -> Cluster:
+        assert isinstance(self._controller, Cluster)
+        return self._controller
+
+    def _upset_cluster(self, step: Step, world: World) -> None:
+        cluster, etcd = self._cluster, self._cluster.etcd
+        {
+            "kill": cluster.leader.kill,
+            "revive": cluster.start,
+            "freeze": cluster.leader.freeze,
+            "thaw": cluster.thaw,
+            "kill-one": lambda: etcd.kill([etcd.leader()]),
+            "kill-all": etcd.kill,
+            "start": etcd.start,
+        }[step.target]()
+        if step.etcd and world.controller:
+            self._pause(_ETCD_NOTICED)
+            if world.standbys.etcd_serves:
+                cluster.await_agreement()
 
     def _rewire(self, step: Step, world: World) -> None:
         """Tell the controller of a change. The cable is there, whether it comes or goes."""

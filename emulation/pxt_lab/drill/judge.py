@@ -252,6 +252,10 @@ class Verdict:
             up = {name for name, status in after.status.items() if status["state"] != "down"}
             if wrong := (up ^ after.carrying) & set(after.status) - after.unprobed:
                 yield f"the controller's status is not what the frames show: {some(sorted(wrong))}"
+        if self.step.leader and before.settled and self.switches_changed:
+            yield f"the change of leader changed rules at: {some(self.switches_changed)}"
+        if (self.step.leader or self.step.etcd) and before.plan.demands != after.plan.demands:
+            yield "the demands or their routes are not those from before the step"
         if extra := sorted(set(self.switches_changed) - self.may_change):
             yield f"not an endnode of an affected demand, yet changed its rules: {some(extra)}"
 

@@ -30,8 +30,10 @@ from pxt_lab.scenario.layout import host_ports, laid_out
 from pxt_lab.scenario.modelled import SWITCHING_MS, Modelled
 from pxt_lab.scenario.settings import Settings
 from pxt_lab.scenario.steps import REWIRING, Step
-from pxt_lab.scenario.world import World, demand_names
+from pxt_lab.scenario.world import Standbys, World, demand_names
+from pxt_lab.testbed.cluster import Cluster
 from pxt_lab.testbed.controller import Attached, Controller, Outside, Spawned
+from pxt_lab.testbed.etcd import require_etcd
 from pxt_lab.testbed.hosts import TrunkHosts
 from pxt_lab.testbed.network import Testbed
 from pxt_lab.testbed.workspace import TestbedError
@@ -61,6 +63,10 @@ class Rig:
         began = time.monotonic()
         self.settings = settings
         check_failover(plan.options, settings.mode)
+        if settings.controllers > 1:
+            if attach:
+                raise PxtError("--controllers is for the testbed's own, so not with --controller")
+            require_etcd()
         self._steps: list[StepResult] = []
         self._displaced_by: dict[str, StepResult] = {}
         self._rounds_made = self._repeats = 0
@@ -71,7 +77,13 @@ class Rig:
         with contextlib.ExitStack() as stack:
             self.testbed = stack.enter_context(
                 contextlib.closing(
-                    Testbed(plan.network, settings.bfd, settings.flow_cache, settings.propagation)
+                    Testbed(
+                        plan.network,
+                        settings.bfd,
+                        settings.flow_cache,
+                        settings.propagation,
+                        settings.controllers,
+                    )
                 )
             )
             self.probes = stack.enter_context(contextlib.closing(Probes(self.testbed)))
@@ -84,7 +96,9 @@ class Rig:
             self.controller: Controller = (
                 Attached(self.testbed, attach, settings)
                 if attach
-                else Spawned(self.testbed, plan, settings, ryu_manager)
+                else (Cluster if settings.controllers > 1 else Spawned)(
+                    self.testbed, plan, settings, ryu_manager
+                )
             )
             self._actions = Actions(self.testbed, self.controller, self.settings, self._pause)
             self._first = self.now = self._start(plan)
@@ -207,6 +221,7 @@ class Rig:
         self.controller.start()
         self.testbed.power_on()
         world = World(plan.network, demand_names(plan), needs_lengths=self.settings.propagation)
+        world = replace(world, standbys=Standbys(self.settings.controllers))
         if not self._actions.settle(world, patience=60):
             problems = self.controller.api.get("health")["problems"] or ["they are still busy"]
             raise TestbedError(f"the switches did not get their rules: {problems[0]}")
@@ -228,6 +243,7 @@ class Rig:
 
     def _measure(self, step: Step, share: Demands | None = None) -> StepResult:
         world = self.now.world.after(step)
+        self._actions.find_leader(self.now.world)
         if not self.now.settled and self.now.world.controller:  # things may have moved on
             self.now = self._look(self.now, self.now.world, False)
         if step.fault:
@@ -244,7 +260,8 @@ class Rig:
             pacing = self._pacing(step, share)
             timed = timing.for_round(step, share, pacing, self.settings)
         predicted = {}
-        if step.strikes_once and not step.silence:  # how long BFD takes is not modelled
+        # How long BFD or an election takes is not modelled.
+        if step.strikes_once and not (step.silence or step.leaderless):
             cut, working = (
                 replace(before, world=world).broken,
                 filter(before.on_working, timed.demands),
@@ -253,7 +270,7 @@ class Rig:
         modelled = max([self._modelled.control_round, *predicted.values()])
         modelled += 4 * (self.settings.bfd or 0)
         self._prepare(step, world)
-        seq = self._actions.last_event(step)
+        seq = self._actions.last_events(step)
         settled = False
 
         def act() -> None:
@@ -271,7 +288,7 @@ class Rig:
         self.testbed.confirm_damage()
         if world.controller and not world.frozen:
             self._actions.introduce_hosts(world)
-        if step.controller:
+        if step.controller or step.leader:
             self.controller.promote()
         carrying = frozenset(name for name, r in seen.readings.items() if r.carried_after)
         self.now = self._look(before, world, settled, carrying)
@@ -284,7 +301,8 @@ class Rig:
             seen.add(call)
         while self._spot_checks:
             seen.add(self._spot_checks.pop())
-        events = self.controller.api.events(seq) if world.controller else []
+        api = self.controller.api
+        events = api.events(seq.get(api.address, 0)) if world.controller else []
         verdict = Verdict(step, self.settings, before, self.now, seen, timed, events)
         result = verdict.result(len(self._steps) + 1, seen.began - self._began)
         result.predicted_ms = {k: ms for k, ms in predicted.items() if k in result.outage_ms}

@@ -11,8 +11,9 @@ import networkx as nx
 from pxt.model import Network, Plan, PxtError
 from pxt_lab.scenario.choices import Each, Silent
 from pxt_lab.scenario.layout import host_ports, vacant_ports
+from pxt_lab.scenario.settings import Settings
 from pxt_lab.scenario.steps import Scenario, Step
-from pxt_lab.scenario.world import World, demand_names
+from pxt_lab.scenario.world import Standbys, World, demand_names
 
 MOST_OVERLAP = 3
 _CHANGES = 0.3
@@ -49,9 +50,14 @@ def cycle(fault: Step, *, without_controller: bool = False) -> list[Step]:
     return [fault, repair]
 
 
-def rehearsed(scenario: Scenario, plan: Plan, repeat: int, propagation: bool = False) -> list[Step]:
+def rehearsed(scenario: Scenario, plan: Plan, repeat: int, settings: Settings) -> list[Step]:
     """A scenario's steps, once it is clear that all of them can be carried out on this plan."""
-    world = World(plan.network, demand_names(plan), needs_lengths=propagation)
+    world = World(
+        plan.network,
+        demand_names(plan),
+        needs_lengths=settings.propagation,
+        standbys=Standbys(settings.controllers),
+    )
     for turn in range(repeat):
         try:
             world = world.rehearse(scenario.steps, scenario.document)

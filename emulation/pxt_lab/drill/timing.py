@@ -55,7 +55,7 @@ def spread(demands: Demands, count: int, turn: int) -> list[RoutedDemand]:
 def for_round(step: Step, share: Demands, pacing: Pacing, settings: Settings) -> Timing:
     """All of ``share`` at one interval."""
     # Starting a controller takes processor time too.
-    interval = max(USUAL * bool(step.controller), pacing.interval(share))
+    interval = max(USUAL * step.stirs_controllers, pacing.interval(share))
     return Timing(share, settings.probe_interval or varied(interval))
 
 

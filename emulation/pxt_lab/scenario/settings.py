@@ -33,6 +33,7 @@ class Settings(Schema):
     propagation: Flag = False
     controller_at: Optional[Name] = None
     signalling: Flag = False
+    controllers: Annotated[Whole, Field(ge=1, le=5)] = 1
 
     @property
     def mode(self) -> FailoverMode:

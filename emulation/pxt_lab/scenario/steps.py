@@ -94,6 +94,8 @@ class Step(Schema):
     clear: Optional[Name] = None
     reoptimize: Optional[Annotated[Number, Field(ge=0, le=60)]] = None
     controller: Optional[Literal["kill", "start", "restart"]] = None
+    leader: Optional[Literal["kill", "revive", "freeze", "thaw"]] = None
+    etcd: Optional[Literal["kill-one", "kill-all", "start"]] = None
     wait: Optional[Seconds] = None
     move: Optional[Move] = None
     add_link: Optional[LinkEntry] = None
@@ -102,6 +104,8 @@ class Step(Schema):
     remove_port: Optional[HostPort] = None
 
     one_way: Flag = False
+    leaderless: Flag = False
+    """Kill the leader just before the fault."""
     times: Annotated[Whole, Field(ge=1, le=100)] = 3
     period: Annotated[Number, Field(ge=0.002, le=5)] = 0.1
     watch: Optional[Seconds] = None
@@ -117,6 +121,8 @@ class Step(Schema):
         for option, action in ("one_way", "silence"), ("times", "flap"), ("period", "flap"):
             if option in self.model_fields_set and given != [action]:
                 raise ValueError(f"{option} goes only with {action}")
+        if self.leaderless and not self.strikes_once:
+            raise ValueError("leaderless goes only with cut, silence, fail_node or fail_risk")
         return self
 
     @property
@@ -143,6 +149,11 @@ class Step(Schema):
     def strikes_once(self) -> bool:
         return bool(self.fault) and not self.flap
 
+    @property
+    def stirs_controllers(self) -> bool:
+        """Whether a controller or etcd starts or takes over, which takes processor time."""
+        return bool(self.controller or self.leader or self.etcd or self.leaderless)
+
     def __str__(self) -> str:
         target = self.target.ends if self.add or self.add_link else self.target
         if self.action in ("wait", "reoptimize"):
@@ -151,6 +162,7 @@ class Step(Schema):
             target = (" to " if self.one_way else " - ").join(target)
         elif isinstance(target, list):
             target = ", ".join(" - ".join(ends) for ends in target) or "all"
+        target = f"{target} with no leader" if self.leaderless else target
         return f"{self.action.replace('_', ' ')} {'at ' * self.action.endswith('port')}{target}"
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from pxt.formats import Document, parse_demands
 from pxt.formats.demands import not_a_node
@@ -17,7 +18,22 @@ from pxt_lab.scenario.damage import Damage
 from pxt_lab.scenario.layout import vacant_ports, with_host_ports
 from pxt_lab.scenario.steps import COMMANDS, REWIRING, HostPort, Move, Step
 
+ETCD_MEMBERS = 3
+_NO_ETCD = 'no controller can start or take over while etcd is down. First use "etcd: start".'
 _NEED_CONTROLLER = "add", "release", "reoptimize", "move", *COMMANDS, *REWIRING
+
+
+class Standbys(NamedTuple):
+    """How many controllers there are, how many former leaders are out, and members of etcd."""
+
+    controllers: int = 1
+    killed: int = 0
+    frozen: int = 0
+    etcd_down: int = 0
+
+    @property
+    def etcd_serves(self) -> bool:
+        return 2 * self.etcd_down < ETCD_MEMBERS
 
 
 class _Impossible(Exception):
@@ -42,6 +58,7 @@ class World:
     frozen: frozenset[str] = frozenset()
     controller: bool = True
     needs_lengths: bool = False
+    standbys: Standbys = Standbys()  # noqa: RUF009 (immutable)
 
     def rehearse(self, steps: Sequence[Step], source: Document) -> World:
         """Raise PxtError, at its line, for the first step that could not be carried out."""
@@ -75,10 +92,15 @@ class World:
         action, target = step.action, step.target
         if action in _NEED_CONTROLLER:
             _require(self.controller, "the controller is not running at this point")
+            _require(self.standbys.etcd_serves, "no change can be made at this point: etcd is down")
+        if action in ("leader", "etcd"):
+            return replace(self, standbys=self._standbys(action, target))
         if action == "controller":
             wanted = target != "start"
             _require(self.controller == wanted, f"the controller is {'not ' * wanted}running")
-            return replace(self, controller=target != "kill")
+            _require(target == "kill" or self.standbys.etcd_serves, _NO_ETCD)
+            standbys = self.standbys._replace(killed=0, frozen=0)
+            return replace(self, controller=target != "kill", standbys=standbys)
         if action in ("freeze", "thaw", "reboot"):
             _require(self._node(target) not in self.damage.dead, f"{target} has failed")
             if action != "reboot":
@@ -106,7 +128,29 @@ class World:
         if action in COMMANDS:
             self._demand(target)
         damage = self._damaged(step)
-        return replace(self, damage=damage, frozen=self.frozen - damage.dead)
+        standbys = self._standbys("leader", "kill") if step.leaderless else self.standbys
+        return replace(self, damage=damage, frozen=self.frozen - damage.dead, standbys=standbys)
+
+    def _standbys(self, what: str, how: str) -> Standbys:
+        now = self.standbys
+        _require(now.controllers > 1, "this needs a standby. Use --controllers 2, or that setting.")
+        if what == "etcd":
+            _require(how == "start" or now.etcd_down < ETCD_MEMBERS, "etcd is not running")
+            _require(how != "start" or now.etcd_down, "all of etcd is running")
+            down = {"start": 0, "kill-one": now.etcd_down + 1, "kill-all": ETCD_MEMBERS}[how]
+            return now._replace(etcd_down=down)
+        _require(self.controller, "the controllers are not running at this point")
+        _require(now.etcd_serves, _NO_ETCD)
+        if how == "revive":
+            _require(now.killed, "no leader has been killed")
+            return now._replace(killed=0)
+        if how == "thaw":
+            _require(now.frozen, "no leader is frozen")
+            return now._replace(frozen=0)
+        left = now.controllers - now.killed - now.frozen - 1
+        _require(left, 'no standby is left. First use "leader: revive" or "leader: thaw".')
+        killed = how == "kill"
+        return now._replace(killed=now.killed + killed, frozen=now.frozen + (not killed))
 
     def _damaged(self, step: Step) -> Damage:
         cut, silenced, dead = self.damage

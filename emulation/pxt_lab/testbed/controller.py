@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import signal
 import socket
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
@@ -27,6 +28,14 @@ _NEVER = 1e12
 """A hold-off, in ms, that turns failover off."""
 
 
+def _nth(first: Address, number: int) -> Address:
+    return first._replace(port=first.port + number)
+
+
+def _last_event(api: Client) -> dict[Address, int]:
+    return {api.address: int(api.get("events?after=999999999")["last"])}
+
+
 def _priority(settings: Settings) -> int:
     """Switches that fail over alone must not wait for a controller to leave them a processor."""
     return BEHIND if settings.mode == "switch" else DEVICE
@@ -48,17 +57,18 @@ def relay(
 
 
 def relay_switches(
-    testbed: Testbed, inside: Namespace | None, to: Address, settings: Settings
+    testbed: Testbed, inside: Namespace | None, to: Address, settings: Settings, number: int = 0
 ) -> None:
     with testbed.control.space.entered():
-        listener = socket.create_server(OPENFLOW, backlog=1024)
+        listener = socket.create_server(_nth(Address(*OPENFLOW), number), backlog=1024)
     by_node = control_delays(testbed.network, settings)
     delays = {testbed.address_of(n): by_node[node] for n, node in enumerate(testbed.switches, 1)}
     promote(relay(testbed, listener, inside, to, delays).pid, _priority(settings))
 
 
 class Controller(Protocol):
-    api: Client
+    @property
+    def api(self) -> Client: ...
 
     @property
     def running(self) -> bool: ...
@@ -68,6 +78,9 @@ class Controller(Protocol):
     def promote(self) -> None: ...
 
     def kill(self) -> None: ...
+
+    def last_events(self) -> dict[Address, int]:
+        """By the address of each API that answers, the number of its latest event."""
 
 
 class Outside(NamedTuple):
@@ -99,27 +112,36 @@ class Attached:
     def kill(self) -> None:
         raise PxtError("the testbed did not start this controller, and will not end it")
 
+    def last_events(self) -> dict[Address, int]:
+        return _last_event(self.api)
+
 
 class Spawned:
     """``pxt serve``, or the same application under a ``ryu-manager``, in the control namespace."""
 
     def __init__(
-        self, testbed: Testbed, plan: Plan, settings: Settings, ryu_manager: str | None = None
+        self,
+        testbed: Testbed,
+        plan: Plan,
+        settings: Settings,
+        ryu_manager: str | None = None,
+        number: int = 0,
     ) -> None:
         self._testbed, self._workspace = testbed, testbed.workspace
         self._space = testbed.control.space
-        self.api = Client(_API, connect=self._space.connect)
+        self.api = Client(_nth(_API, number), connect=self._space.connect)
         self.process: Process | None = None
-        self.openflow = Address(*OPENFLOW)
+        self.frozen, self._log = False, f"controller-{number + 1}" if number else "controller"
+        self.openflow = _nth(Address(*OPENFLOW), number)
         if settings.control_delay or settings.controller_at:
-            self.openflow = _BEHIND_RELAY
-            relay_switches(testbed, self._space, self.openflow, settings)
+            self.openflow = _nth(_BEHIND_RELAY, number)
+            relay_switches(testbed, self._space, self.openflow, settings, number)
         self._plan_file = self._workspace.folder / "plan.json"
         self._plan_file.write_text(json.dumps(plan_to_json(plan)))
         self._ryu_manager = ryu_manager
         self.options: dict[str, Any] = {
             "state": self._workspace.folder / "state.db",
-            "api": _API,
+            "api": self.api.address,
             "failover": settings.mode,
             "hold_off": _NEVER if settings.failover == "off" else settings.hold_off,
             "wait_to_restore": settings.wait_to_restore,
@@ -134,13 +156,15 @@ class Spawned:
     def running(self) -> bool:
         """Whether it was started and not killed. Raises TestbedError if it has died by itself."""
         if self.process and self.process.poll() is not None:
-            raise TestbedError(
-                f"the controller exited: {self._workspace.last_log_line('controller')}"
-            )
+            raise TestbedError(f"the controller exited: {self._workspace.last_log_line(self._log)}")
         return self.process is not None
 
     def start(self) -> None:
         """Start it, on the state of any earlier one, and wait until it answers."""
+        self.launch()
+        self.await_answer()
+
+    def launch(self) -> None:
         environment = {}
         if self._ryu_manager:
             host, port = self.openflow
@@ -156,9 +180,11 @@ class Spawned:
             command += [] if self._revertive else ["--non-revertive"]
             command += ["--signalling"] if self._signalling else []
         self.process = self._workspace.spawn(
-            "controller", command, inside=self._space.pid, environment=environment
+            self._log, command, inside=self._space.pid, environment=environment
         )
         promote(self.process.pid, BEHIND)
+
+    def await_answer(self) -> None:
         if not wait_for(self._answers, 120, pause=0.02):
             raise TestbedError("the controller did not answer within two minutes")
 
@@ -171,7 +197,16 @@ class Spawned:
         if self.process:
             self.process.kill()
             self.process.wait()
-        self.process = None
+        self.process, self.frozen = None, False
+
+    def freeze(self, frozen: bool = True) -> None:
+        """Stop it dead, or let it go on. Its connections stay open."""
+        assert self.process
+        self.process.send_signal(signal.SIGSTOP if frozen else signal.SIGCONT)
+        self.frozen = frozen
+
+    def last_events(self) -> dict[Address, int]:
+        return _last_event(self.api) if self.running else {}
 
     def offer_api(self, address: Address) -> None:
         """Make the API and the status page reachable on the host too."""
@@ -179,7 +214,7 @@ class Spawned:
             listener = socket.create_server(address.resolved(), family=address.family)
         except OSError as error:
             raise address.refusal("the API", "--api", error) from None
-        relay(self._testbed, listener, self._space, _API)
+        relay(self._testbed, listener, self._space, self.api.address)
 
     def _answers(self) -> bool:
         try:

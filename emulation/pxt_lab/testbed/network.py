@@ -24,7 +24,7 @@ from pxt_lab.testbed.priority import FAULT, promoted
 from pxt_lab.testbed.workspace import TestbedError, Workspace, uninterrupted
 
 OPENFLOW = "10.254.0.1", 6653
-"""Where switches look for the controller. The address exists only inside the testbed."""
+"""Where switches look for the first controller, inside the testbed. Others have the next ports."""
 MANAGEMENT_PORT = 0xFF00
 _OWN_NAMES = "clients", "control", "delays", "lock"
 
@@ -52,6 +52,7 @@ class Testbed:
         bfd: int | None = None,
         flow_cache: bool = False,
         propagation: bool = False,
+        controllers: int = 1,
     ) -> None:
         """Build the testbed with its switches powered off. ``bfd`` is an interval in ms."""
         self._propagation, self.delays = propagation, link_delays(network, propagation)
@@ -74,7 +75,7 @@ class Testbed:
             Mininet.inited = True  # or it would change the host's sysctls
             self.net = Mininet(host=PrivateHost, switch=PrivateSwitch, link=Cable, controller=None)
             self._cleanup.callback(self._stop_nodes)
-            self._build(flow_cache)
+            self._build(flow_cache, controllers)
         except BaseException:
             self.close()
             raise
@@ -218,7 +219,7 @@ class Testbed:
         for node, link in sorted(ends):
             self.switches[node].space.set_up(self.interface(node, link), up)
 
-    def _build(self, flow_cache: bool) -> None:
+    def _build(self, flow_cache: bool, controllers: int) -> None:
         net, network, wiring = self.net, self.network, self.wiring
         self.control = net.addController("control", PrivateHost, workspace=self.workspace)
         self.clients = net.addSwitch("clients", workspace=self.workspace, dpid="0" * 15 + "1")
@@ -243,10 +244,11 @@ class Testbed:
             self.hosts.plug_in(self.add_host(host.name, host.ip or "0.0.0.0", host.mac), host)
         for link in network.links:
             self._lay_link(link)
+        targets = [f"tcp:{OPENFLOW[0]}:{OPENFLOW[1] + n}" for n in range(controllers)]
         for node, switch in self.switches.items():
             ports = [port for at, port in self.far_ends if at == node] + [*wiring.links[node]]
             settings = {port: self._watch * (port in wiring.links[node]) for port in ports}
-            switch.configure(dict(settings), "tcp:{}:{}".format(*OPENFLOW), cache=flow_cache)
+            switch.configure(dict(settings), targets, cache=flow_cache)
 
     def _lay_link(self, link: Link) -> None:
         ports = (self.wiring.port[node, link.id] for node in link.ends)

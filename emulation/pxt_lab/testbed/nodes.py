@@ -86,7 +86,11 @@ class PrivateSwitch(PrivateHost, Switch):  # type: ignore[misc]
             )
 
     def configure(
-        self, ports: dict[int, Sequence[str]], controller: str | None = None, *, cache: bool = True
+        self,
+        ports: dict[int, Sequence[str]],
+        controllers: Sequence[str] = (),
+        *,
+        cache: bool = True,
     ) -> None:
         """Describe the bridge, with these ports and their interface settings.
 
@@ -108,9 +112,9 @@ class PrivateSwitch(PrivateHost, Switch):  # type: ignore[misc]
             commands.append("set Open_vSwitch . other_config:flow-limit=0")
         for port, settings in ports.items():
             commands += self._port_commands(port, settings)
-        if controller:
-            commands.append(f'--id=@c create Controller target="{controller}" max_backoff=1000')
-            commands.append(f"set Bridge {BRIDGE} controller=@c")
+        for n, target in enumerate(controllers):
+            commands.append(f'--id=@c{n} create Controller target="{target}" max_backoff=1000')
+            commands.append(f"add Bridge {BRIDGE} controller @c{n}")
         self.vsctl("--no-wait", "init", *" -- ".join(["", *commands]).split())
 
     def add_port(self, port: int, settings: Sequence[str]) -> None:

@@ -94,7 +94,7 @@ def test_upstream_ryu_runs_the_application():
     assert result["faults"][0]["restored"]
 
 
-LONG = {"silent-cut": pytest.mark.full, "controller-crash": pytest.mark.full}
+LONG = dict.fromkeys(("silent-cut", "controller-crash", "standby"), pytest.mark.full)
 
 
 @pytest.mark.parametrize(

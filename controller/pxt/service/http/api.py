@@ -20,14 +20,13 @@ from pxt.formats import Document
 from pxt.formats.parsing.fields import Number, Schema
 from pxt.formats.parsing.syntax import without_repeats
 from pxt.model import Network, PxtError
-from pxt.service.errors import Conflict, NotFound, Unavailable
+from pxt.service.control import Control
+from pxt.service.errors import Conflict, NotFound, NotLeading, Unavailable
 from pxt.service.event_log import EventLog
 from pxt.service.http.guard import admit
 from pxt.service.http.metrics import Metrics
 from pxt.service.http.network_routes import add_network_routes
-from pxt.service.network.changes import NetworkChanges
 from pxt.service.network.stored import StoredNetwork
-from pxt.service.reports import Reports
 from pxt.service.stored_plan import StoredPlan
 from pxt.workers import WorkerDied
 
@@ -117,7 +116,10 @@ def _handle_errors(api: Flask) -> None:
     def refused(error: PxtError) -> ResponseReturnValue:
         if isinstance(error, WorkerDied) and error.__cause__:
             api.logger.error("%s", error.__cause__)
-        return {"error": str(error)}, _CODES.get(type(error), 400)
+        if isinstance(error, NotLeading):
+            return {"error": str(error), "leader": error.leader}, 503, {"Retry-After": "1"}
+        codes = (code for kind, code in _CODES.items() if isinstance(error, kind))
+        return {"error": str(error)}, next(codes, 400)
 
     @api.errorhandler(HTTPException)
     def failed(error: HTTPException) -> ResponseReturnValue:
@@ -125,20 +127,14 @@ def _handle_errors(api: Flask) -> None:
         return {"error": error.description}, error.code or 500, headers
 
 
-def make_api(
-    provisioner: NetworkChanges,
-    reports: Reports,
-    event_log: EventLog,
-    metrics: Metrics,
-    token: str | None,
-) -> Flask:
+def make_api(control: Control, event_log: EventLog, metrics: Metrics, token: str | None) -> Flask:
     api = Flask(__name__, static_folder=None)
     api.url_map.merge_slashes = False
     api.before_request(lambda: admit(token))
     _handle_errors(api)
-    add_network_routes(api, provisioner, reports, _body)
+    add_network_routes(api, control, _body)
     pages: dict[str, tuple[Network, str]] = {}
-    description = describe_api(provisioner.network)
+    description = describe_api(control.term.engine.network)
 
     def ready(text: str) -> Response:
         return Response(text, mimetype="application/json")
@@ -146,58 +142,64 @@ def make_api(
     @api.get("/")
     def home() -> str:
         # Laying out a map here would hold up the event loop.
+        provisioner = control.for_reading().provisioner
         network = provisioner.network
-        if pages.get("/", (None,))[0] is not network:
+        if pages.get("/", (None,))[0] != network:
             pages["/"] = network, provisioner.read(StoredNetwork.page)
         return pages["/"][1]
 
     @api.get("/v1/openapi.json")
     def openapi() -> Response:
-        _name_nodes(description, provisioner.network)
+        _name_nodes(description, control.term.engine.network)
         return ready(json.dumps(description))
 
     @api.get("/v1/plan")
     def plan() -> Response:
-        return ready(provisioner.read(StoredPlan.plan_json))
+        return ready(control.for_reading().provisioner.read(StoredPlan.plan_json))
 
     @api.get("/v1/trails")
     def trails() -> Response:
-        return ready(provisioner.read(StoredPlan.trails_json))
+        return ready(control.for_reading().provisioner.read(StoredPlan.trails_json))
 
     @api.get("/v1/status")
     def status() -> ResponseReturnValue:
-        return reports.status()
+        return control.for_reading().reports.status()
 
     @api.get("/v1/health")
     def health() -> ResponseReturnValue:
-        report = reports.health()
+        report = control.for_reading(fresh=False).reports.health()
         return report, 200 if report["healthy"] else 503
 
     @api.get("/v1/demands")
     def demands() -> ResponseReturnValue:
+        reports = control.for_reading().reports
         return {"demands": reports.demands(), "blocked": reports.blocked()}
 
     @api.post("/v1/demands")
     def add() -> ResponseReturnValue:
-        return {"demands": reports.demands(provisioner.add(_body()))}, 201
+        term = control.for_changing()
+        return {"demands": term.reports.demands(term.provisioner.add(_body()))}, 201
 
     @api.get("/v1/demands/<name>")
     def demand(name: str) -> ResponseReturnValue:
+        reports = control.for_reading().reports
         return {"demands": reports.demands(reports.named(name))}
 
     @api.delete("/v1/demands/<name>")
     def release(name: str) -> ResponseReturnValue:
-        provisioner.release(name)
+        control.for_changing().provisioner.release(name)
         return "", 204
 
     @api.put("/v1/demands/<name>/command")
     def command(name: str) -> ResponseReturnValue:
+        term = control.for_changing()
         given = Document(_body()).validate(CommandBody).command
-        circuits = provisioner.command(name, None if given == "clear" else given)
-        return {"demands": reports.demands(circuits)}
+        circuits = term.provisioner.command(name, None if given == "clear" else given)
+        return {"demands": term.reports.demands(circuits)}
 
     @api.post("/v1/reoptimize")
     def reoptimize() -> ResponseReturnValue:
+        provisioner = control.for_changing().provisioner
         return provisioner.reoptimize(Document(_body()).validate(ReoptimizeBody).seconds)
 
     @api.get("/v1/events")

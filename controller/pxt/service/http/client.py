@@ -2,31 +2,48 @@
 
 from __future__ import annotations
 
+import contextlib
 import http.client
 import json
 import socket
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 from urllib.parse import quote, urlencode
 
 from pxt.model import PxtError
-from pxt.service.settings import Address
+from pxt.service.errors import NotLeading
+from pxt.service.settings import Address, is_loopback
+
+ELECTION_WAIT, _CONNECT_WAIT, _ANSWER_WAIT = 10.0, 5.0, 120.0
 
 
 class Unreachable(PxtError):
     """No controller answers."""
 
 
+class _NotSent(Unreachable):
+    """There was no connection, so it is safe to try elsewhere."""
+
+
 class Client:
-    """Raises PxtError with the controller's own words for a request that it refuses."""
+    """Raises PxtError with the controller's own words for a request that it refuses.
+
+    It asks ``address``, or else the first of ``others`` that takes a connection. A change that a
+    standby refuses goes to the leader, for whose election it waits up to ``patience`` seconds.
+    A change that may have been made is never sent again.
+    """
 
     def __init__(
         self,
         address: Address,
         token: str | None = None,
         connect: Callable[[tuple[str, int], float], socket.socket] = socket.create_connection,
+        *,
+        others: Sequence[Address] = (),
+        patience: float = ELECTION_WAIT,
     ) -> None:
-        self.address = address
+        self.address, self._others, self._patience = address, others, patience
         self._connect = connect
         self._headers = {"Content-Type": "application/json"}
         if token:
@@ -61,42 +78,84 @@ class Client:
 
     def follow(self) -> Iterator[dict[str, Any]]:
         """Events as they happen, until the controller goes away."""
+        address, connection = self._connect_any()
         try:
-            with self._open("GET", "events/stream") as response:
+            with self._open(address, connection, "GET", "events/stream") as response:
                 if response.status != 200:
-                    self._decode(response)
+                    _decode(address, response)
                 yield from (json.loads(line[5:]) for line in response if line.startswith(b"data:"))
         except (OSError, http.client.HTTPException) as error:
-            raise self._unreachable(error) from None
-        raise Unreachable(f"the controller at {self.address} has stopped")
+            raise Unreachable(_no_answer(address, error)) from None
+        raise Unreachable(f"the controller at {address} has stopped")
 
     def request(self, method: str, path: str, body: object = None) -> Any:
-        try:
-            with self._open(method, path, body) as response:
-                return self._decode(response)
-        except (OSError, http.client.HTTPException) as error:
-            raise self._unreachable(error) from None
+        deadline = time.monotonic() + self._patience
+        while True:
+            address, connection = self._connect_any()
+            try:
+                return self._ask(address, connection, method, path, body)
+            except NotLeading as error:
+                refusal: PxtError = error
+                leader = Address.parse(error.leader, "the leader") if error.leader else None
+            # Another machine's loopback address would lead to some controller on this one.
+            if leader and is_loopback(leader.host) and not is_loopback(address.host):
+                raise PxtError(f"{refusal} on its own machine. Start it with --advertise.")
+            if leader and self._patience:
+                try:
+                    return self._ask(leader, self._connect_to(leader), method, path, body)
+                except (NotLeading, _NotSent) as error:
+                    refusal = error
+            if time.monotonic() >= deadline:
+                raise refusal
+            time.sleep(0.05)
 
-    def _open(self, method: str, path: str, body: object = None) -> http.client.HTTPResponse:
-        connection = http.client.HTTPConnection(*self.address)
-        connection.sock = self._connect(self.address.resolved(), 120)
+    def _connect_any(self) -> tuple[Address, socket.socket]:
+        *first, last = self.address, *self._others
+        for address in first:
+            with contextlib.suppress(_NotSent):
+                return address, self._connect_to(address)
+        return last, self._connect_to(last)
+
+    def _connect_to(self, address: Address) -> socket.socket:
+        try:
+            connection = self._connect(address.resolved(), _CONNECT_WAIT)
+        except OSError as error:
+            raise _NotSent(_no_answer(address, error)) from None
+        connection.settimeout(_ANSWER_WAIT)
+        return connection
+
+    def _ask(
+        self, address: Address, connection: socket.socket, method: str, path: str, body: object
+    ) -> Any:
+        try:
+            with self._open(address, connection, method, path, body) as response:
+                return _decode(address, response)
+        except (OSError, http.client.HTTPException) as error:
+            raise Unreachable(_no_answer(address, error)) from None
+
+    def _open(
+        self, address: Address, over: socket.socket, method: str, path: str, body: object = None
+    ) -> http.client.HTTPResponse:
+        connection = http.client.HTTPConnection(*address)
+        connection.sock = over
         data = None if body is None else json.dumps(body).encode()
         connection.request(method, f"/v1/{path}", data, {**self._headers, "Connection": "close"})
         return connection.getresponse()
 
-    def _decode(self, response: http.client.HTTPResponse) -> Any:
-        try:
-            content = {} if response.status == 204 else json.load(response)
-        except ValueError:
-            raise PxtError(f"what answers at {self.address} is not a pxt controller") from None
-        if response.status == 401:
-            raise PxtError("the controller wants its token. Set PXT_TOKEN or use --token-file.")
-        if response.status >= 400 and "healthy" not in content:
-            raise PxtError(content.get("error", f"HTTP status {response.status}"))
-        return content
 
-    def _unreachable(self, error: Exception) -> Unreachable:
-        cause = getattr(error, "strerror", None) or error
-        return Unreachable(
-            f'no controller answers at {self.address} ({cause}). Start "pxt serve", or use --api.'
-        )
+def _decode(address: Address, response: http.client.HTTPResponse) -> Any:
+    try:
+        content = {} if response.status == 204 else json.load(response)
+    except ValueError:
+        raise PxtError(f"what answers at {address} is not a pxt controller") from None
+    if response.status == 401:
+        raise PxtError("the controller wants its token. Set PXT_TOKEN or use --token-file.")
+    if response.status >= 400 and "healthy" not in content:
+        message = content.get("error", f"HTTP status {response.status}")
+        raise NotLeading(message, content["leader"]) if "leader" in content else PxtError(message)
+    return content
+
+
+def _no_answer(address: Address, error: Exception) -> str:
+    cause = getattr(error, "strerror", None) or error
+    return f'no controller answers at {address} ({cause}). Start "pxt serve", or use --api.'

@@ -8,8 +8,8 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from pxt.service.control import Control
 from pxt.service.event_log import Event
-from pxt.service.reports import Reports
 
 _STATES = {
     "demands": ("working", "protection", "down", "unconfirmed"),
@@ -21,8 +21,8 @@ _STATES = {
 class Metrics(Collector):
     """Counts events as they pass, and reads the gauges off the status when scraped."""
 
-    def __init__(self, reports: Reports) -> None:
-        self._reports = reports
+    def __init__(self, control: Control) -> None:
+        self._control = control
         self.registry = CollectorRegistry()
         self.registry.register(self)
         ProcessCollector(registry=self.registry)
@@ -42,7 +42,7 @@ class Metrics(Collector):
             self._writes.observe(event["ms"] / 1000)
 
     def collect(self) -> Iterator[Metric]:
-        status = self._reports.status()
+        status = self._control.for_reading().reports.status()
         for things, states in _STATES.items():
             gauge = GaugeMetricFamily(f"pxt_{things}", f"Number of {things}", labels=["state"])
             for state in states:
@@ -52,3 +52,8 @@ class Metrics(Collector):
         yield GaugeMetricFamily("pxt_demands_unprotected", "Demands with no fallback", exposed)
         yield GaugeMetricFamily("pxt_demands_blocked", "Demands left out", len(status["blocked"]))
         yield GaugeMetricFamily("pxt_problems", "Wiring and rule problems", len(status["problems"]))
+        leads = status.get("role") != "standby"
+        yield GaugeMetricFamily("pxt_leader", "1 unless this controller is a standby", leads)
+        if "role" in status:
+            yield GaugeMetricFamily("pxt_etcd_up", "1 while etcd serves us", status["etcd"])
+            yield GaugeMetricFamily("pxt_generation", "The leader's id", status["generation"] or 0)

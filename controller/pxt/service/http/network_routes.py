@@ -14,9 +14,8 @@ from flask.typing import ResponseReturnValue
 
 from pxt.formats import network_to_json
 from pxt.model import Network, PxtError
+from pxt.service.control import Control
 from pxt.service.network import edits
-from pxt.service.network.changes import NetworkChanges
-from pxt.service.reports import Reports
 
 
 def _query(name: str, count: int = 1) -> list[str]:
@@ -31,21 +30,20 @@ def _force() -> bool:
     return values == ["true"]
 
 
-def add_network_routes(
-    api: Flask, changes: NetworkChanges, reports: Reports, body: Callable[[], object]
-) -> None:
+def add_network_routes(api: Flask, control: Control, body: Callable[[], object]) -> None:
     def add(edit: Callable[[Network, object], Network]) -> ResponseReturnValue:
-        given = body()
+        changes, given = control.for_changing().provisioner, body()
         content = network_to_json(changes.edit(lambda network: edit(network, given)))
         return {"nodes": content["nodes"], "links": content["links"]}, 201
 
     def remove(edit: Callable[..., Network], *what: Any) -> ResponseReturnValue:
+        changes = control.for_changing().provisioner
         changes.edit(lambda network: edit(network, *what), force=_force())
         return "", 204
 
     @api.get("/v1/hosts")
     def hosts() -> ResponseReturnValue:
-        return {"hosts": reports.hosts()}
+        return {"hosts": control.for_reading().reports.hosts()}
 
     @api.post("/v1/nodes")
     def add_node() -> ResponseReturnValue:

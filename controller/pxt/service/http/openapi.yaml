@@ -2,8 +2,9 @@ openapi: 3.0.3
 info:
   title: pxt-sdn controller
   description: >
-    A change is acknowledged once it is on disk. The answer then waits up to two seconds for the
-    switches, and shows what they have confirmed. A refused request changes nothing.
+    A change is acknowledged once it is stored. The answer then waits up to two seconds for the
+    switches, and shows what they have confirmed. A refused request changes nothing, unless
+    the error says that etcd left it open. A standby answers a change with 503 and `leader`.
     A body is JSON of at most 16 kB and 16 levels.
     Later releases may add keys.
 security: [{}, {bearer: []}]
@@ -268,10 +269,20 @@ components:
     Refused:
       description: >
         400 malformed, 401 no valid token, 403 another origin, 404 no such thing, 409 no room or
-        in use, 413 too large, 415 not JSON, 503 the change cannot be stored
+        in use, 413 too large, 415 not JSON, 503 the change cannot be stored, or this is a standby
       content:
         application/json:
-          schema: {type: object, required: [error], properties: {error: {type: string}}}
+          schema:
+            type: object
+            required: [error]
+            properties:
+              error: {type: string}
+              leader:
+                type: string
+                nullable: true
+                description: >-
+                  Only from a controller that does not lead. Send the request to this HOST:PORT,
+                  or again in a moment if it is null.
     Network:
       description: The nodes and links now in service, as in a network file, with all ids and ports
       content:
@@ -389,6 +400,13 @@ components:
       required: [revision, demands, blocked, links, switches, problems]
       properties:
         revision: {type: integer, description: Changes whenever the plan does.}
+        role: &role
+          type: string
+          enum: [leader, standby]
+          description: This and the next three are there only if the state is in etcd.
+        leader: &leader {type: string, nullable: true, description: "Its API, as HOST:PORT."}
+        generation: &generation {type: integer, nullable: true, description: Rises at each election.}
+        etcd: &etcd {type: boolean, description: Whether etcd serves this controller.}
         protected: {type: boolean, description: "There are demands, and all are protected."}
         demands: *demand-list
         blocked: *blocked-list
@@ -424,6 +442,10 @@ components:
         healthy: {type: boolean}
         settled: {type: boolean, description: No timer is running and every write is answered.}
         armed: {type: boolean, description: The next failovers are encoded.}
+        role: *role
+        leader: *leader
+        generation: *generation
+        etcd: *etcd
         problems: *problems
     Event:
       type: object
@@ -434,4 +456,4 @@ components:
         kind:
           type: string
           enum: [link, switch, write, rejected, demand, added, released, command, reoptimized,
-                 rerouted, protected, topology, host, tampered]
+                 rerouted, protected, topology, host, tampered, role, etcd]

@@ -9,6 +9,7 @@ from dataclasses import replace
 import networkx as nx
 
 from pxt.model import Network
+from pxt.service.errors import Unavailable
 from pxt.service.network.changes import NetworkChanges
 from pxt.switching.engine import Engine, Learnt
 from pxt.switching.learning import proposal
@@ -40,9 +41,17 @@ class Follower:
         return self._repairs == self._engine.failover.repairs
 
     def step(self) -> None:
-        engine, now = self._engine, self._clock()
-        if engine.quiet:
-            return
+        engine = self._engine
+        try:
+            if not engine.quiet:
+                self._step(engine, self._clock())
+        except Unavailable:  # so all of it is still to be done
+            engine.learning.changed, self._repairs = True, -1
+            if engine.discovery:
+                engine.discovery.has_news = True
+            raise
+
+    def _step(self, engine: Engine, now: float) -> None:
         if engine.discovery:
             self._discover(engine.discovery, now)
         if not self.idle and not (engine.discovery and engine.discovery.has_news):

@@ -28,6 +28,7 @@ from pxt.planning import NoRoom, Planner
 from pxt.planning.online.trial import Trial, shortfall
 from pxt.service.errors import Conflict
 from pxt.service.store import records
+from pxt.service.store.base import Store
 from pxt.service.store.records import links_of, missing_client
 from pxt.service.stored_plan import StoredPlan
 from pxt.service.vlans import Leftover, leftovers_of
@@ -44,21 +45,21 @@ class Consequences(NamedTuple):
 
 
 class StoredNetwork(StoredPlan):
-    def __init__(self, path: str, plan: Plan) -> None:
-        super().__init__(path, plan)
+    def __init__(self, store: Store | str, plan: Plan) -> None:
+        super().__init__(store, plan)
         self._saved = bundles(plan.demands)
-        if "learnt" not in self._facts:
+        if "learnt" not in self.facts:
             self.remember(Learnt(b"\x02" + secrets.token_bytes(5)))
 
     def network(self) -> Network:
-        return self._planner.network
+        return self.planner.network
 
     def page(self) -> str:
         return status_page(self.network())
 
     def learnt(self) -> Learnt:
         try:
-            fact = self._facts["learnt"]
+            fact = self.facts["learnt"]
             hosts = (Host(bytes.fromhex(address), *rest) for address, *rest in fact["hosts"])
             nodes = self.network().nodes
             return Learnt(
@@ -70,10 +71,10 @@ class StoredNetwork(StoredPlan):
                 set(fact["ignored"]),
             )
         except (KeyError, TypeError, ValueError) as error:
-            raise PxtError(f"{self._store.path}: the state file is damaged: {error}") from None
+            raise PxtError(f"{self.store.name}: the state is damaged: {error}") from None
 
     def remember(self, learnt: Learnt) -> None:
-        self._write({**self._facts, "learnt": _learnt_to_json(learnt)})
+        self.write({**self.facts, "learnt": _learnt_to_json(learnt)})
 
     def consequences(self, new: Network, down: Collection[LinkId], force: bool) -> Consequences:
         """Changes nothing. The moved demands have routes that are in both networks.
@@ -82,7 +83,7 @@ class StoredNetwork(StoredPlan):
             Conflict: Without ``force``, a demand would be lost or would lose its protection
                 or its time limit. Even with it, a limit needs a length that a new link lacks.
         """
-        plan = self._plan()
+        plan = self.plan()
         try:
             lengths_under(new, plan.options)
             if limited := next((d.id for d in plan.demands if d.max_restoration), None):
@@ -122,7 +123,7 @@ class StoredNetwork(StoredPlan):
 
     def set_network(self, new: Network, dropped: dict[str, str], learnt: Learnt) -> list[str]:
         """The dropped demands are kept as blocked. Returns the ids of their channels."""
-        plan, facts = self._plan(), dict(self._facts)
+        plan, facts = self.plan(), dict(self.facts)
         leaving = {name: lanes for name, lanes in bundles(plan.demands).items() if name in dropped}
         gone = [lane for lanes in leaving.values() for lane in lanes]
         staying = (lane for lane in plan.demands if (lane.bundle or lane.id) not in leaving)
@@ -131,15 +132,15 @@ class StoredNetwork(StoredPlan):
         facts["blocked"] = facts["blocked"] + records.blocked_to_json(plan, waiting)
         facts["leftovers"] = sorted(leftovers_of(gone).union(facts["leftovers"]))
         facts["topology"], facts["learnt"] = records.topology_to_json(new), _learnt_to_json(learnt)
-        self._write(facts, delete=[lane.id for lane in gone])
-        self._planner = planner
+        self.write(facts, delete=[lane.id for lane in gone])
+        self.planner = planner
         return [lane.id for lane in gone]
 
     def add_missing(
         self, down: Collection[LinkId], gone: Collection[Leftover] = ()
     ) -> list[RoutedDemand]:
         """Join the nodes that have host ports, and try the blocked demands again."""
-        plan, facts = self._plan(), dict(self._facts)
+        plan, facts = self.plan(), dict(self.facts)
         facts["leftovers"] = sorted(set(facts["leftovers"]).difference(gone))
         retried = [e for e in facts["blocked"] if self._is_kept_whole(e.get("hosts", False))]
         facts["blocked"] = [entry for entry in facts["blocked"] if entry not in retried]
@@ -161,16 +162,16 @@ class StoredNetwork(StoredPlan):
                     continue
                 if not demand.hosts:
                     try:
-                        lanes = self._numbered(lanes, facts)
+                        lanes = self.numbered(lanes, facts)
                     except Conflict as error:
-                        self._planner.release(demand.id)
+                        self.planner.release(demand.id)
                         failed.append(Blocked(demand, str(error)))
                         continue
-                undo.callback(self._planner.release, demand.id)
+                undo.callback(self.planner.release, demand.id)
                 added += lanes
-            added = self._numbered(added, facts)
+            added = self.numbered(added, facts)
             facts["blocked"] += records.blocked_to_json(plan, failed)
-            self._write(facts, put=added)
+            self.write(facts, put=added)
             undo.pop_all()
         return added
 
@@ -182,7 +183,7 @@ class StoredNetwork(StoredPlan):
         That is with protection, within their time limit, off the links that are ``down``, or with
         a cause that is true now.
         """
-        plan, found = self._plan(), list[RoutedDemand]()
+        plan, found = self.plan(), list[RoutedDemand]()
         bare = [
             lanes
             for _, lanes in _by_priority(plan.demands)
@@ -203,23 +204,40 @@ class StoredNetwork(StoredPlan):
 
     @property
     def _declared(self) -> set[str]:
-        return {name[7:] for name in self._facts["network"] if name.startswith("demand ")}
+        return {name[7:] for name in self.facts["network"] if name.startswith("demand ")}
 
     def _is_kept_whole(self, for_hosts: bool) -> bool:
         """Trunks on the network of a complete file stay as planned, until an operator acts."""
-        return for_hosts or "topology" in self._facts
+        return for_hosts or "topology" in self.facts
 
     def _route(self, demand: Demand, down: Collection[LinkId]) -> list[RoutedDemand]:
         """A saved plan's routes are used where they fit."""
-        network = self._planner.network
+        network = self.planner.network
         if cause := missing_client(network, demand):
             raise NoRoom(cause)
         saved = self._saved.pop(demand.id, [])
         if saved and network.links_by_id.keys() - {*down} >= links_of(saved):
             with contextlib.suppress(PxtError):
-                self._planner.adopt(saved := [replace(lane, identity=None) for lane in saved])
+                self.planner.adopt(saved := [replace(lane, identity=None) for lane in saved])
                 return saved
-        return list(self._planner.add(demand, avoid=down))
+        return list(self.planner.add(demand, avoid=down))
+
+
+READS = frozenset(
+    getattr(StoredNetwork, name)
+    for name in [
+        "blocked",
+        "learnt",
+        "leftovers",
+        "network",
+        "options",
+        "page",
+        "plan_json",
+        "snapshot",
+        "trails_json",
+    ]
+)
+"""The methods that a standby may call."""
 
 
 def _by_priority(demands: Collection[RoutedDemand]) -> list[tuple[str, list[RoutedDemand]]]:

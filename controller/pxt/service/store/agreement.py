@@ -30,7 +30,8 @@ def _link_name(link: Link) -> str:
     return "link {}-{}".format(*link.id)
 
 
-def _wiring_facts(network: Network) -> Facts:
+def wiring_facts(network: Network) -> Facts:
+    """The nodes, host ports and links, each by its name in words."""
     network, facts = pinned(network), Facts()
     for name, node in network.nodes.items():
         facts[f"node {name}"] = {"dpid": node.dpid, "client_port": node.client_port or 0}
@@ -50,7 +51,7 @@ def essentials(plan: Plan) -> Facts:
     facts: Facts = {f"the {k} option": v for k, v in options_to_json(plan.options).items()}
     facts["the seed"] = plan.seed
     if not plan.network.discover:
-        facts.update(_wiring_facts(plan.network))
+        facts.update(wiring_facts(plan.network))
     for demand in plan.network.demands:
         facts[f"demand {demand.id}"] = {
             "ends": list(demand.ends),
@@ -110,17 +111,17 @@ def resume(plan: Plan, agreed: Facts, stored: Network | None) -> tuple[Network, 
 
 
 def _resume(plan: Plan, agreed: Facts, stored: Network | None) -> tuple[Network, Facts]:
-    file, in_service = plan.network, _wiring_facts(stored) if stored else agreed
+    file, in_service = plan.network, wiring_facts(stored) if stored else agreed
     if file.discover:
         known = {name: fact for name, fact in agreed.items() if name.startswith(_WIRING)}
         _compare(agreed, {**known, **essentials(plan)}, {})
         if not stored:
             stored = wired_part(_numbered(file, agreed))
-            _compare(known, {name: _wiring_facts(stored).get(name) for name in known}, {})
+            _compare(known, {name: wiring_facts(stored).get(name) for name in known}, {})
         return _described(stored, file), essentials(plan)
     file = _numbered(file, {**in_service, **agreed})
     network = pinned(_extended(stored, file, agreed) if stored else file)
-    given = essentials(replace(plan, network=_numbered(file, _wiring_facts(network))))
+    given = essentials(replace(plan, network=_numbered(file, wiring_facts(network))))
     added = {n: f for n, f in given.items() if n.startswith(_WIRING) and n not in in_service}
     _compare({**added, **agreed}, given, in_service)
     formats.network_from_json(formats.network_to_json(replace(network, discover=True)))

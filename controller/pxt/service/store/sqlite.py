@@ -14,11 +14,12 @@ from __future__ import annotations
 import contextlib
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 from pxt.model import PxtError
 from pxt.service.errors import Unavailable
+from pxt.service.store.base import Change
 
 FORMAT = 3
 _APPLICATION = int.from_bytes(b"PXTs", "big")
@@ -26,11 +27,11 @@ _LOCK_WAIT = 3.0
 """Seconds. After a controller is killed, its planning process takes a moment to let go."""
 
 
-class Store:
+class SqliteStore:
     """One controller holds the file until it exits. A change is on disk when its method returns."""
 
     def __init__(self, path: str) -> None:
-        self.path = path
+        self.name = path
         try:
             self._db = sqlite3.connect(path, timeout=_LOCK_WAIT, isolation_level=None)
             self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
@@ -64,26 +65,22 @@ class Store:
         rows = self._db.execute("SELECT routes, command FROM demands ORDER BY arrival")
         return [(json.loads(text), command) for text, command in rows]
 
-    def write(
-        self,
-        *,
-        facts: Mapping[str, Any] | None = None,
-        put: Iterable[dict[str, Any]] = (),
-        delete: Iterable[str] = (),
-        commands: Mapping[str, str | None] | None = None,
-    ) -> None:
-        """Make all of these changes, or none."""
-        put, needed = list(put), 2 if "topology" in (facts or {}) else 1
+    def write(self, change: Change) -> None:
+        afresh, facts, delete, _, commands = change
+        put, needed = list(change.put), 2 if "topology" in facts else 1
         if any("max_restoration" in demand or "note" in demand for demand in put):
             needed = 3
         with self._transaction() as db:
             if self.empty:
                 self._create()
+            elif afresh:
+                db.execute("DELETE FROM facts")
+                db.execute("DELETE FROM demands")
             if needed > db.execute("PRAGMA user_version").fetchone()[0]:
                 db.execute(f"PRAGMA user_version = {needed}")
             db.executemany(
                 "REPLACE INTO facts VALUES (?, ?)",
-                ((name, json.dumps(value)) for name, value in (facts or {}).items()),
+                ((name, json.dumps(value)) for name, value in facts.items()),
             )
             db.executemany("DELETE FROM demands WHERE id = ?", ((name,) for name in delete))
             db.executemany(
@@ -93,7 +90,7 @@ class Store:
             )
             db.executemany(
                 "UPDATE demands SET command = ? WHERE id = ?",
-                ((command, name) for name, command in (commands or {}).items()),
+                ((command, name) for name, command in commands.items()),
             )
         self.empty = False
 
@@ -113,4 +110,4 @@ class Store:
                 self._db.execute("BEGIN")
                 yield self._db
         except sqlite3.Error as error:
-            raise Unavailable(f"{self.path}: cannot store the change: {error}") from None
+            raise Unavailable(f"{self.name}: cannot store the change: {error}") from None

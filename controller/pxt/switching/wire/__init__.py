@@ -36,6 +36,7 @@ HEADER = struct.Struct("!BBHI")
 
 class Type(IntEnum):
     ERROR = 1
+    EXPERIMENTER = 4
     PACKET_IN = 10
     PORT_STATUS = 12
     PACKET_OUT = 13
@@ -45,7 +46,15 @@ class Type(IntEnum):
     MULTIPART_REPLY = 19
     BARRIER_REQUEST = 20
     BARRIER_REPLY = 21
+    ROLE_REQUEST = 24
+    ROLE_REPLY = 25
     METER_MOD = 29
+
+
+class Role(IntEnum):
+    NO_CHANGE = 0
+    MASTER = 2
+    SLAVE = 3
 
 
 class Multipart(IntEnum):
@@ -243,6 +252,21 @@ def change(xid: int, slot: int, key: Key, body: bytes | None, *, exists: bool) -
 
 def barrier(xid: int) -> bytes:
     return _message(Type.BARRIER_REQUEST, xid)
+
+
+def role_request(xid: int, role: Role, generation: int) -> bytes:
+    return _message(Type.ROLE_REQUEST, xid, struct.pack("!I4xQ", role, generation))
+
+
+def only_questions(data: bytes) -> bytes:
+    """Those of these messages that change nothing and send no frame."""
+    kept, offset = [], 0
+    while offset < len(data):
+        _, kind, size, _ = HEADER.unpack_from(data, offset)
+        if kind in (Type.MULTIPART_REQUEST, Type.BARRIER_REQUEST):
+            kept.append(data[offset : offset + size])
+        offset += size
+    return b"".join(kept)
 
 
 def packet_out(port: int, frame: bytes, arrived_at: int = CONTROLLER) -> bytes:

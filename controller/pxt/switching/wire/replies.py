@@ -20,6 +20,7 @@ _PORT = struct.Struct("!I4x6s2x16sII24x")
 _PACKET_IN = struct.Struct("!8xQ")
 _DESCRIPTION = struct.Struct("!256s256s256x32x256s")
 _PORT_DELETED = 1
+_ROLE_STATUS = struct.pack("!II", 0x4F4E4600, 1911)
 _PORT_DOWN, _NO_RECEIVE, _NO_FORWARD = 1 << 0, 1 << 2, 1 << 5
 _LINK_DOWN, _LIVE = 1 << 0, 1 << 2
 
@@ -69,6 +70,17 @@ def port_status(message: bytes) -> tuple[Port, bool]:
 def error(message: bytes) -> tuple[int, int]:
     """The type and the code."""
     return struct.unpack_from("!HH", message, _BODY)
+
+
+def role(reply: bytes) -> tuple[int, int | None]:
+    """The connection's role, and the latest generation id that the switch has seen, if any."""
+    role, generation = struct.unpack_from("!I4xQ", reply, _BODY)
+    return role, None if generation == wire.ALL_BITS else generation
+
+
+def is_role_status(message: bytes) -> bool:
+    """Whether another has become master. Under OpenFlow 1.3, that is the ONF's extension 1911."""
+    return message[1] == wire.Type.EXPERIMENTER and message[_BODY : _BODY + 8] == _ROLE_STATUS
 
 
 def packet_in(message: bytes) -> tuple[bool, int, bytes]:

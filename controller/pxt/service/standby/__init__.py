@@ -1,0 +1,1 @@
+"""A controller that is one of several, and leads or stands by."""
