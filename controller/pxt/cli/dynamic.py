@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 from enum import Enum
+from itertools import islice, product
 from typing import TYPE_CHECKING, Annotated, Optional
 
 import typer
 
-from pxt.cli.optimizing import progress_bar
+from pxt.cli.flags.jobs import CheckpointFlag, ClusterFlag, JobsFlag, progress_bar, runner_for
 from pxt.cli.options import Source, takes_network
 from pxt.model import MAX_CHANNELS, PxtError
 from pxt.model.distance import require_lengths
@@ -45,9 +46,12 @@ def dynamic(
     ] = 2000,
     runs: Annotated[int, typer.Option(min=2, metavar="N", help="Independent runs.")] = 5,
     seed: Annotated[int, typer.Option(metavar="N", help="Seed of the traffic.")] = 0,
+    jobs: JobsFlag = None,
+    cluster: ClusterFlag = None,
+    checkpoint: CheckpointFlag = None,
 ) -> None:
     """Measure blocking as demands come and go on finite links. Prints CSV."""
-    from pxt.studies.dynamic import blocking, simulate
+    from pxt.studies.dynamic import Run, blocking, run_jobs
 
     network = source.network
     if not all(0 < erlangs <= MOST_LOAD for erlangs in load):
@@ -58,22 +62,29 @@ def dynamic(
     elif all(link.channels == MAX_CHANNELS for link in network.links):
         raise PxtError(f"{source.name} gives no link a channel count. Add --channels N.")
 
-    cases = [(erlangs, each) for erlangs in load for each in dict.fromkeys(scheme or OnlineScheme)]
+    cases = list(
+        product(dict.fromkeys(load), dict.fromkeys(e.value for e in scheme or OnlineScheme))
+    )
     lengths_under(network, source.options)
     if timed := [demand.id for demand in network.demands if demand.max_restoration]:
         require_lengths(network, f'the max_restoration of demand "{timed[0]}"')
     has_limit = bool(timed or source.options.max_restoration)
-    print(HEADER + ",over_limit" * has_limit)
-    for erlangs, each in cases:
-        options = replace(source.options, scheme=each.value)
-        results = []
-        with progress_bar(runs) as show:
-            for run in range(runs):
-                results.append(simulate(network, options, erlangs, arrivals, f"{seed}/{run}"))
-                show(run + 1, f"{each.value} at {erlangs:g} erlangs")
-        mean, interval = blocking(results)
-        shares = [f"{mean:.6g}", *([f"{end:.6g}" for end in interval] if interval else ["", ""])]
-        *counts, late = map(sum, zip(*results))
-        row = each.value, f"{erlangs:.10g}", runs, *counts, *shares, seed, *[late] * has_limit
-        # Row by row, so that an interrupted sweep keeps what it has finished.
-        print(*row, sep=",", flush=True)
+    work = run_jobs(network, source.options, cases, arrivals, runs, seed)
+    inputs = network, source.options, cases, arrivals, runs, seed
+    with runner_for("dynamic", inputs, jobs, cluster, checkpoint) as runner:
+        print(HEADER + ",over_limit" * has_limit)
+        finished = runner.results(work)
+        for number, (erlangs, name) in enumerate(cases, start=1):
+            results: list[Run] = []
+            caption = f"{name} at {erlangs:g} erlangs, row {number} of {len(cases)}"
+            with progress_bar(runs) as show:
+                show(0, caption)
+                for result in islice(finished, runs):
+                    results.append(Run(*result))
+                    show(len(results), caption)
+            mean, interval = blocking(results)
+            ends = [f"{end:.6g}" for end in interval] if interval else ["", ""]
+            *counts, late = map(sum, zip(*results))
+            row = name, f"{erlangs:.10g}", runs, *counts, f"{mean:.6g}", *ends, seed
+            # Row by row, so that an interrupted sweep keeps what it has finished.
+            print(*row, *[late] * has_limit, sep=",", flush=True)

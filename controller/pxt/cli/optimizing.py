@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Optional
 
 import typer
 
-from pxt.cli.progress import bar
-from pxt.cli.runner import note, printable
-from pxt.model import Plan
+from pxt.cli.flags.jobs import progress_bar
+from pxt.cli.runner import note
+from pxt.model import Plan, PxtError
 
 if TYPE_CHECKING:
     from pxt.planning import Bound
+    from pxt.studies.restarts import Best
+    from pxt.workers.runner import Runner
 
 OptimizeFlag = Annotated[
     Optional[float],
@@ -25,44 +25,63 @@ ProtectionOnlyFlag = Annotated[
 ]
 
 
-@contextmanager
-def progress_bar(total: float) -> Iterator[Callable[[float, str], None]]:
-    """Show work done and a caption on standard error: a bar, or in a log a line for each tenth."""
-    if not sys.stderr.isatty():
-        shown = 0
-
-        def line(done: float, caption: str) -> None:
-            nonlocal shown
-            if total and int(10 * done / total) > shown:
-                shown = int(10 * done / total)
-                note(f"{done / total:4.0%}  {caption}")
-
-        yield line
-        return
-
-    with bar("", total) as line_on_terminal:
-
-        def show(done: float, caption: str) -> None:
-            line_on_terminal.done, line_on_terminal.caption = done, printable(caption)
-
-        yield show
+def need_optimize(optimize: float | None, **flags: object) -> None:
+    """Refuse those of ``flags`` that were given without ``--optimize``."""
+    for name, value in flags.items():
+        if optimize is None and value not in (None, False):
+            raise PxtError(f"--{name.replace('_', '-')} needs --optimize")
 
 
 def optimized(
-    plan: Plan, seconds: float, *, protection_only: bool = False, seed: int | None = None
+    runner: Runner,
+    plan: Plan,
+    seconds: float,
+    restarts: int | None,
+    *,
+    protection_only: bool = False,
+    seed: int | None = None,
 ) -> tuple[Plan, bool]:
-    """The best plan found, and whether Ctrl-C cut the search short."""
-    from pxt.studies.optimize import search
+    """The best plan found, and whether Ctrl-C cut the search short.
 
-    with progress_bar(seconds) as show:
+    By default there are as many searches as can run at once, so all take ``seconds`` together.
+    """
+    from pxt.studies.optimize import WORKERS
 
-        def progress(used: float, cost: float) -> None:
-            show(used, f"{plan.network.name}: best protection cost {cost:,.10g}")
-
-        best, interrupted = search(plan, seconds, protection_only, seed or 0, progress)
+    name, restarts = plan.network.name, restarts or runner.at_once(WORKERS)
+    found, interrupted = searched(runner, {name: plan}, seconds, restarts, protection_only, seed)
+    best, costs = found[name]
     if interrupted:
         note("Interrupted: this is the best plan so far.")
+    elif restarts > 1:
+        note(f"{restarts} searches reached costs from {min(costs):,.10g} to {max(costs):,.10g}.")
     return best, interrupted
+
+
+def searched(
+    runner: Runner,
+    plans: Mapping[str, Plan],
+    seconds: float,
+    restarts: int,
+    protection_only: bool = False,
+    seed: int | None = None,
+) -> tuple[dict[str, Best], bool]:
+    """``best_of``, with progress."""
+    from pxt.studies.restarts import best_of
+
+    with progress_bar(seconds * restarts * len(plans)) as show:
+
+        def progress(used: float, name: str, cost: float) -> None:
+            show(used, f"{name}: best protection cost {cost:,.10g}")
+
+        return best_of(
+            runner,
+            plans,
+            seconds,
+            restarts,
+            protection_only=protection_only,
+            seed=seed or 0,
+            progress=progress,
+        )
 
 
 def bound_for(plan: Plan, *, protection_only: bool = False) -> Bound | None:

@@ -7,7 +7,8 @@ from typing import Annotated, Optional
 
 import typer
 
-from pxt.cli.optimizing import OptimizeFlag, ProtectionOnlyFlag, bound_for, optimized
+from pxt.cli.flags.jobs import CheckpointFlag, ClusterFlag, JobsFlag, RestartsFlag, runner_for
+from pxt.cli.optimizing import OptimizeFlag, ProtectionOnlyFlag, bound_for, need_optimize, optimized
 from pxt.cli.options import NO_DEMANDS, Source, takes_network
 from pxt.cli.runner import JsonFlag, check_writable, note, print_json, printable
 from pxt.model import Plan, PxtError
@@ -29,6 +30,10 @@ def plan(
         Optional[str],
         typer.Option(metavar="ID", help="Show how this demand's protection was chosen."),
     ] = None,
+    restarts: RestartsFlag = None,
+    jobs: JobsFlag = None,
+    cluster: ClusterFlag = None,
+    checkpoint: CheckpointFlag = None,
     json: JsonFlag = False,
 ) -> None:
     """Route a network's demands, and protect them with trails."""
@@ -36,19 +41,28 @@ def plan(
     from pxt.views import plan_page
     from pxt.views.summary import summary
 
-    if protection_only and optimize is None:
-        raise PxtError("--protection-only needs --optimize")
+    need_optimize(optimize, protection_only=protection_only, restarts=restarts)
+    need_optimize(optimize, jobs=jobs, cluster=cluster, checkpoint=checkpoint)
     if explain is not None and optimize is not None:
         raise PxtError("--explain shows an online decision, so it does not go with --optimize")
     if html:
         check_writable(html, "--html", source.files)
     if csv:
         check_writable(csv, "--csv", [*source.files, *map(str, filter(None, [html]))])
+    if checkpoint:
+        check_writable(checkpoint, "--checkpoint", map(str, filter(None, [html, csv])))
     result, bound = source.plan(), None
     if optimize is not None:
-        result, interrupted = optimized(
-            result, optimize, protection_only=protection_only, seed=source.seed
-        )
+        inputs = result, optimize, protection_only, restarts
+        with runner_for("plan", inputs, jobs, cluster, checkpoint) as runner:
+            result, interrupted = optimized(
+                runner,
+                result,
+                optimize,
+                restarts,
+                protection_only=protection_only,
+                seed=source.seed,
+            )
         bound = None if interrupted else bound_for(result, protection_only=protection_only)
     if html:
         with stage("Drawing the map"):

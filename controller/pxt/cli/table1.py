@@ -1,13 +1,22 @@
 """``pxt table1``."""
 
 # No postponed annotations here: on Python 3.9 Typer would not see the Annotated details.
+from itertools import islice
 from typing import Annotated, Optional
 
 import typer
 
-from pxt.cli.optimizing import OptimizeFlag, optimized, progress_bar
+from pxt.cli.flags.jobs import (
+    CheckpointFlag,
+    ClusterFlag,
+    JobsFlag,
+    RestartsFlag,
+    progress_bar,
+    runner_for,
+)
+from pxt.cli.optimizing import OptimizeFlag, need_optimize, searched
 from pxt.cli.runner import JsonFlag, print_json
-from pxt.model import PxtError
+from pxt.model import Options, PxtError
 from pxt.model.errors import suggestion
 
 
@@ -20,11 +29,17 @@ def table1(
         int, typer.Option(min=1, metavar="N", help="Average over the seeds 1 to N.")
     ] = 10,
     optimize: OptimizeFlag = None,
+    restarts: RestartsFlag = None,
+    jobs: JobsFlag = None,
+    cluster: ClusterFlag = None,
+    checkpoint: CheckpointFlag = None,
     json: JsonFlag = False,
 ) -> None:
     """Compute the paper's Table 1 again, beside the published figures."""
+    from pxt.formats.shipped import load_shipped
+    from pxt.studies.optimize import check_seconds
     from pxt.studies.schemes import verified
-    from pxt.studies.table1 import EXACT, PUBLISHED, online_row, total
+    from pxt.studies.table1 import EXACT, PUBLISHED, online_row, protected_plan, row_jobs, total
     from pxt.views.comparison import table1_lines
 
     names = list(dict.fromkeys(instances or PUBLISHED))
@@ -32,27 +47,32 @@ def table1(
         if name not in PUBLISHED:
             hint = suggestion(name, PUBLISHED) or f' One is "{EXACT[0]}".'
             raise PxtError(f'"{name}" is not an instance of Table 1.{hint}')
-    rows, first_plans = [], []
-    with progress_bar(len(names)) as show:
-        for done, name in enumerate(names):
-            show(done, name)
-            row, plan = online_row(name, orders)
-            rows.append(row)
-            first_plans.append(plan)
-    interrupted = False
-    for row, plan in zip(rows, first_plans) if optimize is not None else ():
-        row["optimized"] = None
-        if optimize is not None and not interrupted:
-            best, interrupted = optimized(plan, optimize)
-            row["optimized"] = None if interrupted else verified(best).bandwidth.protection
+    need_optimize(optimize, restarts=restarts)
+    check_seconds(optimize or 0)
+    networks = {name: load_shipped(name) for name in names}
+    work = [job for name in names for job in row_jobs(name, networks[name], orders)]
+    inputs, interrupted, restarts = (networks, orders, optimize, restarts), False, restarts or 1
+    with runner_for("table1", inputs, jobs, cluster, checkpoint) as runner:
+        with progress_bar(len(work)) as show:
+            results = iter(runner.all_results(work, show))
+        rows = [online_row(name, list(islice(results, len(work) // len(names)))) for name in names]
+        if optimize is not None:
+            plans = {name: protected_plan(networks[name], Options()) for name in names}
+            found, interrupted = searched(runner, plans, optimize, restarts)
+            for row, (best, costs) in zip(rows, found.values()):
+                whole = len(costs) == restarts
+                row["optimized"] = verified(best).bandwidth.protection if whole else None
 
     sums = total([row for row in rows if row["instance"] in EXACT])
     if json:
-        print_json({"format": 1, "orders": orders, "instances": rows, "sum": sums})
+        searches = {"restarts": restarts} if optimize is not None else {}
+        print_json({"format": 1, "orders": orders, **searches, "instances": rows, "sum": sums})
     else:
         print(*table1_lines(rows, sums), "", sep="\n")
         print("In brackets: as published. Section 4 is --algorithm paper.")
         print(f"path and both pxt columns are means of {orders} random orders.")
+        if restarts > 1:
+            print(f"Each optimised figure is the best of {restarts} searches.")
         if any(name not in EXACT for name in names):
             print("murakami-kim-standin is not known to be the paper's graph, and is not summed.")
     if interrupted:

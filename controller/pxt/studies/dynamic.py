@@ -12,8 +12,10 @@ from statistics import fmean, stdev
 from typing import NamedTuple
 
 from pxt.model import Demand, Network, Options
+from pxt.model.schemes import SchemeName
 from pxt.planning.causes import NoRoom
 from pxt.planning.online.planner import Planner
+from pxt.workers.job import Job
 
 WARM_UP = 5
 """Mean holding times that pass before counting starts. Under 1% of the empty start is left."""
@@ -64,6 +66,26 @@ def simulate(network: Network, options: Options, load: float, arrivals: int, see
             unprotected += counts and not all(lane.protected for lane in lanes)
             late += counts and any(lane.note for lane in lanes)
     return Run(counted, blocked, unprotected, late)
+
+
+def run_jobs(
+    network: Network,
+    options: Options,
+    cases: Sequence[tuple[float, SchemeName]],
+    arrivals: int,
+    runs: int,
+    seed: int,
+) -> list[Job]:
+    """For each load and scheme, so many runs. Each has its own seed, whatever came before it."""
+    return [
+        Job(
+            f"{scheme} at {load} erlangs, run {run + 1}",
+            simulate,
+            (network, replace(options, scheme=scheme), load, arrivals, f"{seed}/{run}"),
+        )
+        for load, scheme in cases
+        for run in range(runs)
+    ]
 
 
 def blocking(runs: Sequence[Run]) -> tuple[float, tuple[float, float] | None]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 import queue
 import threading
@@ -44,18 +45,30 @@ def optimize(
     return search(plan, seconds, protection_only, seed, progress)[0]
 
 
+def check_search(plan: Plan, seconds: float) -> None:
+    if not scheme_of(plan.options).grows_trails:
+        raise PxtError(f"Only the pxt scheme can be optimised, not {plan.options.scheme}.")
+    check_seconds(seconds)
+
+
+def check_seconds(seconds: float) -> None:
+    if not 0 <= seconds < math.inf:
+        raise PxtError(f"The time to optimise for must be 0 or more seconds, not {seconds}.")
+
+
 def search(
     plan: Plan,
     seconds: float,
     protection_only: bool,
     seed: int,
     progress: Callable[[float, float], object] | None,
+    found: Callable[[Callable[[], Plan]], object] | None = None,
 ) -> tuple[Plan, bool]:
-    """Do the work of :func:`optimize`, and also tell whether Ctrl-C ended it."""
-    if not scheme_of(plan.options).grows_trails:
-        raise PxtError(f"Only the pxt scheme can be optimised, not {plan.options.scheme}.")
-    if not 0 <= seconds < math.inf:
-        raise PxtError(f"The time to optimise for must be 0 or more seconds, not {seconds}.")
+    """Do the work of :func:`optimize`, and also tell whether Ctrl-C ended it.
+
+    At each improvement, ``found`` is given a function that makes that plan.
+    """
+    check_search(plan, seconds)
     began = time.monotonic()
     problem, best, interrupted = None, None, False
     team = _Workers()
@@ -74,6 +87,8 @@ def search(
                 layout = team.solutions.get(timeout=min(left, 0.2))
                 if layout and problem.cost(layout) < cost:
                     best, cost = layout, problem.cost(layout)
+                    if found:
+                        found(functools.partial(problem.to_plan, layout))
         if progress:
             progress(min(seconds, time.monotonic() - began), cost)
     except KeyboardInterrupt:

@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
 
+from pxt.formats import plan_from_json, plan_to_json
 from pxt.model import Network, Options, Plan, PxtError
 from pxt.model.checker import check_plan
 from pxt.model.distance import require_lengths
 from pxt.model.errors import CheckFailed
 from pxt.model.plan import highest_channel, restoration, spare_cost
-from pxt.model.progress import stage
 from pxt.model.schemes import DEDICATED, ONLINE_SCHEMES, P_CYCLE, SCHEMES, SchemeName
 from pxt.model.trails import CrossConnects
 from pxt.planning.batch import plan_cycles, plan_network
+from pxt.workers.job import Job
 
 LIMITS = 8
 """Time limits in a sweep."""
+
+RunJobs = Callable[[Sequence[Job]], list[Any]]
+"""Gives the results of jobs, in their order."""
 
 
 def verified(plan: Plan) -> Plan:
@@ -30,17 +35,41 @@ def verified(plan: Plan) -> Plan:
     return plan
 
 
-def baseline_rows(trails: Plan, cycle_seconds: float) -> list[dict[str, Any]]:
-    """The same demands, in the same order and under the same options, without trails."""
-    network, options, seed = trails.network, trails.options, trails.seed
-    rows = [
-        row(name, plan_network(network, replace(options, scheme=name), seed=seed))
-        for name in sorted(ONLINE_SCHEMES)
-        if SCHEMES[name].reserves and name != options.scheme
-    ]
-    cycles = plan_cycles(network, options, seed=seed, seconds=cycle_seconds)
+def all_schemes(
+    run: RunJobs,
+    network: Network,
+    options: Options,
+    seed: int | None,
+    cycle_seconds: float,
+    trails: Plan | None = None,
+) -> tuple[Plan, list[dict[str, Any]]]:
+    """The plan with trails, unless it is given, and the rows of the schemes without.
+
+    All have the same demands, in the same order and under the same options.
+    """
+    names = [n for n in sorted(ONLINE_SCHEMES) if SCHEMES[n].reserves and n != options.scheme]
+    jobs = [] if trails else [Job(options.scheme, _plan, (network, options, seed))]
+    jobs.append(Job(P_CYCLE.name, _cycle_row, (network, options, seed, cycle_seconds), timed=True))
+    jobs += [Job(name, _row, (network, replace(options, scheme=name), seed)) for name in names]
+    results = run(jobs)
+    trails = trails or replace(plan_from_json(results.pop(0)), network=network)
+    return trails, [*results[1:], results[0]]
+
+
+def _plan(network: Network, options: Options, seed: int | None) -> dict[str, Any]:
+    return plan_to_json(plan_network(network, options, seed=seed))
+
+
+def _row(network: Network, options: Options, seed: int | None) -> dict[str, Any]:
+    return row(options.scheme, plan_network(network, options, seed=seed))
+
+
+def _cycle_row(
+    network: Network, options: Options, seed: int | None, seconds: float
+) -> dict[str, Any]:
+    cycles = plan_cycles(network, options, seed=seed, seconds=seconds)
     whole = {"protection": cycles.channels, "cost": cycles.cost, "optimal": cycles.optimal}
-    return [*rows, row(P_CYCLE.name, cycles.plan) | whole]
+    return row(P_CYCLE.name, cycles.plan) | whole
 
 
 def row(name: str, plan: Plan) -> dict[str, Any]:
@@ -64,7 +93,9 @@ def _has_time_limit(plan: Plan) -> bool:
     return bool(plan.options.max_restoration or any(d.max_restoration for d in plan.demands))
 
 
-def limit_sweep(network: Network, options: Options, seed: int | None) -> list[dict[str, Any]]:
+def limit_sweep(
+    run: RunJobs, network: Network, options: Options, seed: int | None
+) -> list[dict[str, Any]]:
     """A row for each online scheme under each of a range of time limits, tightest first.
 
     They run from the least limit that every demand can meet to one that binds none.
@@ -72,22 +103,22 @@ def limit_sweep(network: Network, options: Options, seed: int | None) -> list[di
     require_lengths(network, "a chart of channels against the time limit")
     names = [name for name in ONLINE_SCHEMES if SCHEMES[name].reserves]
 
-    def under(name: SchemeName, limit: float | None) -> dict[str, Any]:
-        changed = replace(options, scheme=name, max_restoration=limit)
-        return {"limit_ms": limit, **row(name, plan_network(network, changed, seed=seed))}
+    def under(cases: Sequence[tuple[SchemeName, float | None]]) -> list[dict[str, Any]]:
+        jobs = [
+            Job(
+                f"{name} within {limit} ms" if limit else f"{name} with no limit",
+                _row,
+                (network, replace(options, scheme=name, max_restoration=limit), seed),
+            )
+            for name, limit in cases
+        ]
+        return [{"limit_ms": limit, **found} for (_, limit), found in zip(cases, run(jobs))]
 
-    with stage("Planning under each limit", len(names) * (LIMITS + 1) + 1) as advance:
-        # A limit that none can meet gives every demand its fastest routes.
-        fastest = under(DEDICATED.name, sys.float_info.min)
-        if "restoration_ms" not in fastest:
-            raise PxtError(f"{network.name}: no demand is protected, so there is nothing to chart.")
-        least = fastest["restoration_ms"] + 0.001
-        most = max(least, *(under(name, None).get("restoration_ms", 0) for name in names))
-        limits = sorted(
-            {round(least + (most - least) * n / (LIMITS - 1), 3) for n in range(LIMITS)}
-        )
-        rows: list[dict[str, Any]] = []
-        for name, limit in product(names, limits):
-            advance(len(names) + 1 + len(rows))
-            rows.append(under(name, limit))
-    return rows
+    # A limit that none can meet gives every demand its fastest routes.
+    fastest, *free = under([(DEDICATED.name, sys.float_info.min), *product(names, [None])])
+    if "restoration_ms" not in fastest:
+        raise PxtError(f"{network.name}: no demand is protected, so there is nothing to chart.")
+    least = fastest["restoration_ms"] + 0.001
+    most = max(least, *(found.get("restoration_ms", 0) for found in free))
+    limits = sorted({round(least + (most - least) * n / (LIMITS - 1), 3) for n in range(LIMITS)})
+    return under(list(product(names, limits)))

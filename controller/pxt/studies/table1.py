@@ -5,12 +5,12 @@ from __future__ import annotations
 from statistics import fmean
 from typing import Any
 
-from pxt.formats.shipped import load_shipped
-from pxt.model import Options, Plan
+from pxt.model import Network, Options, Plan
 from pxt.model.errors import CheckFailed
 from pxt.model.schemes import DEDICATED, SHARED_PATH
 from pxt.planning import lower_bound, plan_network
 from pxt.studies.schemes import verified
+from pxt.workers.job import Job
 
 COLUMNS = ("working", "dedicated", "shared_path", "pxt")
 
@@ -40,32 +40,52 @@ EXACT = [name for name in PUBLISHED if "standin" not in name]
 """The instances whose graphs are known to be the paper's."""
 
 
-def online_row(name: str, orders: int) -> tuple[dict[str, Any], Plan]:
-    """An instance's figures, and its trails for the first order."""
-    network = load_shipped(name)
+def row_jobs(name: str, network: Network, orders: int) -> list[Job]:
+    """An instance's jobs, whose results go to ``online_row``."""
+    return [
+        Job(f"{name}, bound", _whatever_the_order, (network,)),
+        *(Job(f"{name}, order {n}", _in_one_order, (network, n)) for n in range(1, orders + 1)),
+    ]
 
-    def plans(options: Options, count: int = orders) -> list[Plan]:
-        seeds = range(1, count + 1)
-        return [verified(plan_network(network, options, seed=seed)) for seed in seeds]
 
-    def protection(found: list[Plan]) -> float:
-        if not all(demand.protected for plan in found for demand in plan.demands):
-            raise CheckFailed(f"{name}: a demand was left without protection")
-        return fmean(plan.bandwidth.protection for plan in found)
-
-    trails = plans(Options())
-    bound = lower_bound(trails[0])
-    row = {
+def online_row(name: str, results: list[dict[str, Any]]) -> dict[str, Any]:
+    """An instance's figures."""
+    fixed, *orders = results
+    mean = {column: fmean(order[column] for order in orders) for column in orders[0]}
+    return {
         "instance": name,
-        "working": fmean(plan.bandwidth.working for plan in trails),
-        "dedicated": int(protection(plans(Options(DEDICATED.name), 1))),
-        "shared_path": protection(plans(Options(SHARED_PATH.name))),
-        "paper_algorithm": protection(plans(Options(algorithm="paper"))),
-        "pxt": protection(trails),
-        "bound": bound and bound.value,
+        "working": mean.pop("working"),
+        "dedicated": fixed["dedicated"],
+        **mean,
+        "bound": fixed["bound"],
         "paper": dict(zip(COLUMNS, PUBLISHED[name])),
     }
-    return row, trails[0]
+
+
+def protected_plan(network: Network, options: Options, order: int = 1) -> Plan:
+    plan = verified(plan_network(network, options, seed=order))
+    if not all(demand.protected for demand in plan.demands):
+        raise CheckFailed(f"{network.name}: a demand was left without protection")
+    return plan
+
+
+def _whatever_the_order(network: Network) -> dict[str, Any]:
+    bound = lower_bound(protected_plan(network, Options()))
+    dedicated = protected_plan(network, Options(DEDICATED.name))
+    return {"dedicated": dedicated.bandwidth.protection, "bound": bound and bound.value}
+
+
+def _in_one_order(network: Network, order: int) -> dict[str, Any]:
+    shared, paper, trails = (
+        protected_plan(network, options, order).bandwidth
+        for options in (Options(SHARED_PATH.name), Options(algorithm="paper"), Options())
+    )
+    return {
+        "working": trails.working,
+        "shared_path": shared.protection,
+        "paper_algorithm": paper.protection,
+        "pxt": trails.protection,
+    }
 
 
 def total(rows: list[dict[str, Any]]) -> dict[str, Any] | None:

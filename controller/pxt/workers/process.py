@@ -16,7 +16,7 @@ import subprocess
 import sys
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import IO, Any, NamedTuple
 
 from pxt.model import PxtError
@@ -43,9 +43,11 @@ def python_command(module: str, function: str) -> list[str]:
     return [sys.executable, "-c", code]
 
 
-def _start(command: list[str], **streams: Any) -> subprocess.Popen[bytes]:
+def start_process(
+    command: list[str], variables: Mapping[str, str] = {}, **streams: Any
+) -> subprocess.Popen[bytes]:
     # NumPy's threads would only compete with other workers. Ctrl-C is the parent's to handle.
-    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1", **variables}
     return subprocess.Popen(command, env=environment, start_new_session=True, **streams)
 
 
@@ -68,7 +70,7 @@ class Worker:
         name: str,
         work: Callable[..., object],
         *arguments: object,
-        start: Callable[..., subprocess.Popen[bytes]] = _start,
+        start: Callable[..., subprocess.Popen[bytes]] = start_process,
     ) -> None:
         self._name = name
         command = python_command(__name__, "_main")

@@ -1,1 +1,1 @@
-"""The flags that go with NETWORK: those that say how to read it, and how to plan it."""
+"""The flags that commands share: how to read NETWORK, how to plan it, and where to run jobs."""
