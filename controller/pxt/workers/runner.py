@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import queue
+import random
 import time
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -166,4 +167,5 @@ def _room_for(job: Job, places: Sequence[Place], running: Iterable[_Running]) ->
         spare -= sum(one.cores for one in together)
         if spare >= 0 or len(together) == 1:
             choices += [(spare, place) for place in here if taken[place.name] < place.slots]
+    random.shuffle(choices)  # or else every client would queue at the same worker
     return max(choices, key=lambda choice: choice[0])[1] if choices else None

@@ -5,6 +5,7 @@ import itertools
 from dataclasses import replace
 from typing import TYPE_CHECKING, Optional
 
+from pxt.cli.flags.jobs import CheckpointFlag, ClusterFlag
 from pxt.cli.options import Source, takes_network
 from pxt.cli.runner import JsonFlag, note, print_json
 from pxt.model import Plan, PxtError
@@ -39,6 +40,8 @@ def compare(
     junit: flags.JunitFlag = None,
     html: flags.HtmlFlag = None,
     svg: flags.SvgFlag = None,
+    cluster: ClusterFlag = None,
+    checkpoint: CheckpointFlag = None,
     json: JsonFlag = False,
 ) -> None:
     """Fail each link under each scheme in turn.
@@ -47,8 +50,10 @@ def compare(
     without control and cross-connect delays, and once with any that are given.
     """
     from pxt_lab.cli.progress import Outcome, run_drill
+    from pxt_lab.cli.sharing import run_shared
     from pxt_lab.drill import results, sweeps
     from pxt_lab.drill.rig import Rig
+    from pxt_lab.drill.shares import Sweep
 
     delays = _delays(cross_connect_delay)
     is_sweep = len(delays) > 1
@@ -65,19 +70,30 @@ def compare(
     if not is_sweep and series != [plain]:
         series.insert(0, plain)
     charts = chart_files(svg or (html if is_sweep else None))
-    check_outputs([source.name], charts, csv=csv, junit=junit, html=html)
+    check_outputs([source.name], charts, csv=csv, junit=junit, html=html, checkpoint=checkpoint)
     plans = [plan_of(source.under(scheme), plain) for scheme in ONLINE_SCHEMES]
     faults = [sweeps.faults_of(plans[0], each)] * len(plans)
     if is_sweep and (ring := _ring(source, plans[0], each, plain)):
         plans, faults = [*plans, ring], [*faults, sweeps.faults_of(ring, each)]
+    wanted = [
+        Sweep(
+            ", modelled ".join([plan.options.scheme, *settings.modelled]),
+            plan,
+            settings,
+            list(map(sweeps.cycle, steps)) * repeat,
+        )
+        for settings, (plan, steps) in itertools.product(series, zip(plans, faults))
+    ]
     outcomes: list[Outcome] = []
     try:
-        for settings, (plan, steps) in itertools.product(series, zip(plans, faults)):
-            title = ", modelled ".join([plan.options.scheme, *settings.modelled])
-            start, groups = functools.partial(Rig, plan, settings), list(map(sweeps.cycle, steps))
-            outcomes.append(run_drill(start, groups * repeat, cycles=True, title=title))
-            if outcomes[-1].stopped_by:
-                break
+        if cluster is not None or checkpoint:
+            outcomes = run_shared(wanted, cluster, checkpoint)
+        else:
+            for sweep in wanted:
+                start = functools.partial(Rig, sweep.plan, sweep.settings)
+                outcomes.append(run_drill(start, sweep.cycles, cycles=True, title=sweep.title))
+                if outcomes[-1].stopped_by:
+                    break
     finally:
         if runs := [outcome.result for outcome in outcomes]:
             write(runs, charts, csv=csv, junit=junit, html=html)

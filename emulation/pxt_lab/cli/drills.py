@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Optional
 
 import typer
 
+from pxt.cli.flags.jobs import CheckpointFlag, ClusterFlag
 from pxt.cli.options import Source, takes_network
 from pxt.cli.runner import JsonFlag, print_json
 from pxt.model import PxtError
@@ -53,18 +54,28 @@ def drill(
     junit: flags.JunitFlag = None,
     html: flags.HtmlFlag = None,
     capture: flags.CaptureFlag = None,
+    cluster: ClusterFlag = None,
+    checkpoint: CheckpointFlag = None,
     json: JsonFlag = False,
 ) -> None:
     """Run a scenario, a sweep or a soak. With none of them, cut and repair the busiest link."""
     from pxt_lab.cli.progress import run_drill
+    from pxt_lab.cli.sharing import run_shared
     from pxt_lab.drill import sweeps
     from pxt_lab.drill.rig import Rig
+    from pxt_lab.drill.shares import Sweep
     from pxt_lab.scenario.steps import load_scenario
 
     sweeping = each or silent or without_controller
     if sum(map(bool, (scenario, soak, sweeping))) > 1:
         raise PxtError(
             "give one of: a scenario, --soak, or a sweep (--each, --silent, --without-controller)"
+        )
+    shared = cluster is not None or checkpoint
+    if shared and (scenario or soak or capture):
+        flag = "--checkpoint" if cluster is None else "--cluster"
+        raise PxtError(
+            f"{flag} splits a sweep among testbeds. A scenario, --soak and --capture need just one."
         )
     loaded = load_scenario(scenario) if scenario else None
     settings = settings_from(
@@ -83,7 +94,14 @@ def drill(
         controllers=controllers,
         signalling=signalling or None,
     )
-    check_outputs([source.name, scenario], csv=csv, junit=junit, html=html, capture=capture)
+    check_outputs(
+        [source.name, scenario],
+        csv=csv,
+        junit=junit,
+        html=html,
+        capture=capture,
+        checkpoint=checkpoint,
+    )
     plan = plan_of(source, settings)
     if loaded:
         groups = [[step] for step in sweeps.rehearsed(loaded, plan, repeat, settings)]
@@ -92,10 +110,16 @@ def drill(
     else:
         faults = sweeps.faults_of(plan, each, silent) * repeat
         groups = [sweeps.cycle(fault, without_controller=without_controller) for fault in faults]
-    start = functools.partial(
-        Rig, plan, settings, ryu_manager=program(ryu_manager), capture=capture
-    )
-    outcome = run_drill(start, groups, cycles=not (loaded or soak), title=plan.network.name)
+    title = plan.network.name
+    if shared:
+        (outcome,) = run_shared(
+            [Sweep(title, plan, settings, groups, ryu_manager)], cluster, checkpoint
+        )
+    else:
+        start = functools.partial(
+            Rig, plan, settings, ryu_manager=program(ryu_manager), capture=capture
+        )
+        outcome = run_drill(start, groups, cycles=not (loaded or soak), title=title)
     try:
         print_json(outcome.result.to_json()) if json else show([outcome.result])
     finally:

@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import math
-import random
 import statistics
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, Optional, get_args
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from pxt.formats import Document
 from pxt.formats.plan_file import read_plan
 from pxt.model.distance import MARK_MS
+from pxt_lab.drill.resampling import Values, interval, resampled
 
 FORMAT = 1
 _REPORTED = "failover", "control_delay", "cross_connect_delay"
-_FEWEST_FAULTS, _RESAMPLES = 5, 1000
 
 Mark = Literal["met", "missed", "undecided"]
 Range = tuple[float, float]
@@ -126,6 +124,8 @@ class StepResult(_Stored):
     disturbed: bool = False
     """Whether the machine stalled for long enough to inflate ``outage_ms``."""
     repeats: list[Stalled] = Field(default_factory=list)
+    machine: Optional[str] = None
+    """Where the step was made, in a sweep that was shared out."""
 
     @property
     def samples(self) -> dict[str, float]:
@@ -192,7 +192,7 @@ def outages(faults: Iterable[StepResult]) -> list[float]:
 
 
 class Confidence(_Stored):
-    """95% intervals, by resampling whole faults: the demands of one fault are not independent."""
+    """95% intervals, by resampling whole faults."""
 
     faults: int
     mean: Range
@@ -201,32 +201,27 @@ class Confidence(_Stored):
 
     @classmethod
     def of(cls, faults: Iterable[StepResult]) -> Confidence | None:
-        groups = [np.array([*samples.values()]) for f in faults if (samples := f.samples)]
-        if len(groups) < _FEWEST_FAULTS:
+        def statistics_of(drawn: Values) -> list[float]:
+            drawn.sort()
+            return [drawn.mean(), *(drawn[_rank(len(drawn), percent)] for percent in (50, 99))]
+
+        groups = [samples.values() for fault in faults if (samples := fault.samples)]
+        if (found := resampled(groups, statistics_of)) is None:
             return None
-        rng, found = random.Random(0), []
-        for _ in range(_RESAMPLES):
-            drawn = np.sort(np.concatenate(rng.choices(groups, k=len(groups))))
-            found.append([drawn.mean(), *(drawn[_rank(len(drawn), p)] for p in (50, 99))])
-        mean, median, p99 = np.percentile(found, [2.5, 97.5], axis=0).round(2).T.tolist()
+        mean, median, p99 = interval(found).round(2).tolist()
         return cls(faults=len(groups), mean=mean, median=median, p99=p99)
 
 
 def difference(ours: Sequence[StepResult], theirs: Sequence[StepResult]) -> Range | None:
     """The 95% interval of our mean outage less theirs. The same faults are resampled as pairs."""
-    totals = [
-        np.array([(sum(f.samples.values()), len(f.samples)) for f in faults], float).reshape(-1, 2)
-        for faults in (ours, theirs)
-    ]
-    if min(np.count_nonzero(total[:, 1]) for total in totals) < _FEWEST_FAULTS:
-        return None
     paired = [fault.action for fault in ours] == [fault.action for fault in theirs]
-    means = []
-    for seed, total in zip((0, 1 - paired), totals):
-        draws = np.random.default_rng(seed).integers(len(total), size=(_RESAMPLES, len(total)))
-        ms, count = total[draws].sum(axis=1).T
-        means.append(ms / np.maximum(count, 1))
-    low, high = np.percentile(means[0] - means[1], [2.5, 97.5])
+    our_means, their_means = (
+        resampled([f.samples.values() for f in faults], lambda ms: ms.sum() / max(len(ms), 1), seed)
+        for faults, seed in ((ours, 0), (theirs, 0 if paired else 1))
+    )
+    if our_means is None or their_means is None:
+        return None
+    low, high = interval(our_means - their_means)
     return float(low), float(high)
 
 
@@ -299,6 +294,8 @@ class Result(_Stored):
     modelled: list[str]
     distance: Optional[Distance] = None
     environment: dict[str, Any]
+    machines: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """In a sweep that was shared out, each one's environment. The above is what they share."""
     plan: dict[str, Any]
 
     @property
@@ -309,9 +306,11 @@ class Result(_Stored):
         # A result that was stored without some key was not checked for it.
         content = self.model_dump(mode="json", exclude_unset=self.method == "gap")
         for step in content["faults"] + content["other_steps"]:
-            for key in "link", "links", "node", "risk", "flaps":
+            for key in "link", "links", "node", "risk", "flaps", "machine":
                 if step.get(key) is None:
                     step.pop(key, None)
+        if not self.machines:
+            content.pop("machines", None)
         return content
 
 

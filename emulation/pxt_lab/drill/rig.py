@@ -173,16 +173,17 @@ class Rig:
             plan=plan_to_json(self._first.plan),
         )
 
-    def cycle(self, steps: Sequence[Step]) -> list[StepResult]:
+    def cycle(self, steps: Sequence[Step], turn: int | None = None) -> list[StepResult]:
         """Carry out steps that leave the lab as it was, as often as it takes to time every demand.
 
         Probing hundreds of demands at once, and often, would starve the switches. So each round
         has the whole fault, and times a share of the demands that it hits. A round in which the
-        machine stalled is made again.
+        machine stalled is made again. ``turn``, the cycle's place in its sweep, picks any sample.
         """
+        turn = len(self._steps) // len(steps) if turn is None else turn
         first = next((step for step in steps if step.fault), None)
         results: list[StepResult] = []
-        for share in self._rounds(first, len(self._steps) // len(steps)) if first else [[]]:
+        for share in self._rounds(first, turn) if first else [[]]:
             self._rounds_made += 1
             for repeats in range(_MOST_REPEATS + 1):
                 made = [self._measure(step, share) for step in steps]

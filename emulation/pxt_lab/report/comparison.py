@@ -12,7 +12,7 @@ from pxt.model.schemes import SCHEMES
 from pxt.planning.baselines.ring import LEAVES_OUT
 from pxt.protection.reroute import Rerouter
 from pxt_lab.drill.results import Result, Spread
-from pxt_lab.report.text import intervals, predictions, verdict, warnings
+from pxt_lab.report.text import intervals, predictions, unlike_machines, verdict, warnings
 from pxt_lab.scenario.damage import Damage
 
 COLUMNS = (
@@ -55,6 +55,8 @@ def remarks(results: Sequence[Result]) -> Iterator[str]:
         unfinished = [] if result.complete or result.failures else [verdict(result)]
         for remark in *result.failures, *unfinished, *warnings(result):
             yield f"{title(result)}: {remark}"
+    if differing := unlike_machines(results):
+        yield f"The machines differ in {differing}, so the times of the runs may not compare."
 
 
 def spare_for_rerouting(plan: Plan, faults: Sequence[set[LinkId]]) -> int:

@@ -19,7 +19,7 @@ _COLUMNS = [
     *("modelled_cross_connect_delay_ms", "step", "action", "fault", "demand", "restored"),
     *("outage_ms", "reversion_ms", *_FRAMES, *(f"{part}_ms" for part in Split.model_fields)),
     *("outage_least_ms", "outage_most_ms", "mark", "timed_finely", "modelled_outage_ms"),
-    *("stall_ms", "disturbed", "method", "propagation", "controller_at"),
+    *("stall_ms", "disturbed", "method", "propagation", "controller_at", "machine"),
 ]
 
 
@@ -48,6 +48,7 @@ def _rows(result: Result) -> Iterator[list[object]]:
                 step.predicted_ms.get(name),
                 *((step.stall_ms, step.disturbed) if result.method != "gap" else (None, None)),
                 *(result.method, *map(result.settings.get, ("propagation", "controller_at"))),
+                step.machine,
             ]
 
 

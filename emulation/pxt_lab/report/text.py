@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import get_args
 
 from pxt.formats import plan_from_json
@@ -48,6 +49,13 @@ def verdict(*results: Result) -> str:
     return "passed" if complete else "INCOMPLETE: stopped early, with no failure so far"
 
 
+def unlike_machines(results: Sequence[Result]) -> str:
+    """What bears on the times and is not the same on all the machines that took a share."""
+    machines = [machine for result in results for machine in result.machines.values()]
+    keys = "processor", "cores", "kernel", "open_vswitch", "controller"
+    return ", ".join(key for key in keys if len({str(one.get(key)) for one in machines}) > 1)
+
+
 def warnings(result: Result) -> Iterator[str]:
     """What makes the times less than trustworthy."""
     if disturbed := result.summary.disturbed:
@@ -57,6 +65,8 @@ def warnings(result: Result) -> Iterator[str]:
         yield f"the hypervisor took {stolen:g}% of the processor, which inflates the times"
     if result.environment.get("realtime_scheduling") is False:
         yield "real-time priority was not allowed, which inflates the times"
+    if differing := unlike_machines([result]):
+        yield f"the machines differ in {differing}, and their times are pooled"
     if result.environment.get("captured"):
         yield "frames were being captured, which inflates the times"
     if congested := sum(bool(step.congested) for step in result.steps):
@@ -152,6 +162,8 @@ def facts(result: Result) -> Iterator[tuple[str, str]]:
     if scheme_of(plan.options).needs_ring:
         yield "Ring", LEAVES_OUT
     yield "Switches", f"Open vSwitch, {flow_cache(result)}"
+    if made := Counter(fault.machine for fault in faults if fault.machine):
+        yield "Machines", ", ".join(f"{k} ({counted(made[k], 'fault')})" for k in sorted(made))
     yield from headline(plan)
     if result.modelled:
         yield "Modelled", f"{', '.join(result.modelled)}; included in the times below"

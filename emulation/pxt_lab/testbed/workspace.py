@@ -86,6 +86,12 @@ def _clear_abandoned() -> None:
             _clear(lock.parent)
 
 
+def any_running() -> bool:
+    """Whether this machine has a testbed now."""
+    _clear_abandoned()
+    return any(_BASE.glob(f"{_PREFIX}*/lock"))
+
+
 class Workspace:
     def __init__(self) -> None:
         _clear_abandoned()

@@ -1,0 +1,63 @@
+"""Runs sweeps as jobs, and keeps the finished shares if the run is cut short."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pxt.cli.flags.jobs import runner_for
+from pxt.cli.runner import note
+from pxt.model import PxtError
+from pxt.workers.job import WHOLE_MACHINE
+from pxt_lab.cli.progress import Outcome
+from pxt_lab.drill.merging import merged
+from pxt_lab.drill.shares import News, Share, ShareStopped, Sweep, check_worker, share_jobs
+from pxt_lab.report.text import step_line
+
+
+def run_shared(
+    sweeps: Sequence[Sweep], cluster: str | None, checkpoint: Path | None
+) -> list[Outcome]:
+    """An outcome for each sweep that has any result. The last says what stopped the run."""
+    check = functools.partial(check_worker, sweeps[0].settings, sweeps[0].ryu_manager)
+    total, packages = sum(len(sweep.cycles) for sweep in sweeps), ("pxt", "pxt_lab")
+    shares: list[Share] = []
+    made: set[tuple[int, int]] = set()
+    stopped_by: BaseException | None = None
+
+    def hear(_: int, content: Any) -> None:
+        news = News.model_validate(content)
+        if news.remark:
+            return note(f"{news.machine}: {news.remark}")
+        made.add((news.sweep, news.cycle))
+        for step in news.steps:
+            if step.is_fault or step.failures:
+                note(f"[{len(made)}/{total}] {news.machine}: {step_line(step)}")
+        return None
+
+    try:
+        with runner_for(
+            "sweep", sweeps, None, cluster, checkpoint, packages=packages, check=check
+        ) as runner:
+            shares += map(Share.model_validate, runner.saved)
+            made.update((share.sweep, cycle) for share in shares for cycle in share.cycles)
+            jobs = share_jobs(sweeps, shares, runner.at_once(WHOLE_MACHINE))
+            for _, result in runner.as_finished(jobs, hear):
+                shares.append(Share.model_validate(result))
+    except (KeyboardInterrupt, SystemExit, PxtError, OSError) as error:
+        if isinstance(error, ShareStopped) and error.share:
+            shares.append(error.share)
+        if not shares:
+            raise
+        stopped_by = error
+    results = [
+        merged(own, len(sweep.cycles))
+        for number, sweep in enumerate(sweeps)
+        if (own := [share for share in shares if share.sweep == number])
+    ]
+    for result in results:
+        if isinstance(stopped_by, Exception) and not result.complete:
+            result.failures.append(f"the drill could not go on: {stopped_by}")
+    return [*map(Outcome, results[:-1]), Outcome(results[-1], stopped_by)]

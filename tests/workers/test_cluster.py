@@ -1,0 +1,96 @@
+"""Studies on a Dask cluster."""
+
+import json
+import shutil
+import signal
+import sys
+
+import pytest
+
+from clusters import all_end, cluster, descendants, saved_jobs, started  # noqa: F401
+from commands import PXT, ROOT, free_address, run
+from pxt import check_plan
+from pxt.formats import plan_from_json
+
+# ruff: noqa: F811
+pytestmark = pytest.mark.slow
+
+TRAFFIC = "dynamic", "grid-3x4", "--channels", 6, "--load", 14
+DYNAMIC, ENDLESS = (*TRAFFIC, "--arrivals", 200, "--runs", 4), (*TRAFFIC, "--arrivals", 100_000)
+TABLE1 = "table1", "grid-3x4-neighbor", "tietze-neighbor", "k66-neighbor", "--orders", 4, "--json"
+
+
+def refusal(address):
+    (line,) = run(PXT, *DYNAMIC, "--cluster", address, status=2).stderr.splitlines()
+    return line
+
+
+@pytest.mark.parametrize("study", [DYNAMIC, pytest.param(TABLE1, marks=pytest.mark.full)])
+def test_two_workers_give_the_numbers_of_one_process_though_one_is_killed(cluster, study, tmp_path):
+    alone, saved = run(PXT, *study, "--jobs", 1).stdout, tmp_path / "saved"
+    first, second = cluster.add_workers(2)
+    with started(PXT, *study, "--cluster", cluster.address, "--checkpoint", saved) as process:
+        children = descendants(first)
+        first.kill()
+        assert descendants(second)
+        output, errors = process.communicate()
+    assert (process.returncode, output) == (0, alone), errors
+    assert "It will be run again" in errors and "Traceback" not in errors
+    assert len(saved_jobs(saved)) == len(set(saved_jobs(saved)))
+    assert all_end(children)
+
+
+@pytest.mark.full
+def test_a_daemonic_worker_runs_teams_and_ctrl_c_stops_them(cluster):
+    (nanny,) = cluster.add_workers(1, "--nanny")
+    own, where = descendants(nanny), ["--cluster", cluster.address]
+    start = json.loads(run(PXT, "plan", "grid-3x4", "--json").stdout)["bandwidth"]["protection"]
+    with started(PXT, "plan", "grid-3x4", "--optimize", 40, "--json", *where) as process:
+        next(line for line in process.stderr if int(line.split()[-1]) < start)
+        team = set(descendants(nanny)) - set(own)
+        process.send_signal(signal.SIGINT)
+        plan = plan_from_json(json.loads(process.communicate()[0]))
+    assert check_plan(plan) == [] and plan.bandwidth.protection < start
+    assert len(team) == 3 and all_end(team)
+    assert run(PXT, *DYNAMIC, *where).stdout == run(PXT, *DYNAMIC).stdout
+
+
+@pytest.mark.full
+def test_jobs_end_with_a_killed_client_and_a_lost_scheduler_is_one_line(cluster):
+    (worker,) = cluster.add_workers(1)
+    with started(PXT, *ENDLESS, "--cluster", cluster.address):
+        children = descendants(worker)
+    assert all_end(children)
+    with started(PXT, *ENDLESS, "--cluster", cluster.address) as process:
+        descendants(worker)
+        cluster.scheduler.kill()
+        errors = process.communicate()[1]
+    assert process.returncode == 2 and "Traceback" not in errors
+    assert "the Dask scheduler no longer answers" in errors.splitlines()[-1]
+
+
+@pytest.mark.full
+def test_a_cluster_that_cannot_serve_is_one_line(cluster, tmp_path):
+    assert "no Dask scheduler answers there" in refusal(free_address())
+    assert f'no workers. Start one on each machine with "dask worker {cluster.address}"' in refusal(
+        cluster.address
+    )
+
+    shutil.copytree(ROOT / "controller/pxt", tmp_path / "other/pxt")
+    with (tmp_path / "other/pxt/planning/batch.py").open("a") as file:
+        file.write("CHANGED = True\n")
+    (tmp_path / "none").mkdir()
+    (tmp_path / "none/sitecustomize.py").write_text("import sys; sys.modules['pxt'] = None")
+    for folder, words in ("other", "has pxt-sdn 0."), ("none", "has no pxt-sdn"):
+        (worker,) = cluster.add_workers(1, PYTHONPATH=str(tmp_path / folder))
+        line = refusal(cluster.address)
+        assert line.startswith("The Dask worker tcp://127.0.0.1:") and words in line
+        worker.kill()
+        worker.wait()
+
+
+def test_a_missing_extra_or_a_bad_address_is_one_line():
+    hidden = "import sys; sys.modules['distributed'] = None; from pxt.cli import main; main()"
+    done = run([sys.executable, "-c", hidden], *DYNAMIC, "--cluster", free_address(), status=2)
+    assert done.stderr.endswith("run: pip install '.[cluster]'\n") and done.stdout == ""
+    assert 'is not an address. Give the address that "dask scheduler"' in refusal("")
