@@ -2,15 +2,18 @@
 
 import csv
 import json
+import os
 import signal
 import subprocess
 import sys
 
 import pytest
 
+from clusters import all_end, descendants, saved_jobs, started
 from pxt import check_plan
 from pxt.formats import plan_from_json
 from pxt.model.schemes import SCHEMES
+from pxt_lab.testbed.workspace import wait_for
 
 PXT = [sys.executable, "-m", "pxt.cli"]
 pytestmark = pytest.mark.slow
@@ -55,7 +58,7 @@ def test_dynamic_gives_repeatable_csv_in_which_sharing_blocks_less():
     trails, dedicated = csv.DictReader(text.splitlines())
     assert float(trails["blocking"]) == int(trails["blocked"]) / 400 < float(dedicated["blocking"])
     assert float(trails["ci95_low"]) < float(trails["blocking"]) < float(trails["ci95_high"])
-    assert pxt(line) == text
+    assert pxt(f"{line} --jobs 1") == text
 
 
 @pytest.mark.parametrize(
@@ -67,6 +70,8 @@ def test_dynamic_gives_repeatable_csv_in_which_sharing_blocks_less():
         ("plan figure-2 --optimize nan", "0 or more seconds"),
         ("plan figure-2 --optimize 1 --scheme dedicated", "Only the pxt scheme"),
         ("plan figure-2 --protection-only", "needs --optimize"),
+        ("plan figure-2 --jobs 2", "--jobs needs --optimize"),
+        ("table1 --jobs 2 --cluster 127.0.0.1:1", "not both"),
     ],
 )
 def test_bad_input_gets_one_line(line, message):
@@ -98,3 +103,34 @@ def test_ctrl_c_prints_the_best_plan_so_far():
     plan = plan_from_json(json.loads(output))
     assert check_plan(plan) == []
     assert plan.bandwidth.protection <= best
+
+
+@pytest.mark.parametrize(
+    "ending", [signal.SIGKILL, pytest.param(signal.SIGINT, marks=pytest.mark.full)]
+)
+def test_a_study_that_is_cut_short_leaves_no_process_and_resumes(tmp_path, monkeypatch, ending):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    line = "dynamic grid-3x4 --channels 6 --load 14 --arrivals 200 --runs 3 --jobs 2"
+    with started(PXT, *line.split()) as process:
+        children = descendants(process, 2)
+        (saved,) = tmp_path.glob("pxt/studies/*")
+        assert wait_for(lambda: saved_jobs(saved), 60)
+        process.send_signal(ending)
+        assert "Traceback" not in process.communicate()[1]
+    assert process.returncode in (130, -signal.SIGKILL) and all_end(children)
+    done, kept = saved_jobs(saved), tmp_path / "kept"
+    os.link(saved, kept)
+    resumed = pxt(line)
+    assert not saved.exists() and saved_jobs(kept)[: len(done)] == done
+    assert len(done) < len(saved_jobs(kept)) == len(set(saved_jobs(kept)))
+    assert resumed == pxt(line)
+
+
+def test_restarts_keep_the_best_of_their_seeds(tmp_path):
+    saved = tmp_path / "saved"
+    line = f"plan grid-3x4-neighbor --optimize 1 --restarts 2 --seed 4 --checkpoint {saved} --json"
+    plan = plan_from_json(json.loads(pxt(line)))
+    searches = [json.loads(text) for text in saved.read_text().splitlines()[1:]]
+    assert sorted(search["job"][-6:] for search in searches) == ["seed 4", "seed 5"]
+    assert plan.bandwidth.protection == min(search["result"]["cost"] for search in searches)
+    assert check_plan(plan) == []

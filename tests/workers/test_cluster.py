@@ -1,5 +1,6 @@
 """Studies on a Dask cluster."""
 
+import contextlib
 import json
 import shutil
 import signal
@@ -7,7 +8,7 @@ import sys
 
 import pytest
 
-from clusters import all_end, cluster, descendants, saved_jobs, started  # noqa: F401
+from clusters import Cluster, all_end, cluster, descendants, saved_jobs, started  # noqa: F401
 from commands import PXT, ROOT, free_address, run
 from pxt import check_plan
 from pxt.formats import plan_from_json
@@ -87,6 +88,8 @@ def test_a_cluster_that_cannot_serve_is_one_line(cluster, tmp_path):
         assert line.startswith("The Dask worker tcp://127.0.0.1:") and words in line
         worker.kill()
         worker.wait()
+    with contextlib.closing(Cluster(tmp_path, PYTHONPATH=str(tmp_path / "none"))) as bare:
+        assert f"scheduler at {bare.address} has no pxt-sdn" in refusal(bare.address)
 
 
 def test_a_missing_extra_or_a_bad_address_is_one_line():

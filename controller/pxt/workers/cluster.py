@@ -109,7 +109,9 @@ class ClusterPool:
         with self._reaching():
             try:
                 self._client.run_on_scheduler(this_machine)
-            except (ImportError, AttributeError) as error:
+            except (OSError, asyncio.TimeoutError):
+                raise
+            except Exception as error:
                 raise PxtError(f"The Dask scheduler at {self._address} {_lacks(error)}") from None
 
     def _await_workers(self) -> None:
@@ -159,7 +161,7 @@ class ClusterPool:
 
 
 def _lacks(error: BaseException) -> str:
-    if isinstance(error, ModuleNotFoundError) and "'pxt'" in str(error):
+    if "'pxt'" in str(error):  # Dask may send only the text of the ModuleNotFoundError
         return f"has no pxt-sdn. {_INSTALL}"
     return f"has another version of pxt-sdn, or a broken one ({error}). {_INSTALL}"
 
