@@ -19,7 +19,9 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 class Cluster:
     def __init__(self, folder, **variables):
         self.address, self.folder, self.processes = f"tcp://{free_address()}", folder, []
-        self.scheduler = self._start("scheduler", "--port", self.address.rpartition(":")[2], **variables)
+        self.scheduler = self._start(
+            "scheduler", "--port", self.address.rpartition(":")[2], **variables
+        )
         self._await("Scheduler at", 0)
 
     def add_workers(self, count=1, *flags, **variables):
