@@ -13,6 +13,7 @@ from pxt_lab.measure.pacing import FINEST
 from pxt_lab.measure.probes import Probes, Timing
 from pxt_lab.scenario.damage import Damage
 from pxt_lab.scenario.settings import Settings
+from pxt_lab.testbed.cluster import Cluster
 from pxt_lab.testbed.controller import Spawned
 from pxt_lab.testbed.network import Testbed
 from pxt_lab.testbed.workspace import wait_for
@@ -31,13 +32,19 @@ def row_plan(count):
 
 class Bench(contextlib.ExitStack):
     def __init__(self, plan, state=None, timed=1, interval=FINEST, **settings):
+        """``state`` is the file, or with several controllers the folder for etcd's data."""
         super().__init__()
-        testbed = Testbed(plan.network, flow_cache=settings.get("flow_cache", False))
+        chosen = Settings(**settings)
+        testbed = Testbed(
+            plan.network, flow_cache=chosen.flow_cache, controllers=chosen.controllers
+        )
         self.testbed = self.enter_context(contextlib.closing(testbed))
         self.probes = self.enter_context(contextlib.closing(Probes(self.testbed)))
-        self.controller = Spawned(self.testbed, plan, Settings(**settings))
-        if state:
-            self.controller.options["state"] = state
+        if chosen.controllers > 1:
+            self.controller = Cluster(self.testbed, plan, chosen, folder=state)
+        else:
+            self.controller = Spawned(self.testbed, plan, chosen)
+            self.controller.options.update({"state": state} if state else {})
         self.controller.start()
         self.testbed.power_on()
         self.settle()

@@ -64,7 +64,15 @@ class Failover:
             self._writer.quiet_until = now + QUIET_TIME
             if self._early and link in self._early.links:
                 return  # the link's other end says the same
-            if self._send_prepared(link, now) or self._send_for_same_node(link, now):
+            if not self._writer.writes:
+                # A standby sends nothing, and may share its processors with the leader.
+                self._early = self._early or _SentEarly({}, {}, set(), now + QUIET_TIME)
+                self._early.links[link] = now
+            if (
+                not self._writer.writes
+                or self._send_prepared(link, now)
+                or self._send_for_same_node(link, now)
+            ):
                 self._report("link", now, link=list(link), state="down")
                 return
         # Nothing is sent until the next tick, so the links of a failed node make one write.

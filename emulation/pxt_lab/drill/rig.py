@@ -289,7 +289,7 @@ class Rig:
         self.testbed.confirm_damage()
         if world.controller and not world.frozen:
             self._actions.introduce_hosts(world)
-        if step.controller or step.leader:
+        if step.stirs_controllers:
             self.controller.promote()
         carrying = frozenset(name for name, r in seen.readings.items() if r.carried_after)
         self.now = self._look(before, world, settled, carrying)

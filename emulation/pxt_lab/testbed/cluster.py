@@ -14,6 +14,7 @@ from pxt_lab.scenario.settings import Settings
 from pxt_lab.testbed.controller import Spawned
 from pxt_lab.testbed.etcd import Etcd
 from pxt_lab.testbed.network import Testbed
+from pxt_lab.testbed.priority import BEHIND, promote
 from pxt_lab.testbed.workspace import TestbedError, wait_for
 
 _PATIENCE = 60
@@ -64,9 +65,11 @@ class Cluster:
         self.await_agreement()
 
     def promote(self) -> None:
-        """A standby has the same priority, as it may lead at any moment."""
+        """No traffic waits for a standby."""
         for member in self.members:
-            member.promote()
+            if member.process:
+                promote(member.process.pid, BEHIND)
+        self.leader.promote()
 
     def kill(self) -> None:
         for member in self.members:

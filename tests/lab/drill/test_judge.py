@@ -10,7 +10,7 @@ from pxt_lab.measure.outage import Estimate, Reading
 from pxt_lab.measure.probes import Observation, Timing
 from pxt_lab.scenario.settings import Settings
 from pxt_lab.scenario.steps import COMMANDS, Step
-from pxt_lab.scenario.world import World, demand_names
+from pxt_lab.scenario.world import Standbys, World, demand_names
 
 WHOLE = Reading(100, 0, 0, 0, True, True, Estimate(0, 0, 1))
 HIT = Reading(100, 5, 0, 0, True, True, Estimate(5, 4, 6))
@@ -33,7 +33,7 @@ def judge():
 
     history = [
         snapshot(
-            World(plan.network, demand_names(plan)),
+            World(plan.network, demand_names(plan), standbys=Standbys(2)),
             {"d1": "working", "d2": "working"},
             dict.fromkeys("ABCDE", 0),
         )
@@ -64,6 +64,13 @@ def test_congestion_excuses_losses_on_its_own_routes_and_no_failed_restoration(j
     assert not judge({"wait": 1}, ("working", HIT), congested={"C"}).passed
     step = judge({"cut": ["A", "B"]}, ("down", DEAD), congested={"A"})
     assert (step.failures, step.congested) == (["not restored: d1"], ["A"])
+
+
+def test_a_change_of_leader_may_change_no_rule(judge):
+    assert judge({"cut": ["A", "B"]}, ("protection", HIT)).passed
+    assert judge({"leader": "freeze"}, ("protection", WHOLE)).passed
+    step = judge({"leader": "thaw"}, ("protection", WHOLE), changed="A")
+    assert step.failures == ["the change of leader changed rules at: A"]
 
 
 def test_a_duplicate_fails_a_step(judge):

@@ -44,6 +44,8 @@ def refusal(*arguments):
         ("add: {id: d1, ends: [A, D]}", "already a demand"),
         ("add: [A, Z]", "is not a node"),
         ("controller: start", "the controller is running"),
+        ("leader: kill", "Use --controllers 2"),
+        ("{wait: 1, leaderless: true}", "leaderless goes only with cut"),
         ("thaw: A", "A is not frozen"),
         ("wait: -1", "must be at least 0"),
         ("{wait: 1, expect: {state: {d3: down}}}", 'no demand "d3"'),
@@ -56,6 +58,23 @@ def test_a_bad_step_is_named_by_file_line_and_cause(tmp_path, step, cause):
     line = refusal("drill", "figure-2", "s.yaml")
     assert line.startswith("s.yaml:3: ")
     assert cause in line
+
+
+@pytest.mark.parametrize(
+    ("steps", "cause"),
+    [
+        ("{leader: thaw}", "no leader is frozen"),
+        ("{leader: freeze}, {leader: revive}", "no leader has been killed"),
+        ("{leader: kill}, {cut: [A, B], leaderless: true}", "no standby is left"),
+        ("{etcd: start}", "all of etcd is running"),
+        ("{etcd: kill-one}, {etcd: kill-one}, {leader: kill}", "while etcd is down"),
+        ("{etcd: kill-all}, {release: d1}", "no change can be made"),
+        ("{etcd: kill-all}, {controller: restart}", "while etcd is down"),
+    ],
+)
+def test_a_step_that_the_controllers_could_not_follow_is_refused(tmp_path, steps, cause):
+    (tmp_path / "s.yaml").write_text(f"steps: [{steps}]")
+    assert cause in refusal("drill", "figure-2", "s.yaml", "--controllers", "2")
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ The planning process would not do: it may be busy for a minute, and a lease last
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import queue
 import sys
@@ -23,6 +24,8 @@ HEARTBEAT = 0.2
 _SILENT, _BUSY = 0.5, 30.0
 """Seconds without a word after which the lease is left to run out: if the controller is stopped or
 blocked, and if it is computing. Taking over thousands of demands keeps it busy for seconds."""
+_DEFER = 0.5
+"""Seconds for which a standby with no switch leaves a vacancy to those that have some."""
 _POLL = 0.1
 """Seconds between a standby's looks at who leads."""
 _RENEWALS, _TRIES = 5, 4
@@ -33,6 +36,7 @@ class Wish(NamedTuple):
     """The controller's word. ``above`` is a generation id that its own must be later than."""
 
     eligible: bool
+    has_switches: bool
     above: int | None = None
 
 
@@ -43,6 +47,7 @@ def elect(parent: Parent, location: Location, address: str) -> None:
     election = Election(Gateway(location, location.lease / _TRIES), address, location.lease)
     wish, told = parent.receive(), None
     heard = due = time.monotonic()
+    other_led = -math.inf
     while wish:
         try:
             latest = parent.receive(timeout=max(0.0, due - time.monotonic()))
@@ -50,7 +55,10 @@ def elect(parent: Parent, location: Location, address: str) -> None:
             now = time.monotonic()
             due = now + _POLL
             if now < heard + _SILENT or (now < heard + _BUSY and _is_computing(os.getppid())):
-                standing = election.step(eligible=wish.eligible, above=wish.above)
+                defers = not wish.has_switches and now < other_led + _DEFER
+                standing = election.step(eligible=wish.eligible and not defers, above=wish.above)
+                if standing.leader and not standing.fence:
+                    other_led = now
                 if standing.fence and not standing.problem:
                     due = now + location.lease / _RENEWALS
                 if standing != told:

@@ -27,6 +27,7 @@ from pxt.service.settings import Settings
 from pxt.service.standby.elector import HEARTBEAT, Wish, elect
 from pxt.service.standby.replica import Replica
 from pxt.service.term import Term
+from pxt.switching.engine import Engine
 from pxt.switching.roles import Roles, is_later, latest
 from pxt.switching.takeover import GRACE
 from pxt.workers import Remote, Worker, WorkerDied
@@ -36,9 +37,11 @@ Result = TypeVar("Result")
 FRESH, FOLLOW = 0.5, 2.0
 """Seconds for which a standby's term serves: if it is being read, and if the state has changed."""
 _REST = 20
-"""Unasked, a standby rests so many times as long as its last term took to build."""
+"""Where it can, a standby rests so many times as long as its last term took to build."""
 _LONGEST_BACK_OFF = 60.0
 """Seconds that the switches are left to a controller that takes them outside the election."""
+_CUT_OFF, _ASIDE = 2.0, 1.5
+"""Seconds after which a leader that has lost all its switches stands aside, and for how long."""
 _PAUSE, _FIRST_WORD = 0.02, 10.0
 
 
@@ -51,6 +54,12 @@ class _Access:
     def call(self, method: Callable[..., Result], *arguments: object) -> Result:
         result: Result = self._call(self, method, arguments)
         return result
+
+
+def _is_as_expected(engine: Engine) -> bool:
+    """Whether the leader has had no reason to change a rule since the switches were read."""
+    connected = (switch for switch in engine.switches.values() if switch.connection)
+    return engine.settled and all(switch.settled for switch in connected)
 
 
 class Shared:
@@ -72,6 +81,7 @@ class Shared:
         self._built, self._cost, self._reading_until = -math.inf, 0.0, -math.inf
         self._closed, self._announced = False, dict[str, Any]()
         self._back_off, self._retry_at = 0.0, -math.inf
+        self._last_switch = -math.inf
         self._elector = self._start_elector()
         try:
             self.worker = self._start_worker()
@@ -100,7 +110,8 @@ class Shared:
         if fresh and not self.leads:
             asked = time.monotonic()
             with self._turn:
-                is_old = self._built < asked - FRESH or self._head != self._standing.head
+                lasts = max(FRESH, _REST * self._cost * _is_as_expected(self.term.engine))
+                is_old = self._built < asked - lasts or self._head != self._standing.head
                 if is_old and not self.leads and self._wanted() is None:
                     self._follow()
         self._await_switches()
@@ -173,7 +184,12 @@ class Shared:
         seen = self.roles.seen
         ours = self._standing.generation if self._standing.fence else None
         above = latest(self._spent, None if seen == ours else seen)
-        self._elector.send(Wish(self.leads or (self.worker.alive and not self._unfit), above))
+        now, has_switches = time.monotonic(), bool(self.roles.dpids)
+        if has_switches:
+            self._last_switch = now
+        is_cut_off = self.leads and 0 < now - self._last_switch - _CUT_OFF < _ASIDE
+        is_fit = self.leads or (self.worker.alive and not self._unfit)
+        self._elector.send(Wish(is_fit and not is_cut_off, has_switches, above))
         eventlet.sleep(HEARTBEAT)
 
     def _listen(self) -> None:
@@ -247,6 +263,7 @@ class Shared:
         freeze_heap()
         if self._wanted() == generation:
             self._unfit, self._watched = None, {}
+            self._last_switch = -math.inf
             term.log_start(str(self._location))
             self._begin(term, generation)
 
