@@ -14,6 +14,7 @@ from commands import PXT, ROOT, free_address, run, serving
 from pxt.model import PxtError
 from pxt.service.errors import NotLeading
 from pxt.service.etcd.gateway import delete
+from pxt.service.etcd.store import EtcdStore
 from pxt.service.http.client import Client
 from pxt_lab.testbed.workspace import wait_for
 from stores import InEtcd, running_etcd
@@ -97,6 +98,21 @@ def test_a_leader_outlasts_etcd_its_own_helpers_and_the_loss_of_the_keys(tmp_pat
             assert names(api) == ["d2", "d3", "d4"]
         with serving("figure-2", "--state", place.name) as api:
             assert names(api) == ["d2", "d3", "d4"]
+
+
+@pytest.mark.full
+def test_after_a_write_with_no_answer_the_leader_agrees_with_etcd(tmp_path):
+    with running_etcd(tmp_path) as etcd:
+        place = InEtcd(etcd)
+        with serving("figure-2", "--state", f"{place.name}?lease=30") as api:
+            before = api.get("health")["generation"]
+            etcd.running[0].send_signal(signal.SIGSTOP)
+            with pytest.raises(PxtError, match="may or may not be stored"):
+                api.add(["A", "D"])
+            etcd.running[0].send_signal(signal.SIGCONT)
+            soon(lambda: api.get("health")["generation"] > before)
+            api.add({"id": "gold", "ends": ["B", "C"]})
+            assert names(api) == [entry["id"] for entry, _ in EtcdStore(place.location).demands()]
 
 
 @pytest.mark.full

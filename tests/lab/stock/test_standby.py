@@ -15,12 +15,12 @@ from stock import RYU_MANAGER, until
 
 pytestmark = [pytest.mark.lab, pytest.mark.full]
 
-SECOND = "--controller", "remote,ip=127.0.0.1,port=6654"
+SECOND = "--controller", "remote,ip=127.0.0.1,port=6652"  # Mininet gives its switches 6654 and up
 
 
-def start(box, etcd, number, ryu):
+def start(box, etcd, number, ryu, name="lab"):
     api = Client(Address("127.0.0.1", 8080 + number), connect=box.connect)
-    port, settings = 6653 + number, {"state": etcd.url("lab"), "api": str(api.address)}
+    port, settings = 6653 - number, {"state": etcd.url(name), "api": str(api.address)}
     if not ryu:
         flags = (f"--{name}={value}" for name, value in settings.items())
         command, variables = [*PXT, "serve", *flags, f"--openflow=127.0.0.1:{port}"], {}
@@ -89,7 +89,7 @@ def test_a_standby_takes_over_what_was_discovered(box, ryu):
     # A leader that etcd still hears, and no switch, makes way.
     leader, standby = (one, other) if one.get("health")["role"] == "leader" else (other, one)
     for bridge in box.run("ovs-vsctl", "list-br").split():
-        port = standby.address.port - 8080 + 6653
+        port = 6653 - (standby.address.port - 8080)
         box.run("ovs-vsctl", "set-controller", bridge, f"tcp:127.0.0.1:{port}")
     until(lambda: leads(standby) and leader.get("health")["role"] == "standby")
     assert lost_pings(mn) == []
@@ -100,7 +100,7 @@ def test_a_switch_that_has_seen_a_later_id_is_won_back(box):
     etcd = Etcd(box.folder, lambda log, command: box.start(*command, log=log), box.connect)
     etcd.start()
     api = start(box, etcd, 0, ryu=False)
-    mn = box.mn(*MESH)
+    mn = box.mn(*MESH, *SECOND)
     assert lost_pings(mn) == []
     settled(box, 10)
     before, later = tables(box), 2**62
@@ -118,5 +118,14 @@ def test_a_switch_that_has_seen_a_later_id_is_won_back(box):
             heard += management.recv(1024)
     api = start(box, etcd, 0, ryu=False)
     until(lambda: leads(api) and api.get("health")["generation"] == later + 1)
+    settled(box, 10)
+    assert tables(box) == before
+
+    # Under another name, a copy has an election of its own. The two must not fight at full speed.
+    box.run(*PXT, "state", "copy", etcd.url("lab"), etcd.url("copy"))
+    box.api = start(box, etcd, 1, ryu=False, name="copy")
+    until(lambda: "does not share this state" in " ".join(api.get("health")["problems"]))
+    api.process.terminate()
+    until(lambda: leads(box.api) and box.api.get("health")["generation"] > later + 1)
     settled(box, 10)
     assert tables(box) == before

@@ -18,7 +18,7 @@ from pxt.model import Network
 from pxt.model.wiring import Wiring
 from pxt.protection.circuits import Circuit
 from pxt.protection.state import Protection
-from pxt.service.errors import Conflict
+from pxt.service.errors import Conflict, NotLeading
 from pxt.service.network.stored import StoredNetwork
 from pxt.service.provisioning import PlanningProcess, Provisioner
 from pxt.service.store.agreement import wiring_facts
@@ -36,7 +36,8 @@ class NetworkChanges(Provisioner):
         with self._changing():
             new = edit(self.engine.network)
             self._go_over(new, replace(self.engine.learnt, ignored=self._ignored(new)), force)
-            self._complete()
+            with contextlib.suppress(NotLeading):  # it is stored, and the next leader does the rest
+                self._complete()
             if self.engine.discovery:
                 self.engine.discovery.has_news = True
         self.await_switches(self.engine.switches)

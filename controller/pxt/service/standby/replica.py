@@ -25,10 +25,14 @@ class Replica:
         self._etcd, self._plan = EtcdStore(location), plan
         self._open_copy()
 
-    def follow(self) -> bytes | None:
-        """Take on what the leader has stored. Returns the head that this is as of."""
-        self._etcd.fence = None
+    def fetch(self) -> bytes | None:
+        """Read what the leader has stored, which is cheap. Returns the head that this is as of."""
         self._etcd.catch_up()
+        return self._etcd.head
+
+    def follow(self) -> bytes | None:
+        """Open what has been read, which needs no etcd. Returns its head."""
+        self._etcd.fence = None
         if self._stored.store is self._etcd or self._head != self._etcd.head:
             self._open_copy()
         return self._head

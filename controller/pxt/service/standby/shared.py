@@ -24,13 +24,13 @@ from pxt.service.event_log import EventLog
 from pxt.service.network.stored import READS
 from pxt.service.provisioning import CONFIRM_WAIT
 from pxt.service.settings import Settings
-from pxt.service.standby.elector import HEARTBEAT, Wish, elect
+from pxt.service.standby.candidacy import Candidacy
 from pxt.service.standby.replica import Replica
 from pxt.service.term import Term
 from pxt.switching.engine import Engine
-from pxt.switching.roles import Roles, is_later, latest
+from pxt.switching.roles import Roles
 from pxt.switching.takeover import GRACE
-from pxt.workers import Remote, Worker, WorkerDied
+from pxt.workers import Remote, WorkerDied
 
 Result = TypeVar("Result")
 
@@ -38,11 +38,7 @@ FRESH, FOLLOW = 0.5, 2.0
 """Seconds for which a standby's term serves: if it is being read, and if the state has changed."""
 _REST = 20
 """Where it can, a standby rests so many times as long as its last term took to build."""
-_LONGEST_BACK_OFF = 60.0
-"""Seconds that the switches are left to a controller that takes them outside the election."""
-_CUT_OFF, _ASIDE = 2.0, 1.5
-"""Seconds after which a leader that has lost all its switches stands aside, and for how long."""
-_PAUSE, _FIRST_WORD = 0.02, 10.0
+_PAUSE = 0.02
 
 
 class _Access:
@@ -67,22 +63,21 @@ class Shared:
         self, plan: Plan, settings: Settings, event_log: EventLog, wake: Callable[[], None]
     ) -> None:
         self._location = Location.parse(settings.state or "", settings.name_of("state"))
-        self._address = settings.advertised()
+        address = settings.advertised()
         require_client()
         self._plan, self._settings, self._event_log, self._wake = plan, settings, event_log, wake
-        self._standing = Standing()
-        self._spent: int | None = None
-        """The latest generation of ours that is of no more use."""
-        self._unfit: str | None = None
-        """Why this controller cannot use the state, and so must not lead."""
         self._calls, self._turn = Semaphore(), Semaphore()
-        self._watched: dict[object, object] = {}
+        # Why this controller cannot use the state, and so must not lead.
+        self._unreadable: str | None = None
+        self._misfit: str | None = None
+        # The state's head: as the elector last had it, as it has been read, and in the term.
+        self._asked_for: bytes | None = None
+        self._fetched: bytes | None = None
         self._head: bytes | None = None
         self._built, self._cost, self._reading_until = -math.inf, 0.0, -math.inf
-        self._closed, self._announced = False, dict[str, Any]()
-        self._back_off, self._retry_at = 0.0, -math.inf
-        self._last_switch = -math.inf
-        self._elector = self._start_elector()
+        self._announced: dict[str, Any] = {}
+        self._watched: dict[object, object] = {}
+        self._candidacy = Candidacy(self._location, address, event_log.record)
         try:
             self.worker = self._start_worker()
             self._access = _Access(self._call, None)
@@ -90,9 +85,11 @@ class Shared:
             self.roles = Roles(self.term.engine, time.monotonic, shared=True)
             self.roles.on_deposed = self._step_down
             self._started = time.monotonic()
-            self._join()
+            # Only now is the state known to fit. If nobody leads, lead before the API is opened.
+            self._candidacy.join(self.roles, self._is_fit, self._step_down)
+            self._take_turn()
         except BaseException:
-            self._elector.close()
+            self._candidacy.close()
             raise
 
     def steps(self) -> list[Callable[[], None]]:
@@ -110,10 +107,11 @@ class Shared:
         if fresh and not self.leads:
             asked = time.monotonic()
             with self._turn:
-                lasts = max(FRESH, _REST * self._cost * _is_as_expected(self.term.engine))
-                is_old = self._built < asked - lasts or self._head != self._standing.head
-                if is_old and not self.leads and self._wanted() is None:
-                    self._follow()
+                if not self.leads and self._candidacy.won is None:
+                    self._fetch()
+                    lasts = max(FRESH, _REST * self._cost * _is_as_expected(self.term.engine))
+                    if self._built < asked - lasts or self._head != self._fetched:
+                        self._follow()
         self._await_switches()
         return self.term
 
@@ -126,23 +124,23 @@ class Shared:
     def role(self) -> dict[str, Any]:
         return {
             "role": "leader" if self.leads else "standby",
-            "leader": self._address if self.leads else self._other_leader(),
+            "leader": self._candidacy.address if self.leads else self._candidacy.other_leader,
             "generation": self.roles.generation if self.leads else self._standing.generation,
             "etcd": not self._standing.problem,
         }
 
     def problems(self) -> list[str]:
         found = [*self.roles.problems(), *worker_problems(self.worker)]
-        if self._unfit:
-            found.append(f"this controller cannot take over: {self._unfit}")
+        if unfit := self._unreadable or self._misfit:
+            found.append(f"this controller cannot take over: {unfit}")
         if self._standing.problem:
             what = "changes are refused" if self.leads else "this controller cannot take over"
             found.append(f"{what}, because {self._standing.problem}")
-        elif time.monotonic() < self._retry_at:
+        elif self._candidacy.is_backing_off:
             found.append("a controller that does not share this state keeps taking the switches")
         elif self.leads and not self.may_change:
             found.append("changes are refused until this controller has been elected again")
-        elif not self.leads and not self._other_leader():
+        elif not self.leads and not self._candidacy.other_leader:
             found.append("no controller leads")
         return found
 
@@ -153,95 +151,32 @@ class Shared:
             worker = self._start_worker()
             with self._calls:
                 self.worker.close()
-                self.worker = worker
+                self.worker, self._asked_for = worker, None
 
     def close(self) -> None:
-        """Resigning spares a standby the wait for the lease."""
-        self._closed = True
         self._step_down()
         self.worker.kill()
-        self._elector.send(None)
-        deadline = time.monotonic() + 1
-        while self._elector.alive and time.monotonic() < deadline:
-            eventlet.sleep(_PAUSE)
-        self._elector.kill()
+        self._candidacy.close()
 
-    def _join(self) -> None:
-        """The state has been found to fit. If nobody leads, lead before the API is opened."""
-        for talk in self._speak, self._listen:
-            eventlet.spawn(self._keep_on, talk)
-        deadline = time.monotonic() + _FIRST_WORD
-        while self._standing == Standing() and time.monotonic() < deadline:
-            eventlet.sleep(_PAUSE)
-        self._take_turn()
+    @property
+    def _standing(self) -> Standing:
+        return self._candidacy.standing
 
-    def _keep_on(self, talk: Callable[[], None]) -> None:
-        while not self._closed:
-            talk()
-
-    def _speak(self) -> None:
-        # Our own id is no reason for a later one. Another's is, if a switch has seen it.
-        seen = self.roles.seen
-        ours = self._standing.generation if self._standing.fence else None
-        above = latest(self._spent, None if seen == ours else seen)
-        now, has_switches = time.monotonic(), bool(self.roles.dpids)
-        if has_switches:
-            self._last_switch = now
-        is_cut_off = self.leads and 0 < now - self._last_switch - _CUT_OFF < _ASIDE
-        is_fit = self.leads or (self.worker.alive and not self._unfit)
-        self._elector.send(Wish(is_fit and not is_cut_off, has_switches, above))
-        eventlet.sleep(HEARTBEAT)
-
-    def _listen(self) -> None:
-        try:
-            standing: Standing = self._elector.receive()
-        except (EOFError, WorkerDied) as error:
-            if not self._closed:
-                self._standing = self._standing._replace(fence=None, problem=str(error))
-                eventlet.sleep(1)
-                old, self._elector = self._elector, self._start_elector()
-                old.close()
-            return
-        before, self._standing = self._standing, standing
-        if bool(standing.problem) != bool(before.problem):
-            self._event_log.record("etcd", time.monotonic(), problem=standing.problem)
-        ours, seen = before.generation, self.roles.seen
-        if before.fence and standing.fence not in (None, before.fence):
-            if ours is not None and seen is not None and is_later(seen, ours):
-                self._note_rival()
-        elif not standing.fence and not standing.problem and standing.generation is not None:
-            ours = self.roles.generation
-            self.roles.seen = latest(self.roles.seen, standing.generation)
-            if ours is not None and standing.generation != ours:
-                self._step_down()
-
-    def _note_rival(self) -> None:
-        """A switch has a later id than etcd gave out. Once is history; more often is a fight."""
-        now = time.monotonic()
-        is_again = now < self._retry_at + 2 * _LONGEST_BACK_OFF
-        self._back_off = min(max(1.0, 2 * self._back_off), _LONGEST_BACK_OFF) if is_again else 0.0
-        self._retry_at = now + self._back_off
-
-    def _wanted(self) -> int | None:
-        """The generation that etcd has given us, if it is of use."""
-        ours, seen = self._standing.generation, self.roles.seen
-        if not self._standing.fence or ours is None or self._closed:
-            return None
-        if time.monotonic() < self._retry_at:
-            return None
-        is_spent = self._spent is not None and not is_later(ours, self._spent)
-        return None if is_spent or (seen is not None and is_later(seen, ours)) else ours
+    def _is_fit(self) -> bool:
+        return self.worker.alive and not (self._unreadable or self._misfit)
 
     def _take_turn(self) -> None:
         with self._turn:
-            standing, wanted = self._standing, self._wanted()
-            if wanted is not None and wanted != self._access.generation:
+            standing, won = self._standing, self._candidacy.won
+            if won is not None and won != self._access.generation:
                 if not standing.problem:
-                    self._lead(wanted, standing.fence)
+                    self._lead(won, standing.fence)
             elif not self.leads:
+                if self.term.engine.writes:
+                    self._follow()
+                self._fetch()
                 is_due = time.monotonic() > self._built + max(FOLLOW, _REST * self._cost)
-                is_behind = self._head != standing.head or self._unfit
-                if self.term.engine.writes or (is_due and is_behind and not standing.problem):
+                if is_due and (self._head != self._fetched or self._misfit):
                     self._follow()
         self._announce()
         eventlet.sleep(_PAUSE)
@@ -257,28 +192,43 @@ class Shared:
         except PxtError as error:
             self._spend()
             if not isinstance(error, (Unavailable, WorkerDied)):
-                self._unfit = str(error)
+                self._misfit = str(error)
                 self._step_down()
             raise
         freeze_heap()
-        if self._wanted() == generation:
-            self._unfit, self._watched = None, {}
-            self._last_switch = -math.inf
+        if self._candidacy.won == generation:
+            self._unreadable, self._misfit, self._watched = None, None, {}
             term.log_start(str(self._location))
             self._begin(term, generation)
+        else:
+            self._spend()
+
+    def _fetch(self) -> None:
+        """Have each change read soon, as etcd may be gone when it is needed."""
+        standing = self._standing
+        if standing.head != self._asked_for and not standing.problem:
+            self._asked_for = standing.head
+            try:
+                with self._calls:
+                    self._fetched = self.worker.call(Replica.fetch)
+                self._unreadable = None
+            except (Unavailable, WorkerDied):
+                self._asked_for = None  # what was last read will do, and the health has the cause
+            except PxtError as error:
+                self._unreadable = str(error)
 
     def _follow(self) -> None:
         began, head = time.monotonic(), self._head
         self._access.generation = None
         try:
-            if not self._standing.problem:
+            if not self._unreadable:
                 with self._calls:
-                    self._head = self.worker.call(Replica.follow)
-                self._unfit = None
-        except (Unavailable, WorkerDied):
-            pass  # what was last read will do, and the health has the cause
+                    self._head = self._fetched = self.worker.call(Replica.follow)
+                self._misfit = None
+        except WorkerDied:
+            raise
         except PxtError as error:
-            self._unfit = str(error)
+            self._misfit = str(error)
         term = self._build(_Access(self._call, None))
         if head == self._head and not self.term.engine.writes:
             term.provisioner.revision = self.term.provisioner.revision
@@ -312,8 +262,8 @@ class Shared:
         self.roles.step_down()
 
     def _spend(self) -> None:
-        """Make no more changes under this generation. If we still lead, etcd gives us another."""
-        self._spent = latest(self._spent, self._access.generation)
+        """Make no more changes under this generation."""
+        self._candidacy.spend(self._access.generation)
         self._access.generation = None
 
     def _call(self, access: _Access, method: Callable[..., Any], arguments: tuple[object]) -> Any:
@@ -333,16 +283,11 @@ class Shared:
             return Unavailable(f"nothing was changed, because {problem}")
         if ours is not None and ours == self._access.generation:
             return None
-        if leader := self._other_leader():
+        if leader := self._candidacy.other_leader:
             return NotLeading(
                 f"this controller is a standby, and the leader is at {leader}", leader
             )
         return NotLeading(f"nothing was changed, because {problem or 'no controller leads yet'}")
-
-    def _other_leader(self) -> str | None:
-        standing = self._standing
-        is_replaced = self.roles.seen not in (None, standing.generation) and bool(standing.problem)
-        return None if standing.fence or is_replaced else standing.leader
 
     def _announce(self) -> None:
         role = {key: value for key, value in self.role().items() if key != "etcd"}
@@ -360,6 +305,3 @@ class Shared:
 
     def _start_worker(self) -> Remote:
         return Remote("the planning process", Replica, self._location, self._plan)
-
-    def _start_elector(self) -> Worker:
-        return Worker("the election process", elect, self._location, self._address)
