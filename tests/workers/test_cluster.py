@@ -97,3 +97,4 @@ def test_a_missing_extra_or_a_bad_address_is_one_line():
     done = run([sys.executable, "-c", hidden], *DYNAMIC, "--cluster", free_address(), status=2)
     assert done.stderr.endswith("run: pip install '.[cluster]'\n") and done.stdout == ""
     assert 'is not an address. Give the address that "dask scheduler"' in refusal("")
+    assert "unknown address scheme" in refusal(f"udp://{free_address()}")

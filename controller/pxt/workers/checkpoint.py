@@ -150,7 +150,8 @@ class Checkpoint:
 
     def _check(self, header: dict[str, Any]) -> None:
         place, found = f"{self.path}:1", header.get("format")
-        if header.get("kind") != _KIND or not isinstance(header.get("versions", {}), dict):
+        formed = isinstance(found, int) and isinstance(header.get("versions", {}), dict)
+        if header.get("kind") != _KIND or not formed:
             raise PxtError(f"{place}: not a checkpoint as pxt-sdn writes it")
         if found != FORMAT:
             raise PxtError(f"{place}: format {found} needs another release of pxt-sdn")
@@ -169,7 +170,7 @@ class Checkpoint:
 
 def _record(line: bytes) -> dict[str, Any]:
     with contextlib.suppress(ValueError, RecursionError):
-        if isinstance(record := json.loads(line), dict):
+        if isinstance(record := json.loads(line.decode()), dict):
             return record
     return {}
 

@@ -177,9 +177,14 @@ def _connect(address: str) -> Any:
     host, _, port = address.rpartition("://")[2].rpartition(":")
     if not (host and port.isdecimal() and 0 < int(port) < 65536):
         raise PxtError(f'--cluster: "{address}" is not an address. {advice}')
-    client: Any = distributed.Client
+
+    class Client(distributed.Client):
+        def __del__(self) -> None:
+            """Dask's own waits 10 s and prints a traceback, if it never got connected."""
+
+    connect: Any = Client
     try:
-        return client(address, timeout=CONNECT, set_as_default=False, name="pxt")
+        return connect(address, timeout=CONNECT, set_as_default=False, name="pxt")
     except (OSError, asyncio.TimeoutError):
         raise PxtError(f"{address}: no Dask scheduler answers there. {advice}") from None
     except Exception as error:  # Dask has no one kind for a bad scheme, or for TLS without keys
