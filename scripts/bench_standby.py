@@ -32,7 +32,7 @@ from pxt_lab.testbed.controller import Spawned
 from pxt_lab.testbed.workspace import wait_for
 
 NETWORK, KEEP, TIMED, INTERVAL = "nobel-us", 40, 4, 10
-BLOCKS, CUTS, TARGET = 3, 10, 1.1
+BLOCKS, CUTS, TARGET = 3, 8, 1.1
 
 
 @contextlib.contextmanager
@@ -126,13 +126,14 @@ def kills(count=50):
             cluster.promote()
 
         load.start()
-        for _ in range(count):
+        for number in range(1, count + 1):
             timing = Timing(random.sample(bench.demands, TIMED), INTERVAL)
             seen = bench.probes.observe(bench.demands, timing, act)
             sent += sum(reading.sent for reading in seen.readings.values())
             lost += sum(reading.lost for reading in seen.readings.values())
             misdelivered += seen.misdelivered
             assert load.is_alive()
+            print(f"kill {number}: {waits[-1]:.2f} s; {lost} frames lost so far", file=sys.stderr)
         load.stop = True
         load.join()
         load.check(cluster.api)

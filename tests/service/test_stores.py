@@ -262,6 +262,13 @@ def test_tls_and_a_password(tmp_path, monkeypatch):
             assert "open-" not in str(caught.value)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_password_file_may_be_saved_by_any_editor(tmp_path, encoding):
+    (tmp_path / "pass").write_bytes("open sésame\r\n".encode(encoding))
+    url = f"etcd://127.0.0.1:2379/lab?user=me&password-file={tmp_path}/pass"
+    assert Location.parse(url, "").password == "open sésame"
+
+
 def copy(*arguments, status=0):
     done = CliRunner().invoke(pxt.cli.app, ["state", "copy", *map(str, arguments)])
     assert done.exit_code == status, done.output
@@ -311,6 +318,7 @@ def test_a_copy_overwrites_only_if_forced_and_never_under_a_controller(place, tm
         ("etcd://me:sesame@127.0.0.1:2379/lab", "other users could read"),
         ("etcd://127.0.0.1:2379/lab?password=sesame", "the options after ? are"),
         ("etcd://127.0.0.1:2379/lab?user=me", "needs a password"),
+        ("etcd://127.0.0.1:2379/lab?user=me&password-file=pass", "pass: "),
         ("etcd://127.0.0.1:2379/lab?cert=a.pem", "both cert and key"),
         ("etcd://127.0.0.1:2379/lab?ca=a.pem", "a.pem: No such file"),
         ("etcd://127.0.0.1:2379/lab?lease=0.5", "whole number"),

@@ -25,8 +25,9 @@ def start(box, etcd, number, ryu, name="lab"):
         flags = (f"--{name}={value}" for name, value in settings.items())
         command, variables = [*PXT, "serve", *flags, f"--openflow=127.0.0.1:{port}"], {}
     else:
-        if not RYU_MANAGER.exists():
-            lacking(f'{RYU_MANAGER} is missing. Run "sudo scripts/setup --tests".')
+        python = RYU_MANAGER.with_name("python")
+        if not python.exists() or box.start(python, "-c", "import etcd3gw").wait():
+            lacking(f'{python} is missing, or has no etcd3gw. Run "sudo scripts/setup --tests".')
         command = [RYU_MANAGER, "pxt.openflow.app", f"--ofp-tcp-listen-port={port}"]
         variables = {f"PXT_{name.upper()}": value for name, value in settings.items()}
     api.process = box.start(*command, log="controller", env=variables)

@@ -6,9 +6,9 @@ import os
 import re
 import ssl
 from dataclasses import dataclass, field
-from pathlib import Path
 from urllib.parse import unquote
 
+from pxt.formats.parsing.text import read_text
 from pxt.model import PxtError
 from pxt.service.settings import Address
 
@@ -103,10 +103,7 @@ def _password(user: str | None, file: str | None, flag: str) -> str | None:
         if file:
             raise PxtError(f"{flag}: password-file needs user")
         return None
-    try:
-        text = Path(file).read_text("utf-8-sig", "replace") if file else None
-    except OSError as error:
-        raise PxtError(f"{file}: {error.strerror}") from None
-    if password := (os.getenv(PASSWORD_VARIABLE, "") if text is None else text).rstrip("\r\n"):
+    text = read_text(file) if file else os.getenv(PASSWORD_VARIABLE, "")
+    if password := text.strip("\n"):
         return password
     raise PxtError(f"{flag}: user needs a password, in {PASSWORD_VARIABLE} or in a password-file")
