@@ -264,7 +264,7 @@ def test_tls_and_a_password(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_password_file_may_be_saved_by_any_editor(tmp_path, encoding):
-    (tmp_path / "pass").write_bytes("open sésame\r\n".encode(encoding))
+    (tmp_path / "pass").write_bytes("open sésame \r\n ".encode(encoding))
     url = f"etcd://127.0.0.1:2379/lab?user=me&password-file={tmp_path}/pass"
     assert Location.parse(url, "").password == "open sésame"
 

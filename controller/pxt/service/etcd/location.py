@@ -104,6 +104,6 @@ def _password(user: str | None, file: str | None, flag: str) -> str | None:
             raise PxtError(f"{flag}: password-file needs user")
         return None
     text = read_text(file) if file else os.getenv(PASSWORD_VARIABLE, "")
-    if password := text.strip("\n"):
+    if password := text.strip() if file else text:
         return password
     raise PxtError(f"{flag}: user needs a password, in {PASSWORD_VARIABLE} or in a password-file")
