@@ -110,7 +110,9 @@ def print_status(status: Entry, most: int = 20) -> None:
     unusual = [d for d in demands if d["state"] != "working" or not d["protected"]]
     if unusual:
         print()
-        print_demands(sorted(unusual, key=lambda demand: demand["state"] != "down")[:most])
+        # One cut leaves many demands unprotected, and they must not crowd out those that it hit.
+        unusual.sort(key=lambda demand: (demand["state"] != "down", demand["state"] == "working"))
+        print_demands(unusual[:most])
     if len(unusual) > most:
         print(f'and {len(unusual) - most} more; "pxt demands" lists all.')
 
