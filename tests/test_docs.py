@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import textwrap
 
 import pytest
 import typer.main
@@ -15,8 +16,11 @@ APPS = {"pxt": pxt.cli.app, "pxt-lab": pxt_lab.cli.app}
 
 
 def commands_in(page):
-    blocks = "".join(re.findall(r"```\w*\n(.*?)```", page.read_text(), re.S))
-    return re.findall(r"^(?:sudo )?(?:\.venv/bin/)?(pxt(?:-lab)? [^>#|\n]*)", blocks, re.M)
+    text = page.read_text(encoding="utf-8")
+    blocks = re.findall(r"```(\w*)\n(.*?)```", text, re.S)
+    code = "".join(textwrap.dedent(block) for kind, block in blocks if kind != "text")
+    code += "\n".join(re.findall(r"\? \| `(pxt [^`]*)`", text))  # the answers in a table
+    return re.findall(r"^(?:\$ )?(?:sudo )?(?:\.venv/bin/)?(pxt(?:-lab)? [^>#|&\n]*)", code, re.M)
 
 
 @pytest.mark.parametrize("line", [line for page in PAGES for line in commands_in(page)])
@@ -33,6 +37,17 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w-]", "", t.lower().replace(" ", "-")) for t in titles]
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"\]\(docs/([\w-]+\.md)\)", PAGES[0].read_text().split("## Manual")[1])
+    assert sorted(listed) == sorted(page.name for page in ROOT.glob("docs/*.md"))
+
+
+def test_every_picture_is_shown():
+    text = "".join(page.read_text() for page in PAGES)
+    shown = set(re.findall(r"!\[.+\]\((?:docs/)?(.+)\)", text))
+    assert shown == {file.name for file in ROOT.glob("docs/*") if file.suffix != ".md"}
 
 
 def test_the_architecture_page_names_real_files_and_functions():
