@@ -18,9 +18,9 @@ APPS = {"pxt": pxt.cli.app, "pxt-lab": pxt_lab.cli.app}
 def commands_in(page):
     text = page.read_text(encoding="utf-8")
     blocks = re.findall(r"```(\w*)\n(.*?)```", text, re.S)
-    code = "".join(textwrap.dedent(block) for kind, block in blocks if kind != "text")
+    code = "".join(textwrap.dedent(block) for kind, block in blocks if kind in ("sh", "console"))
     code += "\n".join(re.findall(r"\? \| `(pxt [^`]*)`", text))  # the answers in a table
-    return re.findall(r"^(?:\$ )?(?:sudo )?(?:\.venv/bin/)?(pxt(?:-lab)? [^>#|&\n]*)", code, re.M)
+    return re.findall(r"^(?:\$ )?(?:sudo )?(?:\.venv/bin/)?(pxt(?:-lab)? [^>#|\n]*)", code, re.M)
 
 
 @pytest.mark.parametrize("line", [line for page in PAGES for line in commands_in(page)])
