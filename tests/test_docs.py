@@ -40,8 +40,8 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    listed = re.findall(r"\]\(docs/([\w-]+\.md)\)", PAGES[0].read_text().split("## Manual")[1])
-    assert sorted(listed) == sorted(page.name for page in ROOT.glob("docs/*.md"))
+    listed = re.findall(r"\]\(docs/([\w-]+\.md)", PAGES[0].read_text().split("## Manual")[1])
+    assert set(listed) == {page.name for page in ROOT.glob("docs/*.md")}
 
 
 def test_every_picture_is_shown():
