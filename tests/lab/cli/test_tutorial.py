@@ -38,6 +38,8 @@ def pattern_for(line, timed):
     """Times differ from run to run, and a line about them may go on to tell of a stall."""
     if timed and line.startswith(VERDICTS_ON_TIMES):
         line = line.split("  ")[0]
+    if timed and line.startswith("repair"):  # which may happen to lose no frame
+        line = line.split(", outage")[0]
     words = r"\s+".join(map(re.escape, line.split()))
     return re.sub(r"\d+\\\.\d+", r"[\\d.]+", words) + ".*" if timed else words + r"\s*"
 
