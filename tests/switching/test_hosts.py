@@ -142,6 +142,19 @@ def test_hosts_and_trunks_share_a_port_and_stay_apart(fake_site):
     assert not site.unreached()
 
 
+@pytest.mark.parametrize(("longest", "hosts_fit"), [(1518, True), (1514, False)])
+def test_a_link_that_is_too_small_for_a_trunk_may_still_protect_hosts(
+    fake_site, longest, hosts_fit
+):
+    site = fake_site(network("AB BC CA", "AC")).up()
+    (hosts,) = site.net.engine.state.circuits
+    (trunk,) = site.changes.add({"ends": ["A", "C"], "vlan": 1})
+    site.net.longest["A", "B"] = longest
+    site.net.run(15)
+    assert "raise its MTU to 1504" in site.net.status(trunk.demand.id).reason
+    assert site.net.status(hosts)[:2] == ("working", hosts_fit)
+
+
 def test_a_host_cannot_pose_as_another_demand(fake_site):
     site = mesh(fake_site)
     identity = site.net.circuits["C~D"].client.number

@@ -219,7 +219,8 @@ class Engine:
 
     def problems(self) -> list[str]:
         found = [*self.arrivals.problems(), *self.cabling.problems()]
-        found += [*self.statuses.lossy_links.values(), *self.audits.problems(self._clock())]
+        found += [loss.reason for loss in self.statuses.lossy_links.values()]
+        found += self.audits.problems(self._clock())
         found += [*self.learning.problems(), *(self.discovery.problems() if self.discovery else ())]
         for node, switch in self.switches.items():
             if switch.rejected:

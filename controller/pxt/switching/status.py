@@ -24,6 +24,13 @@ class Status(NamedTuple):
     reason: str | None = None
 
 
+class Loss(NamedTuple):
+    """What a link loses. Hosts' frames are one tag shorter than a trunk's, and may still fit."""
+
+    reason: str
+    of_hosts: bool = True
+
+
 class Report(Protocol):
     """Takes an event for the log and the API. It must do no I/O."""
 
@@ -52,7 +59,7 @@ class Statuses:
         self._exposed: dict[Circuit, None] = {}
         self.lossy_paths: dict[Circuit, tuple[Route, str]] = {}
         """Where check frames do not get through: the route that they were on, and why."""
-        self.lossy_links: dict[LinkId, str] = {}
+        self.lossy_links: dict[LinkId, Loss] = {}
 
     @property
     def idle(self) -> bool:
@@ -141,15 +148,21 @@ class Statuses:
                 doubt = Status("unconfirmed", reason=f"{switch.node} {what}")
         return doubt
 
+    def loss_on(self, link: LinkId, client: Client) -> str | None:
+        """Why a link would lose this client's frames, if it would."""
+        loss = self.lossy_links.get(link)
+        return loss.reason if loss and (loss.of_hosts or not client.hosts) else None
+
     def _cut(self, route: Route) -> str | None:
         down = self._state.links.down
         return next(("link {}-{} is down".format(*x) for x in route.links if x in down), None)
 
     def _exposure(self, span: SpanState) -> str | None:
         """Why a span could not leave the route it is on."""
-        command = span.circuit.command
+        command, client = span.circuit.command, span.circuit.client
         if span.position is Position.PROTECTION:
-            return "forced onto protection" if command == "force" else self._unfit(span.working)
+            is_forced = command == "force"
+            return "forced onto protection" if is_forced else self._unfit(span.working, client)
         if not span.protection:
             return span.circuit.demand.cause or "no protection route is reserved"
         if command == "lockout":
@@ -160,14 +173,14 @@ class Statuses:
         for rival in self._state.rivals(span):
             if rival.position is Position.PROTECTION and rival.rank >= claim:
                 return f"demand {rival.circuit.demand.id} holds its protection channels"
-        return self._unfit(span.protection)
+        return self._unfit(span.protection, client)
 
-    def _unfit(self, route: Route) -> str | None:
+    def _unfit(self, route: Route, client: Client) -> str | None:
         if cut := self._cut(route):
             return cut
         if doubt := self.doubt(inlets_along(route)):
             return doubt.reason
-        return next(filter(None, map(self.lossy_links.get, route.links)), None)
+        return next(filter(None, (self.loss_on(link, client) for link in route.links)), None)
 
     def _no_client(self, node: str, client: Client) -> str | None:
         wiring, switch = self._rules.wiring, self._switches[node]

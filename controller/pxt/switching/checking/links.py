@@ -11,7 +11,7 @@ from pxt.model.wiring import Wiring
 from pxt.protection.state import Protection
 from pxt.switching import wire
 from pxt.switching.rules.layout import CHECK_TYPE
-from pxt.switching.status import Statuses
+from pxt.switching.status import Loss, Statuses
 from pxt.switching.switch import Switch
 
 INTERVAL, WAIT, TRIES = 5.0, 0.75, 4
@@ -96,20 +96,20 @@ class LinkChecks:
             check.due = now + INTERVAL
             self._conclude(link, None)
         elif check.losses >= TRIES and passed:
-            self._conclude(
-                link,
+            reason = (
                 f"link {'-'.join(link)} passes frames of {passed} bytes but not of {size}: "
-                f"raise its MTU to {size - ETHERNET_HEADER - TAG} or more",
+                f"raise its MTU to {size - ETHERNET_HEADER - TAG} or more"
             )
+            self._conclude(link, Loss(reason, of_hosts=passed < self._mtu + ETHERNET_HEADER + TAG))
         elif check.losses >= TRIES:
             one, other = (f"{node} port {self._wiring.port[node, link]}" for node in link)
-            self._conclude(
-                link,
+            reason = (
                 f"{one} and {other} are up but do not hear each other: "
-                "the cable is broken, leads elsewhere or is blocked",
+                "the cable is broken, leads elsewhere or is blocked"
             )
+            self._conclude(link, Loss(reason))
 
-    def _conclude(self, link: LinkId, finding: str | None) -> None:
+    def _conclude(self, link: LinkId, finding: Loss | None) -> None:
         findings = self._statuses.lossy_links
         if findings.get(link) != finding:
             self._statuses.recheck_all()

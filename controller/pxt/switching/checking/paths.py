@@ -178,7 +178,7 @@ class PathChecks:
             place = f"between {nodes[hop]} and {nodes[beyond]}"
         elif hop < len(links) and not cause:
             place += f" or on link {'-'.join(links[hop])}"
-            cause = self._statuses.lossy_links.get(links[hop])
+            cause = self._statuses.loss_on(links[hop], check.circuit.client)
         what = "frames"
         if (side, 0, True) in check.arrived:
             tags = 1 if check.circuit.client.hosts else 2
