@@ -7,8 +7,10 @@ from importlib.metadata import version
 import pytest
 from typer.testing import CliRunner
 
+from pxt.cli import app as pxt_app
 from pxt.cli.runner import make_app
 from pxt.model import PxtError
+from pxt_lab.cli import app as lab_app
 
 
 def pxt(*arguments, **settings):
@@ -33,6 +35,20 @@ def test_errors_become_a_line_and_a_status(error, status, output):
 
     result = CliRunner().invoke(app, "fail")
     assert (result.exit_code, result.output) == (status, output)
+
+
+@pytest.mark.parametrize(
+    ("app", "command", "flag"),
+    [
+        (pxt_app, "", "--version"),
+        (pxt_app, "serve", "--non-revertive"),
+        (pxt_app, "state copy", "--force"),
+        (lab_app, "drill", "--json"),
+    ],
+)
+def test_help_shows_no_value_for_a_flag_that_takes_none(app, command, flag):
+    shown = CliRunner().invoke(app, f"{command} --help").output
+    assert flag in shown and "bool" not in shown.lower()
 
 
 def test_version_loads_nothing_heavy():

@@ -46,6 +46,10 @@ def check_writable(path: Path, flag: str, in_use: Iterable[str]) -> None:
 class _Commands(TyperGroup):
     """Turns the errors that are the user's to fix into one line and an exit status."""
 
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _hide_flag_types(self, ctx)
+        return super().parse_args(ctx, args)
+
     def invoke(self, ctx: Any) -> Any:
         try:
             try:
@@ -69,6 +73,15 @@ class _Commands(TyperGroup):
             except OSError:
                 _drop_output()
         raise typer.Exit(2)
+
+
+def _hide_flag_types(command: Any, ctx: Any) -> None:
+    """Typer's help would show ``<bool>`` beside a flag, as if that took a value."""
+    for parameter in command.get_params(ctx):
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    for inner in getattr(command, "commands", {}).values():
+        _hide_flag_types(inner, ctx)
 
 
 def _drop_output() -> None:
