@@ -89,9 +89,10 @@ def compare(
         if cluster is not None or checkpoint:
             outcomes = run_shared(wanted, cluster, checkpoint)
         else:
-            for sweep in wanted:
+            for number, sweep in enumerate(wanted, start=1):
                 start = functools.partial(Rig, sweep.plan, sweep.settings)
-                outcomes.append(run_drill(start, sweep.cycles, cycles=True, title=sweep.title))
+                title = f"run {number} of {len(wanted)}, {sweep.title}"
+                outcomes.append(run_drill(start, sweep.cycles, cycles=True, title=title))
                 if outcomes[-1].stopped_by:
                     break
     finally:

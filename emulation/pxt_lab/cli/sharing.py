@@ -32,9 +32,10 @@ def run_shared(
         if news.remark:
             return note(f"{news.machine}: {news.remark}")
         made.add((news.sweep, news.cycle))
+        run = f", run {news.sweep + 1} of {len(sweeps)}" * (len(sweeps) > 1)
         for step in news.steps:
             if step.is_fault or step.failures:
-                note(f"[{len(made)}/{total}] {news.machine}: {step_line(step)}")
+                note(f"[{len(made)}/{total}] {news.machine}{run}: {step_line(step)}")
         return None
 
     try:

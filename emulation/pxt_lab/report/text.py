@@ -162,6 +162,8 @@ def facts(result: Result) -> Iterator[tuple[str, str]]:
     if scheme_of(plan.options).needs_ring:
         yield "Ring", LEAVES_OUT
     yield "Switches", f"Open vSwitch, {flow_cache(result)}"
+    if (controllers := result.settings.get("controllers", 1)) != 1:
+        yield "Controllers", f"{controllers}, which share their state in etcd"
     if made := Counter(fault.machine for fault in faults if fault.machine):
         yield "Machines", ", ".join(f"{k} ({counted(made[k], 'fault')})" for k in sorted(made))
     yield from headline(plan)

@@ -141,6 +141,7 @@ def test_the_four_schemes_are_compared_on_the_same_faults(tmp_path):
     runs = json.loads(done.stdout)["runs"]
     schemes = [result["plan"]["options"]["scheme"] for result in runs]
     assert schemes == list(ONLINE_SCHEMES)
+    assert "run 2 of 4, shared-path: starting" in done.stderr
     assert all(result["summary"]["outage_ms"]["samples"] >= 3 for result in runs)
     (tmp_path / "runs.json").write_text(done.stdout)
     assert re.search(r"reroute +none +\d+\*", run(PXT_LAB, "report", tmp_path / "runs.json").stdout)

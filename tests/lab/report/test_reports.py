@@ -62,6 +62,13 @@ def test_a_damaged_result_is_refused_at_its_line(tmp_path, old, new, cause):
         load_results(str(tmp_path / "r.json"))
 
 
+def test_a_report_counts_the_controllers_if_there_are_several():
+    (result,) = load_results(str(STORED / "result-1.json"))
+    assert "Controllers" not in dict(text.facts(result))
+    result.settings["controllers"] = 3
+    assert dict(text.facts(result))["Controllers"].startswith("3, ")
+
+
 def test_names_stay_text_in_csv_and_xml(nasty):
     row = next(csv.DictReader(export.to_csv(nasty).splitlines()))
     assert (row["network"], row["action"]) == (f"'{NASTY}", f"cut {NASTY}")
