@@ -6,6 +6,7 @@ from fakenet import FakeNet, figure_2
 from pxt.formats import network_from_json
 from pxt.planning import plan_network
 from pxt.protection.circuits import Policy, Position
+from pxt.protection.state import Protection
 
 
 def triangle(*demands):
@@ -281,3 +282,11 @@ def test_traffic_returns_to_a_repaired_node_only_once_it_has_its_rules():
     net.connect("B")
     net.settle()
     assert net.agreed() == {"d1": "working"}
+
+
+def test_a_link_that_is_removed_leaves_no_travel_time():
+    links = [{"ends": [*ends], "km": 200} for ends in ("AB", "BC", "CA")]
+    state = Protection(network_from_json({"links": links}), Policy())
+    travel = state.travel
+    state.set_network(network_from_json({"links": links[:2]}), 0)
+    assert travel == {("A", "B"): 0.001, ("B", "C"): 0.001}

@@ -7,7 +7,7 @@ from math import inf
 
 from pxt.model import Channel, LinkId, Network, Options, Route, link_id
 from pxt.model.distance import lengths_of
-from pxt.model.limits import link_costs, reach_km
+from pxt.model.limits import allowance_km, link_costs, reach_km
 
 _NO_LIMITS = Options()
 
@@ -70,8 +70,10 @@ class Rerouter:
             self.take(found.hops)
         return found
 
-    def km_of(self, route: Route) -> float:
-        return sum(map(self._km.__getitem__, route.links))
+    def instead_of(self, working: Route, down: Set[LinkId], limit: float | None) -> Route | None:
+        """As ``route``, within what a demand's ``max_restoration``, or else the plan's, leaves."""
+        km = allowance_km(limit, self.options) - sum(map(self._km.__getitem__, working.links))
+        return self.route(working.nodes[0], working.nodes[-1], down, km)
 
     def _path(self, source: str, target: str, measure: str) -> tuple[str, ...]:
         if (target, measure) not in self._trees:

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 
 from pxt.model import Channel, LinkId, Network, Options, Route
 from pxt.model.distance import travel_ms
-from pxt.model.limits import allowance_km
 from pxt.protection.circuits import (
     Circuit,
     Command,
@@ -141,6 +140,7 @@ class Protection:
                 self._waiting[span] = None
             self.rerouter.set_network(network)
         self.links.keep(links)
+        self.travel.clear()  # in place, as the model of signalling has it too
         self.travel.update(_travel(network))
         self._users = {link: self._users.get(link, {}) for link in links}
         self._unreachable |= network.nodes.keys() - self._nodes
@@ -354,9 +354,8 @@ class Protection:
         promised: set[Channel] = set()
         for span in sorted(self._waiting, key=lambda s: (-s.rank[0], -s.rank[1], s.ticket)):
             if self.rerouter and not span.protection:
-                km = allowance_km(span.circuit.demand.max_restoration, self.rerouter.options)
-                km -= self.rerouter.km_of(span.working)
-                span.protection = self.rerouter.route(*span.ends, self.links.down, km)
+                limit = span.circuit.demand.max_restoration
+                span.protection = self.rerouter.instead_of(span.working, self.links.down, limit)
             if not span.protection or not promised.isdisjoint(span.spare):
                 continue
             if self._doubtful and self._follows_sibling(span):

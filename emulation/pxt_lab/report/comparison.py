@@ -64,7 +64,7 @@ def spare_for_rerouting(plan: Plan, faults: Sequence[set[LinkId]]) -> int:
     for down in faults:
         router = Rerouter(plan.network, plan.options)
         hit = (demand for demand in plan.demands if not down.isdisjoint(demand.working.links))
-        routes = (router.route(*demand.ends, down) for demand in hit)
+        routes = (router.instead_of(d.working, down, d.max_restoration) for d in hit)
         needed |= Counter(link for route in routes if route for link in route.links)
     return sum(needed.values())
 

@@ -55,7 +55,7 @@ class Predictor:
             return None
         working, protection = hit[0]
         if not self._scheme.reserves:
-            protection = self._rerouter.route(*demand.ends, set(cut))
+            protection = self._rerouter.instead_of(working, set(cut), demand.max_restoration)
             self._rerouter.free(protection.hops if protection else ())
         if not protection or not cut.isdisjoint(protection.links):
             return None

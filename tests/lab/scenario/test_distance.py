@@ -8,6 +8,7 @@ import pxt_lab.cli
 from pxt.formats import network_from_json
 from pxt.model import PxtError
 from pxt.model.distance import lengths_of
+from pxt_lab.report.comparison import spare_for_rerouting
 from pxt_lab.scenario.delays import ControlChannels, control_delays, link_delays
 from pxt_lab.scenario.prediction import Predictor
 from pxt_lab.scenario.settings import Settings
@@ -52,6 +53,16 @@ def test_the_plans_switching_time_adds_to_the_prediction(failover):
     plan = pxt.plan(RING, pxt.Options(switching_time=6))
     predictor = Predictor(plan, Settings(**FAR, failover=failover))
     assert predictor.outage(plan.demands[0], {("B", "C")}) == 46
+
+
+@pytest.mark.parametrize(("limit", "ms", "spare"), [(None, 60, 2), (30, 15, 3)])
+def test_rerouting_is_predicted_on_the_route_that_keeps_the_time_limit(limit, ms, spare):
+    kms = {"AB": 1000, "AC": 6000, "CB": 6000, "AD": 1000, "DE": 1000, "EB": 1000}
+    links = [{"ends": [*ends], "km": km} for ends, km in kms.items()]
+    network = network_from_json({"links": links, "demands": [["A", "B"]]})
+    plan = pxt.plan(network, pxt.Options("reroute", max_restoration=limit))
+    assert Predictor(plan, Settings(**FAR)).outage(plan.demands[0], {("A", "B")}) == ms
+    assert spare_for_rerouting(plan, [{("A", "B")}]) == spare
 
 
 def test_there_is_no_prediction_where_nothing_restores_the_demand():
