@@ -10,6 +10,7 @@ import sys
 import pytest
 
 from clusters import all_end, descendants, saved_jobs, started
+from commands import run
 from pxt import check_plan
 from pxt.formats import plan_from_json
 from pxt.model.schemes import SCHEMES
@@ -134,3 +135,29 @@ def test_restarts_keep_the_best_of_their_seeds(tmp_path):
     assert sorted(search["job"][-6:] for search in searches) == ["seed 4", "seed 5"]
     assert plan.bandwidth.protection == min(search["result"]["cost"] for search in searches)
     assert check_plan(plan) == []
+
+
+WITHOUT_UNIX = """
+import subprocess, sys
+sys.modules.update(dict.fromkeys(["fcntl", "grp", "pwd", "resource", "termios"]))
+if "--optimize" not in sys.argv:
+    subprocess.Popen.__init__ = None
+from pxt.cli import main
+main()
+"""
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "plan figure-2 --optimize 0.5",
+        "dynamic figure-2 --channels 2 --load 2 --arrivals 20 --runs 2",
+        "table1 cycle-3-chords-neighbor --orders 1",
+        "compare figure-2",
+    ],
+)
+def test_without_fcntl_the_jobs_run_in_the_commands_process(line, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    done = run([sys.executable, "-c", WITHOUT_UNIX], *line.split())
+    assert done.stdout == pxt(line)
+    assert not list(tmp_path.rglob("*.jsonl"))

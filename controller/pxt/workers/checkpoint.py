@@ -9,7 +9,6 @@ from __future__ import annotations
 import codecs
 import contextlib
 import dataclasses
-import fcntl
 import hashlib
 import json
 import os
@@ -22,6 +21,7 @@ from typing import Any
 from pxt.model import PxtError
 from pxt.model.words import counted
 from pxt.workers.machine import mismatch
+from pxt.workers.process import IS_UNIX
 
 FORMAT = 1
 _KIND = "pxt-sdn checkpoint"
@@ -98,6 +98,8 @@ class Checkpoint:
 
     def close(self, *, complete: bool) -> None:
         if self._file is not None and not self._named and (complete or not self.results):
+            if not IS_UNIX:
+                self._release()  # Windows deletes no file that is open
             with contextlib.suppress(OSError):
                 self.path.unlink()
         self._release()
@@ -111,10 +113,13 @@ class Checkpoint:
         self._file = file = os.open(self.path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o666)
         if not stat.S_ISREG(os.fstat(file).st_mode):
             raise PxtError(f"{self.path}: not an ordinary file")
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise PxtError(f"{self.path}: another run is using it") from None
+        if IS_UNIX:
+            import fcntl
+
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise PxtError(f"{self.path}: another run is using it") from None
         content = self.path.read_bytes()
         try:
             fresh = not self._read(content)

@@ -10,6 +10,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 from pxt.model import PxtError
@@ -24,7 +25,7 @@ _IDLE, _TIDYING = 3.0, 15.0
 # Strings hash alike in every job, so that no result can depend on a process's order of a set.
 _start = functools.partial(start_process, variables={"PYTHONHASHSEED": "0"})
 
-_parent: Parent | None = None
+_hearer: ContextVar[Callable[[str], object] | None] = ContextVar("hearer", default=None)
 
 
 class Job(NamedTuple):
@@ -57,13 +58,23 @@ class _News(NamedTuple):
 
 def report(news: object) -> None:
     """From inside a job, send plain data to whoever awaits its result. It may not arrive."""
-    if _parent:
-        _parent.send(_News(json.dumps(news)))
+    if hear := _hearer.get():
+        hear(json.dumps(news))
+
+
+def run_here(packed: bytes, hear: Callable[[str], object]) -> str:
+    """The job's result, as JSON. It is run in the calling thread."""
+    _hearer.set(hear)
+    function, arguments = pickle.loads(packed)
+    return json.dumps(function(*arguments))
 
 
 @contextlib.contextmanager
 def tidy_if_stopped() -> Iterator[None]:
     """For a job that has things to clear up: being stopped raises SystemExit in the block."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
     before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     try:
         yield
@@ -72,13 +83,10 @@ def tidy_if_stopped() -> Iterator[None]:
 
 
 def _serve(parent: Parent) -> None:
-    global _parent
-    _parent = parent
     with contextlib.suppress(SystemExit):
         while True:
-            function, arguments = pickle.loads(parent.receive())
             try:
-                parent.send(json.dumps(function(*arguments)))
+                parent.send(run_here(parent.receive(), lambda text: parent.send(_News(text))))
             except PxtError as error:
                 parent.send(error)
 

@@ -8,6 +8,7 @@ can start the worker inside a network namespace.
 from __future__ import annotations
 
 import contextlib
+import functools
 import os
 import pickle
 import queue
@@ -17,9 +18,13 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable, Mapping
+from importlib import util
 from typing import IO, Any, NamedTuple
 
 from pxt.model import PxtError
+
+IS_UNIX = util.find_spec("fcntl") is not None
+"""Elsewhere a file cannot be locked, nor a socket be a process's input."""
 
 
 class WorkerDied(PxtError):
@@ -74,13 +79,19 @@ class Worker:
     ) -> None:
         self._name = name
         command = python_command(__name__, "_main")
-        # Under eventlet, a write to a pipe whose reader has died is tried again for ever.
-        ours, theirs = socket.socketpair()
-        with ours, theirs:
-            os.set_blocking(theirs.fileno(), True)
-            self.process = start(command, stdin=theirs, stdout=subprocess.PIPE, bufsize=-1)
-            assert self.process.stdout
-            self._orders, self._answers = ours.makefile("wb"), self.process.stdout
+        launch = functools.partial(start, command, stdout=subprocess.PIPE, bufsize=-1)
+        orders: IO[bytes] | None
+        if IS_UNIX:
+            # Under eventlet, a write to a pipe whose reader has died is tried again for ever.
+            ours, theirs = socket.socketpair()
+            with ours, theirs:
+                os.set_blocking(theirs.fileno(), True)
+                self.process, orders = launch(stdin=theirs), ours.makefile("wb")
+        else:
+            self.process = launch(stdin=subprocess.PIPE)
+            orders = self.process.stdin
+        assert orders and self.process.stdout
+        self._orders, self._answers = orders, self.process.stdout
         try:
             self.send((work, arguments))
         except BaseException:

@@ -52,7 +52,8 @@ def runner_for(
     """``inputs`` is all that the results depend on. The rest is as for ``ClusterPool``."""
     from pxt.workers.checkpoint import Checkpoint
     from pxt.workers.machine import versions
-    from pxt.workers.pool import LocalPool, Pool
+    from pxt.workers.pool import InProcessPool, LocalPool, Pool
+    from pxt.workers.process import IS_UNIX
     from pxt.workers.runner import Runner
 
     if jobs and cluster is not None:
@@ -62,7 +63,7 @@ def runner_for(
         if cluster is None:
             if check:
                 check()
-            pool: Pool = LocalPool(jobs)
+            pool: Pool = LocalPool(jobs) if IS_UNIX else InProcessPool()
         else:
             from pxt.workers.cluster import ClusterPool
 
