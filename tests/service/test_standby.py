@@ -15,7 +15,7 @@ from pxt.model import PxtError
 from pxt.service.errors import NotLeading
 from pxt.service.etcd.gateway import delete
 from pxt.service.etcd.store import EtcdStore
-from pxt.service.http.client import Client
+from pxt.service.http.client import Client, Unreachable
 from pxt_lab.testbed.workspace import wait_for
 from stores import InEtcd, running_etcd
 
@@ -56,7 +56,8 @@ def test_a_standby_reads_refers_and_takes_over_from_a_frozen_leader(etcd):
         assert other.get("plan") == one.get("plan")
 
         one.process.send_signal(signal.SIGSTOP)
-        soon(lambda: other.get("health")["role"] == "leader")
+        Client(one.address, others=[other.address], patience=30).command("d1", "lockout")
+        assert other.get("health")["role"] == "leader"
         assert other.get("health")["generation"] > first
         assert other.get("demands/gold")["demands"][0]["command"] == "lockout"
         one.process.send_signal(signal.SIGCONT)
@@ -68,6 +69,26 @@ def test_a_standby_reads_refers_and_takes_over_from_a_frozen_leader(etcd):
         other.process.terminate()
         assert one.add(["B", "C"])[0]["id"] == "d3"
         assert other.process.wait(10) == 0
+
+
+def test_no_answer_names_every_address():
+    one, other = free_address(), free_address()
+    with pytest.raises(Unreachable, match=rf"at {one} \(Connection refused\) or {other} \("):
+        Client(one, others=[other]).get("health")
+
+
+def test_a_change_goes_past_a_standby_that_knows_no_leader(monkeypatch):
+    cut_off, leader, asked = free_address(), free_address(), []
+
+    def ask(_, address, *request):
+        asked.append(address)
+        if address == cut_off:
+            raise NotLeading("nothing was changed, because etcd does not answer")
+
+    monkeypatch.setattr(Client, "_connect_if_alive", lambda *_: None)
+    monkeypatch.setattr(Client, "_ask", ask)
+    Client(cut_off, others=[leader]).release("d1")
+    assert asked == [cut_off, leader]
 
 
 @pytest.mark.full

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import contextlib
 import http.client
 import json
 import socket
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 from urllib.parse import quote, urlencode
 
@@ -16,6 +15,8 @@ from pxt.service.errors import NotLeading
 from pxt.service.settings import Address, is_loopback
 
 ELECTION_WAIT, _CONNECT_WAIT, _ANSWER_WAIT = 10.0, 5.0, 120.0
+_SIGN_WAIT = 2.0
+"""Seconds in which one of several controllers must show life, or else the next is asked."""
 
 
 class Unreachable(PxtError):
@@ -23,13 +24,13 @@ class Unreachable(PxtError):
 
 
 class _NotSent(Unreachable):
-    """There was no connection, so it is safe to try elsewhere."""
+    """The request was not sent, so it is safe to try elsewhere."""
 
 
 class Client:
     """Raises PxtError with the controller's own words for a request that it refuses.
 
-    It asks ``address``, or else the first of ``others`` that takes a connection. A change that a
+    It asks ``address``, or else the first of ``others`` that answers. A change that a
     standby refuses goes to the leader, for whose election it waits up to ``patience`` seconds.
     A change that may have been made is never sent again.
     """
@@ -43,7 +44,7 @@ class Client:
         others: Sequence[Address] = (),
         patience: float = ELECTION_WAIT,
     ) -> None:
-        self.address, self._others, self._patience = address, others, patience
+        self.address, self._others, self._patience = address, tuple(others), patience
         self._connect = connect
         self._headers = {"Content-Type": "application/json"}
         if token:
@@ -78,20 +79,21 @@ class Client:
 
     def follow(self) -> Iterator[dict[str, Any]]:
         """Events as they happen, until the controller goes away."""
-        address, connection = self._connect_any()
+        address, connection = self._connect_any([self.address, *self._others])
         try:
             with self._open(address, connection, "GET", "events/stream") as response:
                 if response.status != 200:
                     _decode(address, response)
                 yield from (json.loads(line[5:]) for line in response if line.startswith(b"data:"))
         except (OSError, http.client.HTTPException) as error:
-            raise Unreachable(_no_answer(address, error)) from None
+            raise Unreachable(_no_answer({address: error})) from None
         raise Unreachable(f"the controller at {address} has stopped")
 
     def request(self, method: str, path: str, body: object = None) -> Any:
         deadline = time.monotonic() + self._patience
+        addresses = [self.address, *self._others]
         while True:
-            address, connection = self._connect_any()
+            address, connection = self._connect_any(addresses)
             try:
                 return self._ask(address, connection, method, path, body)
             except NotLeading as error:
@@ -102,25 +104,46 @@ class Client:
                 raise PxtError(f"{refusal} on its own machine. Start it with --advertise.")
             if leader and self._patience:
                 try:
-                    return self._ask(leader, self._connect_to(leader), method, path, body)
+                    return self._ask(leader, self._connect_if_alive(leader), method, path, body)
                 except (NotLeading, _NotSent) as error:
                     refusal = error
             if time.monotonic() >= deadline:
                 raise refusal
+            # A standby that is cut off from etcd does not learn who leads.
+            addresses.sort(key=address.__eq__)
             time.sleep(0.05)
 
-    def _connect_any(self) -> tuple[Address, socket.socket]:
-        *first, last = self.address, *self._others
-        for address in first:
-            with contextlib.suppress(_NotSent):
-                return address, self._connect_to(address)
-        return last, self._connect_to(last)
+    def _connect_any(self, addresses: Sequence[Address]) -> tuple[Address, socket.socket]:
+        if len(addresses) == 1:
+            return addresses[0], self._connect_to(addresses[0])
+        deadline = time.monotonic() + self._patience
+        while True:
+            failures = {}
+            for address in addresses:
+                try:
+                    return address, self._connect_if_alive(address)
+                except _NotSent as failure:
+                    failures[address] = failure.__cause__
+            # One that is taking over thousands of demands may be silent for a while.
+            may_be_busy = any(isinstance(error, socket.timeout) for error in failures.values())
+            if not may_be_busy or time.monotonic() >= deadline:
+                raise _NotSent(_no_answer(failures))
+
+    def _connect_if_alive(self, address: Address) -> socket.socket:
+        """A frozen controller takes connections, and a change that it has cannot go elsewhere."""
+        with self._connect_to(address) as connection:
+            connection.settimeout(_SIGN_WAIT)
+            try:
+                self._open(address, connection, "GET", f"events?after={'9' * 15}").read()
+            except (OSError, http.client.HTTPException) as error:
+                raise _NotSent(_no_answer({address: error})) from error
+        return self._connect_to(address)
 
     def _connect_to(self, address: Address) -> socket.socket:
         try:
             connection = self._connect(address.resolved(), _CONNECT_WAIT)
         except OSError as error:
-            raise _NotSent(_no_answer(address, error)) from None
+            raise _NotSent(_no_answer({address: error})) from error
         connection.settimeout(_ANSWER_WAIT)
         return connection
 
@@ -131,7 +154,7 @@ class Client:
             with self._open(address, connection, method, path, body) as response:
                 return _decode(address, response)
         except (OSError, http.client.HTTPException) as error:
-            raise Unreachable(_no_answer(address, error)) from None
+            raise Unreachable(_no_answer({address: error})) from None
 
     def _open(
         self, address: Address, over: socket.socket, method: str, path: str, body: object = None
@@ -156,6 +179,8 @@ def _decode(address: Address, response: http.client.HTTPResponse) -> Any:
     return content
 
 
-def _no_answer(address: Address, error: Exception) -> str:
-    cause = getattr(error, "strerror", None) or error
-    return f'no controller answers at {address} ({cause}). Start "pxt serve", or use --api.'
+def _no_answer(failures: Mapping[Address, BaseException | None]) -> str:
+    places = (
+        f"{at} ({getattr(error, 'strerror', None) or error})" for at, error in failures.items()
+    )
+    return f'no controller answers at {" or ".join(places)}. Start "pxt serve", or use --api.'
