@@ -313,6 +313,8 @@ def test_a_copy_overwrites_only_if_forced_and_never_under_a_controller(place, tm
         ("nowhere.db", "no such file"),
         ("etcd://127.0.0.1:2379", "expected a file, or etcd://HOST:PORT/NAME"),
         ("etcd:/127.0.0.1:2379/lab", "expected a file, or"),
+        ("127.0.0.1:2379/lab", "expected a file, or"),
+        ("localhost:2379", "expected a file, or"),
         ("http://127.0.0.1:2379/lab", "expected a file, or"),
         ("etcd://127.0.0.1/lab", "a host and a port"),
         ("etcd://me:sesame@127.0.0.1:2379/lab", "other users could read"),

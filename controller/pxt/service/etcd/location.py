@@ -18,7 +18,9 @@ _FORM = "etcd://HOST:PORT/NAME, such as etcd://127.0.0.1:2379/lab"
 
 
 def is_url(state: str) -> bool:
-    """Also for a misspelt scheme, which must not become the name of a file."""
+    """Also for a scheme that is misspelt or left out, which must not become the name of a file."""
+    if re.match(r"[\w.-]+:(2379$|\d+[,/])", state):
+        return not os.path.exists(state.partition("/")[0])
     return bool(re.match(r"\w+://|etcds?:", state))
 
 
