@@ -9,7 +9,7 @@ from typing import NamedTuple, Union
 
 from pxt.model import Channel, Route
 from pxt.model.clients import Client
-from pxt.model.trails import CrossConnects, joints
+from pxt.model.trails import CrossConnects, far_end, joints
 from pxt.protection.circuits import Circuit, Selection, SpanState
 
 Inlet = tuple[str, Union[Channel, Client]]
@@ -202,11 +202,8 @@ class Fabric:
         guards: list[Inlet] = []
         seen: set[Channel] = set()
         for hop in (hop for route in self._planned(circuit) for hop in route.hops):
-            if hop in seen:
-                continue
-            trail = self.trails.trail(hop)
-            seen.update(trail.route.hops)
-            if trail.closed:
+            if hop not in seen and self._is_on_closed_trail(hop, seen):
+                trail = self.trails.trail(hop)
                 # The least inlet, so that the choice does not depend on the order of arrival.
                 node, channel = min(inlets_along(trail.route))
                 peer = self.trails.peer(node, channel)
@@ -214,8 +211,18 @@ class Fabric:
                 guards += [(node, channel), (node, peer)]
         return guards
 
+    def _is_on_closed_trail(self, first: Channel, seen: set[Channel]) -> bool:
+        """Walks one way, and adds to ``seen``, which must have all or none of a closed trail."""
+        node, hop = first[0][0], first
+        while hop not in seen:
+            seen.add(hop)
+            if not (onward := self.trails.peer(node, hop)):
+                return False
+            node, hop = far_end(node, onward), onward
+        return hop == first
+
     def _drop_guards(self, circuit: Circuit) -> list[Inlet]:
-        guards = self._guards_near(circuit)
+        guards = self._guards_near(circuit) if self.lap_guards else []
         self.lap_guards.difference_update(guards)
         return guards
 

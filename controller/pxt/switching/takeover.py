@@ -6,10 +6,10 @@ The switches' own rules are the record of who is on protection, so failover neve
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from pxt.protection.circuits import SpanState
-from pxt.protection.fabric import ends_of
+from pxt.protection.fabric import End, ends_of
 from pxt.protection.state import Protection
 from pxt.switching.rules.channels import EndnodeRules
 from pxt.switching.switch import Switch
@@ -74,7 +74,7 @@ class Takeover:
         if not self._held:
             return []
         switches = [s for s, xid in self._held.items() if s.reading == xid]
-        spans = [span for switch in self._with_rules for span in self._on_protection(switch)]
+        spans = list(self._on_protection(self._with_rules))
         self._held, self._with_rules = {}, []
         self._state.adopt(spans, now)
         if self._latest < math.inf:
@@ -84,9 +84,13 @@ class Takeover:
             switch.finish_reading()
         return switches
 
-    def _on_protection(self, switch: Switch) -> Iterator[SpanState]:
-        for circuit in self._state.circuits.values():
+    def _on_protection(self, switches: Sequence[Switch]) -> Iterator[SpanState]:
+        ends: dict[str, list[End]] = {switch.node: [] for switch in switches}
+        for circuit in self._state.circuits.values() if switches else ():
             for end in (end for span in circuit.spans for end in ends_of(span)):
-                here = end.node == switch.node and end.protection
-                if here and self._rules.shows_protection(end, switch.table):
+                if end.node in ends and end.protection:
+                    ends[end.node].append(end)
+        for switch in switches:
+            for end in ends[switch.node]:
+                if self._rules.shows_protection(end, switch.table):
                     yield end.span

@@ -6,6 +6,7 @@ the difference. A standby's does the same and sends nothing, so it shows what th
 
 from __future__ import annotations
 
+import gc
 import math
 import time
 from collections.abc import Callable
@@ -188,6 +189,7 @@ class Shared:
         try:
             with self._calls:
                 self.worker.call(Replica.lead, fence)
+            gc.disable()  # it would go over the new term again and again, and find nothing
             term = self._build(access)
         except PxtError as error:
             self._spend()
@@ -195,6 +197,8 @@ class Shared:
                 self._misfit = str(error)
                 self._step_down()
             raise
+        finally:
+            gc.enable()
         freeze_heap()
         if self._candidacy.won == generation:
             self._unreadable, self._misfit, self._watched = None, None, {}
