@@ -63,7 +63,13 @@ def up(
         )
     elif not is_loopback(address.host):
         raise PxtError("--api: the testbed's controller has no token, so it is for loopback only")
-    rig = Rig(source.plan(), settings, ryu_manager=program(ryu_manager), attach=outside)
+    rig = Rig(
+        source.plan(),
+        settings,
+        ryu_manager=program(ryu_manager),
+        attach=outside,
+        api_port=address.port,
+    )
     with contextlib.closing(rig):
         if api and isinstance(rig.controller, (Spawned, Cluster)):
             rig.controller.offer_api(address)

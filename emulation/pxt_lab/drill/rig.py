@@ -32,7 +32,7 @@ from pxt_lab.scenario.settings import Settings
 from pxt_lab.scenario.steps import REWIRING, Step
 from pxt_lab.scenario.world import Standbys, World, demand_names
 from pxt_lab.testbed.cluster import Cluster
-from pxt_lab.testbed.controller import Attached, Controller, Outside, Spawned
+from pxt_lab.testbed.controller import API_PORT, Attached, Controller, Outside, Spawned
 from pxt_lab.testbed.etcd import require_etcd
 from pxt_lab.testbed.hosts import TrunkHosts
 from pxt_lab.testbed.network import Testbed
@@ -59,6 +59,7 @@ class Rig:
         ryu_manager: str | None = None,
         capture: str | os.PathLike[str] | None = None,
         attach: Outside | None = None,
+        api_port: int = API_PORT,
     ) -> None:
         began = time.monotonic()
         self.settings = settings
@@ -97,7 +98,7 @@ class Rig:
                 Attached(self.testbed, attach, settings)
                 if attach
                 else (Cluster if settings.controllers > 1 else Spawned)(
-                    self.testbed, plan, settings, ryu_manager
+                    self.testbed, plan, settings, ryu_manager, api_port=api_port
                 )
             )
             self._actions = Actions(self.testbed, self.controller, self.settings, self._pause)

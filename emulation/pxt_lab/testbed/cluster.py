@@ -11,7 +11,7 @@ from pxt.model import Plan
 from pxt.service.http.client import Client, Unreachable
 from pxt.service.settings import Address
 from pxt_lab.scenario.settings import Settings
-from pxt_lab.testbed.controller import Spawned
+from pxt_lab.testbed.controller import API_PORT, Spawned
 from pxt_lab.testbed.etcd import Etcd
 from pxt_lab.testbed.network import Testbed
 from pxt_lab.testbed.priority import BEHIND, promote
@@ -23,7 +23,8 @@ _PATIENCE = 60
 class Cluster:
     """As a ``Controller``, it is all of them at once, and its API is the leader's.
 
-    ``folder`` is for etcd's data.
+    ``folder`` is for etcd's data. A standby names the leader by its own port, so APIs that are to
+    be offered on the host must start at the same ``api_port`` as there.
     """
 
     def __init__(
@@ -33,12 +34,13 @@ class Cluster:
         settings: Settings,
         ryu_manager: str | None = None,
         folder: Path | None = None,
+        api_port: int = API_PORT,
     ) -> None:
         workspace, space = testbed.workspace, testbed.control.space
         spawn = functools.partial(workspace.spawn, inside=space.pid)
         self.etcd = Etcd(folder or workspace.folder, spawn, space.connect)
         self.members = [
-            Spawned(testbed, plan, settings, ryu_manager, number)
+            Spawned(testbed, plan, settings, ryu_manager, number, api_port)
             for number in range(settings.controllers)
         ]
         for member in self.members:

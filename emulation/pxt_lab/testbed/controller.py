@@ -22,7 +22,7 @@ from pxt_lab.testbed.priority import BEHIND, DEVICE, promote
 from pxt_lab.testbed.relay import forward
 from pxt_lab.testbed.workspace import Process, TestbedError, wait_for
 
-_API = Address("127.0.0.1", 8080)
+API_PORT = 8080
 _BEHIND_RELAY = Address("127.0.0.1", 6653)
 _NEVER = 1e12
 """A hold-off, in ms, that turns failover off."""
@@ -126,10 +126,11 @@ class Spawned:
         settings: Settings,
         ryu_manager: str | None = None,
         number: int = 0,
+        api_port: int = API_PORT,
     ) -> None:
         self._testbed, self._workspace = testbed, testbed.workspace
         self._space = testbed.control.space
-        self.api = Client(_nth(_API, number), connect=self._space.connect)
+        self.api = Client(Address("127.0.0.1", api_port + number), connect=self._space.connect)
         self.process: Process | None = None
         self.frozen, self._log = False, f"controller-{number + 1}" if number else "controller"
         self.openflow = _nth(Address(*OPENFLOW), number)

@@ -114,6 +114,16 @@ def test_mininets_own_commands_on_a_users_topology(tmp_path):
 
 
 @pytest.mark.full
+def test_a_standby_refers_to_the_api_that_is_offered_on_the_host(tmp_path):
+    api = free_address()
+    status = f"sh {' '.join(PXT_LAB[:2])} pxt.cli status --api {api.host}:"
+    output = up(
+        tmp_path, [f"{status}{api.port + n}" for n in (0, 1)], "--controllers", 2, "--api", api
+    )
+    assert re.search(rf"standing by; {api.host}:({api.port}|{api.port + 1}) leads", output)
+
+
+@pytest.mark.full
 def test_attaching_to_a_controller_of_ones_own(tmp_path):
     with serving("figure-2", "--state", ":memory:") as api:
         flags = "--controller", api.openflow, "--api", api.address
