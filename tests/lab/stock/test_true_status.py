@@ -4,12 +4,14 @@ One ring carries them all at once, each on a link or a switch of its own, so tha
 they must show are spent once.
 """
 
+import re
 import socket
 import struct
 import time
 
 import pytest
 
+from lab.stock.observe import MESH, settled
 from pxt_lab.testbed.workspace import wait_for
 from stock import until
 
@@ -138,6 +140,19 @@ def carried(mn, frame):
             return None
     (tag,) = struct.unpack_from("=16xH", got[1][0][2])
     return got[0][:12] + struct.pack("!HH", 0x8100, tag) + got[0][12:]
+
+
+@pytest.mark.full
+def test_links_that_are_too_small_for_a_trunk_still_protect_hosts(box):
+    box.serve()
+    box.run("ovs-vsctl", "set", "Open_vSwitch", ".", "other_config:vlan-limit=2")
+    box.mn(*MESH)
+    hosts = {demand["id"] for demand in settled(box, 10)["demands"]}
+    box.api.add({"id": "gold", "ends": ["s1", "s4"], "vlan": 100})
+    (gold,) = (d for d in box.api.get("plan")["demands"] if d["id"] == "gold")
+    links = len(gold["working"]["channels"]) + len(gold["protection"]["channels"])
+    until(lambda: len(set(re.findall(r"link (\S+) passes frames", problems(box)))) == links)
+    assert {name for name, demand in demands(box).items() if demand["protected"]} >= hosts
 
 
 def test_a_trunk_says_what_it_needs_and_then_keeps_its_clients_bits(box):
