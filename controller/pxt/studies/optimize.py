@@ -12,11 +12,14 @@ import warnings
 from collections.abc import Callable, Iterator
 
 from pxt.model import Plan, PxtError, scheme_of
-from pxt.planning.offline.optimizer import Optimizer
+from pxt.model.progress import stage
 from pxt.planning.offline.problem import Layout, Problem
 from pxt.workers import Parent, Worker, WorkerDied
 
 WORKERS = 2
+
+WORTH_COMPILING = 4
+"""Seconds. A shorter search runs in plain Python, as compiled code takes about one to load."""
 
 GRACE = 0.25
 """Workers aim to finish up to this many seconds early, so that their last result still counts."""
@@ -34,7 +37,8 @@ def optimize(
 
     A working route moves only to a shortest path, and with ``protection_only`` not at all.
     Blocked and unprotected demands stay as they are. Ctrl-C ends the search early and returns the
-    best plan so far. The result depends on the machine's speed as well as on ``seed``.
+    best plan so far. The result depends on the machine's speed as well as on ``seed``. An
+    installation's first search of 4 seconds or more takes about 15 more, to compile the optimiser.
 
     ``progress`` is called several times a second with the seconds used and the best cost so far.
 
@@ -56,6 +60,15 @@ def check_seconds(seconds: float) -> None:
         raise PxtError(f"The time to optimise for must be 0 or more seconds, not {seconds}.")
 
 
+def prepare_search(seconds: float) -> None:
+    """Compile what a search of this length runs, so that it need not spend its time on that."""
+    if seconds >= WORTH_COMPILING:
+        from pxt.planning.offline.engines import fastest_engine
+
+        with stage("Compiling the optimiser, which is done only once"):
+            fastest_engine()
+
+
 def search(
     plan: Plan,
     seconds: float,
@@ -69,16 +82,19 @@ def search(
     At each improvement, ``found`` is given a function that makes that plan.
     """
     check_search(plan, seconds)
-    began = time.monotonic()
     problem, best, interrupted = None, None, False
     team = _Workers()
     try:
+        prepare_search(seconds)
+        began = time.monotonic()
         problem = Problem(plan, protection_only=protection_only)
         cost = problem.cost(problem.start)
         # Wall-clock time, as the monotonic clock need not agree between processes.
         deadline = time.time() + seconds - min(GRACE, seconds / 4) - (time.monotonic() - began)
         for number in range(WORKERS if problem.start and seconds else 0):
-            team.start(problem, deadline, WORKERS * seed + number, number)
+            team.start(
+                problem, deadline, WORKERS * seed + number, number, seconds >= WORTH_COMPILING
+            )
         team.listen()
         while team.at_work and (left := began + seconds - time.monotonic()) > 0:
             if progress:
@@ -170,5 +186,11 @@ class _Team:
                 yield self._parent.receive(timeout=0)
 
 
-def _work(parent: Parent, problem: Problem, deadline: float, seed: int, number: int) -> None:
-    Optimizer(problem, _Team(parent, deadline), seed).run(number)
+def _work(
+    parent: Parent, problem: Problem, deadline: float, seed: int, number: int, compiled: bool
+) -> None:
+    from pxt.planning.offline.engines import PLAIN, fastest_engine
+    from pxt.planning.offline.optimizer import Optimizer
+
+    engine = fastest_engine() if compiled else PLAIN
+    Optimizer(problem, _Team(parent, deadline), seed, engine).run(number)

@@ -1,95 +1,143 @@
-"""A lower bound for networks whose linear program is too large to solve: its Lagrangian dual.
+"""A lower bound by Lagrangian duality, which also knows that trails do not branch.
 
-Split each link's cost into prices, one for each clique. A protection route pays, on each link, the
-prices of the cliques that its working path is in. No plan can collect more in prices than its
-channels cost, so the sum of the cheapest routes is a lower bound, however the costs were split. The
-split is improved by raising each link's prices for the cliques that load it most.
+Call a run the channels of one trail along a stretch of links. Two things hold in every plan:
+
+- Routes whose working paths are in one clique need a run each, on every stretch that they contain.
+- A run goes on in at most one way at each end. So a stretch has at least as many runs as all those
+  that are one link longer at that end.
+
+Split each link's cost among its cliques and its two ends. Give each longer stretch what the two
+ends that it continues have got, and split that likewise. A protection route pays, on each stretch,
+the prices of the cliques that its working path is in. By the two facts no plan collects more than
+its channels cost. So the sum of the cheapest routes is a lower bound, however the costs were split.
+The split is improved by moving price to whatever is loaded most.
 """
 
 from __future__ import annotations
 
-from math import sqrt
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from pxt.planning.bounds.cliques import cliques, usable_links
-from pxt.planning.graph import Graph
+from pxt.planning.bounds.stretches import Array, Stretches
+from pxt.planning.cliques import cliques, usable_links
 from pxt.planning.offline.problem import Problem
 
-Array = NDArray[Any]
+LONGEST = 2
+"""Links in a stretch. Three take thrice the time, and add next to nothing."""
 
-ROUNDS, WORK = 600, 120_000_000
-"""The most rounds, and the most rounds times working paths times links."""
+ROUNDS, WORK = 150, 100_000_000
+"""The most rounds, and the most rounds times working paths times stretches."""
+
+BATCHES = 8
+"""Parts of the demands, after each of which the prices change."""
+
+RATE, MEMORY = 1.0, 0.7
+"""How fast prices move at first, and the weight of earlier routes in the load that moves them."""
+
+START, FLOOR = 4, 12
+"""As logarithms: an end's first share against a clique's, and the least share that any keeps."""
 
 
 def dual_bound(problem: Problem) -> float:
     graph = problem.graph
-    paths = [path for paths in problem.workings for path in paths]
-    kinds = np.repeat(np.arange(len(problem.counts)), [len(paths) for paths in problem.workings])
-    extra = np.array([cost for costs in problem.extra for cost in costs.values()])
-    hit = np.zeros((len(paths), 2 * len(graph.ends) + len(graph.risks)))
-    barred = np.ones((len(graph.ends), len(paths)), dtype=bool)
-    for n, path in enumerate(paths):
-        hit[n, cliques(graph, path)] = 1
-        barred[usable_links(graph, problem.request(kinds[n], path)), n] = False
-    hit = hit[:, hit.any(axis=0)]
-    sources, targets = np.array([(path[0], path[-1]) for path in paths]).T
-    firsts = np.searchsorted(kinds, np.arange(len(problem.counts)))
-    counts, cost = np.array(problem.counts), np.array(graph.cost, dtype=float)[:, None]
-    # Every hop costs a trifle more, so that a route can be traced back without going in circles.
-    trifle = 1e-9 * float(cost.max())
+    paths = len(problem.numbered)
+    longest = LONGEST if graph.scheme.preconnects and not graph.options.revisit else 1
+    stretches = Stretches(graph, longest, 2 * WORK / ROUNDS / paths)
+    member = np.zeros((paths, 2 * len(graph.ends) + len(graph.risks)), np.float32)
+    for (_, path), number in problem.numbered.items():
+        member[number, cliques(graph, path)] = 1
+    member = member[:, member.any(axis=0)]
+    count = min(BATCHES, len(problem.counts))
+    batches = [_Batch(problem, stretches, member, part, count) for part in range(count)]
+    split = _Split(stretches, np.array(graph.cost) / graph.mean_cost, member.shape[1])
 
-    load = np.zeros((len(cost), hit.shape[1]))
-    mean_prices = np.zeros(load.shape)
-    best = 0.0
-    for done in range(min(ROUNDS, WORK // barred.size)):
-        peak = load.max(axis=1, keepdims=True)
-        weight = np.exp((load - peak) * 2 * sqrt(done) / (peak.mean() + 1e-9))
-        prices = cost * weight / weight.sum(axis=1, keepdims=True)
-        mean_prices += (prices - mean_prices) * 3 / (done + 3)
-        if done % 20 == 19:  # the prices swing about the best ones, so their mean is often better
-            prices = mean_prices
-        lengths = np.where(barred, np.inf, prices @ hit.T + trifle)
-        distance = _distances(graph, lengths, sources)
-        paid = distance[targets, np.arange(len(paths))] + extra
-        chosen = np.lexsort((paid, kinds))[firsts]
-        best = max(best, float(counts @ (paid[chosen] - graph.size * trifle)))
-        used = _routes(graph, lengths[:, chosen], distance[:, chosen], targets[chosen])
-        load += ((used * counts) @ hit[chosen] - load) * 2 / (done + 2)
-    return best
+    rounds = max(1, min(ROUNDS, WORK // (paths * stretches.count)))
+    load, mean = np.zeros((2, stretches.count, member.shape[1]), np.float32)
+    for done in range(rounds):
+        for part, batch in enumerate(batches):
+            prices = split.prices()
+            # The prices swing about the best ones, so their mean is better.
+            mean += (prices - mean) * (6 / (done * count + part + 6))
+            load += batch.route(prices, max(1 - MEMORY, 1 / (done + 1)))
+            split.improve(load, RATE / count * (1 - 0.95 * done / rounds))
+    # Rounding may have split a little more than the cost.
+    return graph.mean_cost * sum(batch.paid(mean.astype(float) * (1 - 1e-5)) for batch in batches)
 
 
-def _arcs(graph: Graph) -> list[tuple[int, int, int]]:
-    return [(a, b, link) for a, links in enumerate(graph.link_to) for b, link in links.items()]
+class _Split:
+    """How each stretch splits what it has: a column for each clique, and two for its ends."""
+
+    def __init__(self, stretches: Stretches, costs: Array, cliques: int) -> None:
+        self._stretches, self._costs = stretches, costs
+        self._logarithms = np.zeros((stretches.count, cliques + 2), np.float32)
+        self._logarithms[:, -2:] = START
+        self._shares = self._logarithms
+
+    def prices(self) -> Array:
+        stretches = self._stretches
+        shares = self._shares = np.exp(self._logarithms)
+        shares[stretches.levels[-1], -2:] = 0
+        shares /= shares.sum(axis=1, keepdims=True)
+        has, ends = np.zeros(stretches.count, np.float32), shares[:, -2:].ravel()
+        has[stretches.levels[0]] = self._costs
+        for level in stretches.levels[1:]:
+            sides = stretches.sides[level]
+            has[level] = (has[sides // 2] * ends[sides]).sum(axis=1)
+        return shares[:, :-2] * has[:, None]
+
+    def improve(self, load: Array, rate: float) -> None:
+        stretches = self._stretches
+        gain = np.hstack([load, np.zeros((len(load), 2), np.float32)])
+        for level in stretches.levels[:0:-1]:
+            runs = (gain[level] * self._shares[level]).sum(axis=1)
+            onward = np.bincount(stretches.sides[level].ravel(), runs.repeat(2), 2 * len(load))
+            gain[:, -2:] += onward.reshape(-1, 2)
+        gain[stretches.levels[-1], -2:] = 0
+        scale = (gain[stretches.levels[0]].max(axis=1).mean() + 1e-9) / 12
+        self._logarithms += gain * (
+            rate / np.sqrt(scale * (gain.max(axis=1, keepdims=True) + scale))
+        )
+        self._logarithms -= self._logarithms.max(axis=1, keepdims=True)
+        np.maximum(self._logarithms, -FLOOR, out=self._logarithms)
 
 
-def _distances(graph: Graph, lengths: Array, sources: Array) -> Array:
-    """Bellman-Ford for many searches at once: a column each, with its own lengths and source."""
-    distance = np.full((graph.size, len(sources)), np.inf)
-    distance[sources, np.arange(len(sources))] = 0
-    arcs = _arcs(graph)
-    while True:
-        before = distance.copy()
-        for tail, head, link in arcs:
-            np.minimum(distance[head], distance[tail] + lengths[link], out=distance[head])
-        if np.array_equal(before, distance):
-            return distance
-        arcs.reverse()
+class _Batch:
+    """Every so many kinds of span, and the load that their recent routes put on each clique."""
 
+    def __init__(
+        self, problem: Problem, stretches: Stretches, member: Array, part: int, parts: int
+    ) -> None:
+        graph = problem.graph
+        workings = [working for working in problem.numbered if working[0] % parts == part]
+        self._stretches = stretches
+        self._member = member[[problem.numbered[working] for working in workings]]
+        self._kinds = np.array([kind for kind, _ in workings])
+        self._firsts = np.unique(self._kinds, return_index=True)[1]
+        self._counts = np.array(problem.counts[part::parts], np.float32)
+        self._extra = np.array([problem.extra[k][path] for k, path in workings]) / graph.mean_cost
+        self._ends = np.array([(path[0], path[-1]) for _, path in workings]).T
+        self._barred = np.ones((len(graph.ends), len(workings)), bool)
+        for column, working in enumerate(workings):
+            self._barred[usable_links(graph, problem.request(*working)), column] = False
+        self._load = np.zeros((stretches.count, member.shape[1]), np.float32)
 
-def _routes(graph: Graph, lengths: Array, distance: Array, targets: Array) -> Array:
-    """Which links (rows) the shortest path of each search (columns) takes."""
-    arcs = np.array(_arcs(graph))
-    arrived_by = np.full(distance.shape, -1)
-    for number, (tail, head, link) in enumerate(arcs):
-        arrived_by[head, distance[tail] + lengths[link] == distance[head]] = number
-    used = np.zeros(lengths.shape)
-    searches, nodes = np.arange(len(targets)), targets
-    while len(searches):
-        nodes, _, links = arcs[arrived_by[nodes, searches]].T
-        used[links, searches] = 1
-        going = distance[nodes, searches] > 0
-        searches, nodes = searches[going], nodes[going]
-    return used
+    def route(self, prices: Array, weight: float) -> Array:
+        """Take in the cheapest routes with this weight, and return the change in the load."""
+        _, chosen, used = self._cheapest(prices, 1e-4)
+        change = ((used[:, chosen] * self._counts) @ self._member[chosen] - self._load) * weight
+        self._load += change
+        return change
+
+    def paid(self, prices: Array) -> float:
+        trifle = 1e-11
+        paid, chosen, _ = self._cheapest(prices, trifle)
+        return float(self._counts @ (paid - trifle * len(self._barred))[chosen])
+
+    def _cheapest(self, prices: Array, trifle: float) -> tuple[Array, Array, Array]:
+        """Every link costs a trifle more, so that a route can be traced back without circling."""
+        own = prices @ self._member.T
+        links = own[self._stretches.levels[0]]
+        links += trifle
+        links[self._barred] = np.inf
+        paid, used = self._stretches.cheapest(own, *self._ends)
+        paid = paid + self._extra
+        return paid, np.lexsort((paid, self._kinds))[self._firsts], used

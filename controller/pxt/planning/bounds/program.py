@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pxt.model import Plan
 from pxt.model.plan import spare_cost
 from pxt.model.progress import stage
-from pxt.planning.bounds.cliques import cliques, usable_links
+from pxt.planning.cliques import cliques, usable_links
 from pxt.planning.offline.problem import Problem
 
 SOLVED, APPROACHED = 20_000, 3_000_000
@@ -38,11 +38,10 @@ def lower_bound(plan: Plan, *, protection_only: bool = False, seconds: float = 6
     present route, any shortest path, and the longer ones that slack or a limit allow. A plan that
     differs from this one in working capacity is charged the difference. It takes the present route
     alone with ``protection_only``, for a demand of several channels, and under link-based
-    protection. It allows fractions and branch points and ignores full links, so no plan need reach
-    it.
+    protection. It allows fractions and ignores full links, so no plan need reach it.
 
     If the linear program is large, or is not solved within ``seconds``, a fixed amount of work
-    gives a weaker bound. Returns None if it is too large even for that.
+    on its dual gives a bound. Returns None if it is too large even for that.
     """
     # A bound must cover every shortest path, not just those that a search has time for.
     problem = Problem(plan, protection_only=protection_only, workings=1000)

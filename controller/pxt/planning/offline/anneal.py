@@ -28,11 +28,6 @@ HOP = 0.01
 """The energy of each hop of a protection route, in mean link costs. Short routes bar less."""
 
 
-def temperature(done: float) -> float:
-    """The temperature when that part of a cooling is over."""
-    return float(HOT * (COLD / HOT) ** done)
-
-
 class Working(NamedTuple):
     path: Path
     links: list[int]
@@ -81,6 +76,7 @@ class Annealer:
             self._lay(len(self._laid) - 1, working, route)
             known.update(zip(assignment.channels, self._laid[-1].ends))
         self.best, self.best_cost = layout, self._cost()
+        self.moves = 0
 
     def layout(self) -> Layout:
         """The present state."""
@@ -90,8 +86,10 @@ class Annealer:
             for kind, working, nodes, ends in self._laid
         )
 
-    def step(self, temperature: float) -> None:
-        """Try one move."""
+    def step(self, done: float) -> None:
+        """Try one move, at the temperature for when that part of a cooling is over."""
+        temperature = HOT * (COLD / HOT) ** done
+        self.moves += 1
         # Drawing the threshold first lets a hopeless move stop at its first search.
         ceiling = self._energy() - temperature * self._unit * log(1 - self._random.random())
         if self._move(self._victims(), ceiling) and self._cost() < self.best_cost - 1e-9:

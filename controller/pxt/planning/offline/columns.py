@@ -20,8 +20,11 @@ from pxt.planning.offline.walks import Walk, walk_of
 SEARCHES = 4
 """Searches for new trails between two solutions of the linear program."""
 
-STEPS = 10
-"""Walks tried in one search."""
+SMOOTHING = 0.8
+"""The weight of earlier prices. The program's own swing from one extreme to another."""
+
+ROUNDS = 6
+"""Rounds of pricing for what is left, each time a dive has fixed some trails."""
 
 POOL = 600
 """Trails that the pool is cut back to once it has twice as many."""
@@ -49,6 +52,7 @@ class Pool:
         self._pricer = pricer
         self._random = random
         self._wanted = wanted
+        self._prices: list[float] = []
         self._fill(columns)
 
     def _fill(self, columns: Iterable[Column]) -> None:
@@ -111,10 +115,15 @@ class Pool:
             self._fill(self.promising(POOL))
         columns = [column for _, column in self.mix()]
         walks = [column.walk for column in columns]
-        self._pricer.set_prices(self.solution().duals, self._wanted)
+        duals = self.solution().duals
+        self._prices = [
+            SMOOTHING * old + (1 - SMOOTHING) * new
+            for old, new in zip(self._prices or duals, duals)
+        ]
+        self._pricer.set_prices(self._prices, self._wanted)
         for _ in range(SEARCHES):
             column = self._random.choice(columns)
-            self.add(self._pricer.improve(column.trail, column.walk, walks, STEPS))
+            self.add(self._pricer.improve(column.trail, column.walk, walks))
 
     def dive(self, kept: Sequence[Layout], stop: Callable[[], bool]) -> Layout:
         """Round the mix to whole trails, a few at a time, inventing trails for what is left.
@@ -126,7 +135,7 @@ class Pool:
         columns = self.promising(POOL)
         while any(wanted):
             pool = Pool(self._problem, self._pricer, self._random, tuple(wanted), columns)
-            pool.grow(3, stop)
+            pool.grow(ROUNDS, stop)
             mix = pool.mix()
             whole = [column for share, column in mix for _ in range(int(share + 1e-6))]
             if not whole:

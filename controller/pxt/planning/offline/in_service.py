@@ -7,7 +7,7 @@ from random import Random
 
 from pxt.model import Channel, LinkId, Plan, scheme_of, trails
 from pxt.planning.causes import NoRoom
-from pxt.planning.offline.anneal import Annealer, temperature
+from pxt.planning.offline.anneal import Annealer
 from pxt.planning.offline.problem import Problem, overflow
 
 SWEEPS = 20
@@ -48,7 +48,7 @@ def cheaper_protection(
         for move in range(moves):
             if out_of_time():
                 break
-            annealer.step(temperature(move / moves))
+            annealer.step(move / moves)
         moves *= 2
     if annealer.best is problem.start:
         return plan

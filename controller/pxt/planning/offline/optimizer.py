@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from random import Random
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
-from pxt.planning.offline.anneal import COLD, Annealer, temperature
+from pxt.planning.offline.columns import Pool
+from pxt.planning.offline.engines import PLAIN, Engine
+from pxt.planning.offline.pricing import Pricer
 from pxt.planning.offline.problem import Layout, Problem, join, split
-
-if TYPE_CHECKING:
-    from pxt.planning.offline.columns import Pool
 
 SMALL, LARGE = 300, 1500
 """Column generation suits up to SMALL distinct working paths, or LARGE if spans repeat."""
@@ -18,7 +17,13 @@ SMALL, LARGE = 300, 1500
 GENERATING = 0.3
 """The part of the time spent on generating columns before the first rounding."""
 
-KEEP = (0, 0.3, 0.5, 0.7)
+MEETINGS = 12
+"""Times in a run at which an annealing worker that is behind goes on from the best layout."""
+
+WARM = 0.6
+"""How far into a cooling the annealing of a rounded plan starts."""
+
+KEEP = (0, 0.4, 0.6, 0.7, 0.8)
 """Parts of the best plan's trails that a rounding may keep."""
 
 
@@ -38,7 +43,8 @@ class Team(Protocol):
 class Optimizer:
     """Sends each better layout that it finds to the team. Every one sent is valid and fits."""
 
-    def __init__(self, problem: Problem, team: Team, seed: int) -> None:
+    def __init__(self, problem: Problem, team: Team, seed: int, engine: Engine = PLAIN) -> None:
+        self._engine = engine
         self._problem = problem
         self._team = team
         self._random = Random(seed)
@@ -79,23 +85,28 @@ class Optimizer:
 
     def _anneal(self, until: float) -> None:
         """Cool from the best layout so far, ending when that part of the time is used."""
-        annealer = Annealer(self._problem, self._best, self._random)
+        annealer = self._engine.annealer(self._problem, self._best, self._random)
         start = report = self._team.progress()
+        meeting = 1 / MEETINGS
         while (now := self._team.progress()) < until:
-            annealer.step(temperature((now - start) / (until - start)))
+            done = (now - start) / (until - start)
+            annealer.step(done)
             if now > report and annealer.best_cost < self._best_cost - 1e-9:
                 self._offer(annealer.best)
                 report = now + 0.02
+            if now > meeting:
+                meeting += 1 / MEETINGS
+                self._listen()
+                if self._best_cost < annealer.best_cost - 1e-9:
+                    annealer = self._engine.annealer(self._problem, self._best, self._random)
         self._offer(annealer.best)
         self._listen()
 
     def _generate(self) -> None:
         """Generate columns, then round them to whole plans again and again."""
-        from pxt.planning.offline.columns import Pool
-        from pxt.planning.offline.pricing import Pricer
-
         problem, random, team = self._problem, self._random, self._team
-        pool = Pool(problem, Pricer(problem, random), random, problem.counts)
+        pricer = Pricer(problem, self._engine.packer(problem, random), random, self._engine.walks)
+        pool = Pool(problem, pricer, random, problem.counts)
         pool.add(self._best)
         report = 0.0
         while (now := team.progress()) < GENERATING:
@@ -109,11 +120,10 @@ class Optimizer:
             kept = [trail for trail in split(self._best) if random.random() < keep]
             layout = pool.dive(kept, self._stop)
             if problem.fits(layout):
-                annealer = Annealer(problem, layout, random)
-                for _ in range(len(layout)):
-                    if self._stop():
-                        break
-                    annealer.step(COLD)
+                annealer = self._engine.annealer(problem, layout, random)
+                moves = self._engine.sweeps * len(layout)
+                while annealer.moves < moves and not self._stop():
+                    annealer.step(WARM + (1 - WARM) * annealer.moves / moves)
                 layout = annealer.best
                 self._offer(layout)
             pool.add(layout)

@@ -39,6 +39,7 @@ class Problem:
         workings: for each kind, the working paths that it may use.
         extra: for each kind and path, what the path costs beyond the kind's shortest. It counts
             where slack or a limit allows longer paths.
+        numbered: a number for each kind and working path, counting up through the kinds.
         counts: how many spans each kind has.
         room: for each link, the channels not held by something that stays where it is.
         start: the plan's own layout.
@@ -95,6 +96,8 @@ class Problem:
                 assignments.append(Assignment(kind, working, nodes[::way], channels[::way]))
         self.truncated = choices.truncated
         self.start: Layout = tuple(assignments)
+        listed = ((kind, path) for kind, paths in enumerate(self.workings) for path in paths)
+        self.numbered = {working: number for number, working in enumerate(listed)}
         self.counts = [len(slots) for slots in self._slots]
         held = Counter(link for link, _ in staying)
         self.room = [graph.capacity[n] - held[link] for n, link in enumerate(graph.link_ids)]

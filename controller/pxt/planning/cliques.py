@@ -1,4 +1,4 @@
-"""What both bounds rest on: who cannot share a channel, and where protection can go."""
+"""Who cannot share a channel, and where protection can go."""
 
 from __future__ import annotations
 
