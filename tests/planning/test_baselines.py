@@ -1,6 +1,7 @@
 """Table 1, the baseline schemes and the bound."""
 
 import csv
+import itertools
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,11 +10,15 @@ import pytest
 
 import pxt
 from pxt import Options, check_plan, lower_bound
+from pxt.model import Route, RoutedDemand
 from pxt.model.trails import CrossConnects
 from pxt.planning import spare_cost
 from pxt.planning.baselines import pcycles
 from pxt.planning.batch import plan_cycles
 from pxt.planning.bounds import program
+from pxt.planning.bounds.dual import dual_bound
+from pxt.planning.offline.in_service import cheaper_protection
+from pxt.planning.offline.problem import Problem
 from pxt.studies.table1 import EXACT, PUBLISHED
 from small_networks import VARIANTS, network, random_network
 
@@ -98,12 +103,36 @@ def test_no_plan_is_below_its_bound(variant):
         assert 0 < free.value <= fixed.value <= spare_cost(plan) == free.cost
 
 
-def test_the_bound_for_large_networks_is_just_below_the_exact_one(monkeypatch):
+def test_the_bound_for_large_networks_is_near_the_exact_one(monkeypatch):
     plans = [pxt.plan(pxt.load_network("grid-3x4")), pxt.plan(random_network(3, 200))]
     exact = [lower_bound(plan).value for plan in plans]
     monkeypatch.setattr(program, "SOLVED", 0)
     for plan, value in zip(plans, exact):
-        assert 0.95 * value < lower_bound(plan).value <= value
+        assert 0.97 * value < lower_bound(plan).value < 1.03 * value
+
+
+@pytest.mark.parametrize("variant", ["default", "link-disjoint", "link-based revisit"])
+def test_the_dual_bound_is_below_optimised_plans(variant, monkeypatch):
+    monkeypatch.setattr(program, "SOLVED", 0)
+    for seed in range(3):
+        plan = pxt.plan(random_network(seed, 6), VARIANTS[variant])
+        calls = itertools.count()
+        best = cheaper_protection(plan, out_of_time=lambda calls=calls: next(calls) > 500)
+        assert 0 < lower_bound(plan, protection_only=True).value <= spare_cost(best)
+
+
+def test_only_the_dual_bound_knows_that_trails_do_not_branch():
+    """Three routes turn at O, each between two of its three links. Shared-path needs a channel on
+    each of those links. Trails need a cross-connect for each turn, and so two channels."""
+    dear = {ends: {"cost": 5} for ends in ("OA", "OB", "OC")}
+    net = network("OA OB OC AB BC CA", "AB BC CA", **dear)
+    lanes = tuple(
+        RoutedDemand(a + b, (a, b), Route((a, b), (1,)), Route((a, "O", b), (1, 2)))
+        for a, b in ("AB", "BC", "CA")
+    )
+    problem = Problem(pxt.Plan(net, lanes), avoid=[("A", "B"), ("B", "C"), ("C", "A")])
+    assert program._solve(problem, 60) == pytest.approx(15)
+    assert 29 < dual_bound(problem) <= 30
 
 
 def test_no_bound_is_given_unless_it_covers_every_shortest_path():

@@ -10,6 +10,7 @@ import pxt
 from pxt import NoRoom, Options, check_plan, lower_bound
 from pxt.model import Route, RoutedDemand
 from pxt.planning import spare_cost
+from pxt.planning.offline.engines import PLAIN, fastest_engine
 from pxt.planning.offline.in_service import cheaper_protection
 from pxt.planning.offline.optimizer import Optimizer
 from pxt.planning.offline.problem import Problem
@@ -30,9 +31,9 @@ class Alone:
         return ()
 
 
-def improvements(plan, ticks, worker, **settings):
+def improvements(plan, ticks, worker, engine=PLAIN, **settings):
     problem, team = Problem(plan, **settings), Alone(ticks)
-    Optimizer(problem, team, seed=0).run(worker)
+    Optimizer(problem, team, seed=0, engine=engine).run(worker)
     return [problem.to_plan(layout) for layout in team.found]
 
 
@@ -42,14 +43,22 @@ def after(calls):
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-@pytest.mark.parametrize(("worker", "ticks"), [(0, 40), (1, 250)], ids=["columns", "annealing"])
-def test_every_plan_along_the_way_is_valid_and_cheaper(variant, worker, ticks):
+@pytest.mark.parametrize(
+    ("worker", "ticks", "engine"),
+    [
+        pytest.param(0, 40, lambda: PLAIN, id="columns"),
+        pytest.param(1, 250, lambda: PLAIN, id="annealing"),
+        pytest.param(0, 40, fastest_engine, id="compiled columns", marks=pytest.mark.slow),
+        pytest.param(1, 40, fastest_engine, id="compiled annealing", marks=pytest.mark.slow),
+    ],
+)
+def test_every_plan_along_the_way_is_valid_and_cheaper(variant, worker, ticks, engine):
     improved = 0
     for seed in range(4):
         net = random_network(seed, 25, channels=(10, 25, 40), widths=(1, 1, 1, 2))
         start = last = pxt.plan(net, VARIANTS[variant])
         graph = as_graph(net)
-        for plan in improvements(start, ticks, worker):
+        for plan in improvements(start, ticks, worker, engine()):
             assert check_plan(plan) == []
             assert spare_cost(plan) < spare_cost(last)
             assert plan.blocked == start.blocked

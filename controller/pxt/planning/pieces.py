@@ -8,8 +8,9 @@ by cutting up every trail.
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from math import inf
 
 from pxt.planning.graph import Graph, Request
@@ -142,26 +143,27 @@ class Tails:
 class Through:
     """Finds through pieces. Where nodes have many channels, it keeps an index by pair of nodes.
 
-    The index only says where to look, so it may be out of date. Only its newest entries are tried:
+    The index only says where to look, so it may be out of date. Only its newest entries are kept:
     they protect the fewest demands, and the time for a demand then stops growing.
     """
 
     def __init__(self, graph: Graph, ends: Sequence[Mapping[ChannelEnd, None]]) -> None:
         self._ends = ends
         self._revisit = graph.options.revisit
-        self._towards: list[dict[int, list[ChannelEnd]]] = []  # by far node, then by near node
+        self._towards: list[dict[int, deque[ChannelEnd]]] = []  # by far node, then by near node
         self._removals_left = 0
 
     def between(self, request: Request) -> list[Move]:
         """The through pieces that can protect a span, as moves from its source."""
         source, target, conflicts = request.source, request.target, request.conflicts
+        near: Iterable[ChannelEnd]
+        far: Iterable[ChannelEnd]
         if self._towards:
-            near = self._towards[target].get(source, [])[-NEWEST:]
-            far = self._towards[source].get(target, [])[-NEWEST:]
+            near, far = self._towards[target].get(source, ()), self._towards[source].get(target, ())
         elif len(self._ends[source]) <= len(self._ends[target]):
-            near, far = [*self._ends[source]], []
+            near, far = self._ends[source], ()
         else:
-            near, far = [], [*self._ends[target]]
+            near, far = (), self._ends[target]
         forth = _reaching(near, source, target, conflicts)
         back = _reaching(far, target, source, conflicts)
         firsts = [first for first, _ in forth] + [last.far for _, last in back]
@@ -206,7 +208,7 @@ class Through:
 
     def _build(self) -> None:
         self._removals_left = sum(map(len, self._ends)) // 8
-        self._towards = [defaultdict(list) for _ in self._ends]
+        self._towards = [defaultdict(partial(deque, maxlen=NEWEST)) for _ in self._ends]
         for node, ends in enumerate(self._ends):
             for start in ends:
                 for end in start, *beyond(start):

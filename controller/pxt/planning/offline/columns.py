@@ -26,6 +26,9 @@ SMOOTHING = 0.8
 ROUNDS = 6
 """Rounds of pricing for what is left, each time a dive has fixed some trails."""
 
+YOUNG = 60
+"""Rounds over which both of those grow to the full. A short search has no time for care."""
+
 POOL = 600
 """Trails that the pool is cut back to once it has twice as many."""
 
@@ -47,7 +50,9 @@ class Pool:
         random: Random,
         wanted: Sequence[int],
         columns: Iterable[Column] = (),
+        age: int = 0,
     ) -> None:
+        self._age = age
         self._problem = problem
         self._pricer = pricer
         self._random = random
@@ -110,15 +115,18 @@ class Pool:
             if not stop():
                 self._price()
 
+    def _maturity(self) -> float:
+        return min(1, self._age / YOUNG) ** 2
+
     def _price(self) -> None:
         if len(self.columns) > 2 * max(POOL, len(self._wanted)):
             self._fill(self.promising(POOL))
         columns = [column for _, column in self.mix()]
         walks = [column.walk for column in columns]
-        duals = self.solution().duals
+        duals, weight = self.solution().duals, SMOOTHING * self._maturity()
+        self._age += 1
         self._prices = [
-            SMOOTHING * old + (1 - SMOOTHING) * new
-            for old, new in zip(self._prices or duals, duals)
+            weight * old + (1 - weight) * new for old, new in zip(self._prices or duals, duals)
         ]
         self._pricer.set_prices(self._prices, self._wanted)
         for _ in range(SEARCHES):
@@ -134,8 +142,10 @@ class Pool:
         chosen = [_only(trail, wanted) for trail in kept]
         columns = self.promising(POOL)
         while any(wanted):
-            pool = Pool(self._problem, self._pricer, self._random, tuple(wanted), columns)
-            pool.grow(ROUNDS, stop)
+            pool = Pool(
+                self._problem, self._pricer, self._random, tuple(wanted), columns, self._age
+            )
+            pool.grow(round(ROUNDS * max(0.5, self._maturity())), stop)
             mix = pool.mix()
             whole = [column for share, column in mix for _ in range(int(share + 1e-6))]
             if not whole:
