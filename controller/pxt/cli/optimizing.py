@@ -70,6 +70,8 @@ def searched(
 
     with progress_bar(seconds * restarts * len(plans)) as show:
 
+        show(0, "Starting. The first search after installing also compiles the optimiser.")
+
         def progress(used: float, name: str, cost: float) -> None:
             show(used, f"{name}: best protection cost {cost:,.10g}")
 
