@@ -187,6 +187,6 @@ def test_the_index_of_through_pieces_misses_none_that_looking_at_every_channel_f
         request = graph.request(graph.path(lane.working.nodes))
         expected = set(pieces.Through(graph, spare.ends).between(request))
         assert set(spare.through.between(request)) == expected
-        found += bool(expected and spare.through._index)
+        found += bool(expected and spare.through._towards)
     assert found > 5
     assert check_plan(planner.plan()) == []

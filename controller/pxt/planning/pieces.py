@@ -8,16 +8,12 @@ by cutting up every trail.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from math import inf
-from typing import TYPE_CHECKING
 
 from pxt.planning.graph import Graph, Request
 from pxt.planning.shortest_paths import Move
-
-if TYPE_CHECKING:
-    from pxt.planning.newest import Newest
 
 FEW = 200
 """Spare channels at the average node, up to which looking at each costs less than an index."""
@@ -85,19 +81,6 @@ def beyond(end: ChannelEnd, revisit: bool = False) -> list[ChannelEnd]:
     return found
 
 
-def trails_of(ends: Sequence[Iterable[ChannelEnd]]) -> Iterator[tuple[list[ChannelEnd], bool]]:
-    """Each trail as the ends that its channels leave by, and whether it is closed."""
-    seen: set[SpareChannel] = set()
-    # Open trails are met at an end first. Whatever is left lies on a closed one.
-    for start in chain((end for end in chain(*ends) if not end.peer), *ends):
-        if start.channel not in seen:
-            trail = [start]
-            while (onward := trail[-1].onward) and onward is not start:
-                trail.append(onward)
-            seen.update(end.channel for end in trail)
-            yield trail, onward is start
-
-
 class Tails:
     """Each node's tails, and in ``exits`` its whole trails, as moves by the trail's end.
 
@@ -159,27 +142,26 @@ class Tails:
 class Through:
     """Finds through pieces. Where nodes have many channels, it keeps an index by pair of nodes.
 
-    The index only says where to look, so it may be out of date. Only its newest entries are kept:
+    The index only says where to look, so it may be out of date. Only its newest entries are tried:
     they protect the fewest demands, and the time for a demand then stops growing.
     """
 
     def __init__(self, graph: Graph, ends: Sequence[Mapping[ChannelEnd, None]]) -> None:
         self._ends = ends
         self._revisit = graph.options.revisit
-        self._index: Newest | None = None
+        self._towards: list[dict[int, list[ChannelEnd]]] = []  # by far node, then by near node
         self._removals_left = 0
 
     def between(self, request: Request) -> list[Move]:
         """The through pieces that can protect a span, as moves from its source."""
         source, target, conflicts = request.source, request.target, request.conflicts
-        near: Iterable[ChannelEnd]
-        far: Iterable[ChannelEnd]
-        if self._index:
-            near, far = self._index.of(source, target), self._index.of(target, source)
+        if self._towards:
+            near = self._towards[target].get(source, [])[-NEWEST:]
+            far = self._towards[source].get(target, [])[-NEWEST:]
         elif len(self._ends[source]) <= len(self._ends[target]):
-            near, far = self._ends[source], ()
+            near, far = [*self._ends[source]], []
         else:
-            near, far = (), self._ends[target]
+            near, far = [], [*self._ends[target]]
         forth = _reaching(near, source, target, conflicts)
         back = _reaching(far, target, source, conflicts)
         firsts = [first for first, _ in forth] + [last.far for _, last in back]
@@ -189,7 +171,8 @@ class Through:
         self, before: list[ChannelEnd], route: list[ChannelEnd], after: list[ChannelEnd]
     ) -> None:
         """Index the new stretches of a route that has just been laid, and of its trail beyond."""
-        if not self._index:
+        towards = self._towards
+        if not towards:
             # The first test is only there to spare the second.
             if (
                 len(self._ends[route[0].node]) > FEW
@@ -198,32 +181,39 @@ class Through:
             ):
                 self._build()
             return
-        # A stretch is new if it has a channel or a cross-connect that only this route uses.
-        stops, stop = [0] * len(before), 0
-        for at, end in enumerate(route, len(before)):
-            if len(end.channel.users) == 1:
-                stop = at + 1
-            elif end.joins == 1 and end is not route[0]:
-                stop = at
-            stops.append(stop)
-        if stop:
-            line = [end.far for end in reversed(before)] + route + after
-            _note(self._index, line, stops + [stop] * len(after))
+        line = [end.far for end in reversed(before)] + route + after
+        place, first, last = {line[0].node: 0}, 0, -1
+        for at, end in enumerate(line):
+            head = end.head
+            if head in place and place[head] >= first:
+                first = place[head] + 1
+            place[head] = at + 1
+            # A stretch is new if it has a channel or a cross-connect that only this route uses.
+            if 0 <= at - len(before) < len(route):
+                if len(end.channel.users) == 1:
+                    last = at
+                elif end.joins == 1 and end is not route[0]:
+                    last = at - 1
+            by_node = towards[head]
+            for start in line[first : last + 1]:
+                by_node[start.node].append(start)
 
     def removed(self) -> None:
         """Removals leave useless entries. The index starts afresh before those are many."""
         self._removals_left -= 1
         if self._removals_left < 0:
-            self._index = None
+            self._towards = []
 
     def _build(self) -> None:
-        from pxt.planning.newest import Newest
-
         self._removals_left = sum(map(len, self._ends)) // 8
-        self._index = Newest(len(self._ends), NEWEST)
-        for trail, closed in trails_of(self._ends):
-            line = trail + beyond(trail[-1]) * closed
-            _note(self._index, line, [min(at + 1, len(trail)) for at in range(len(line))])
+        self._towards = [defaultdict(list) for _ in self._ends]
+        for node, ends in enumerate(self._ends):
+            for start in ends:
+                for end in start, *beyond(start):
+                    if end.head == node:
+                        break
+                    if end.head > node:
+                        self._towards[end.head][node].append(start)
 
     def _move(self, first: ChannelEnd, target: int) -> Move | None:
         claims, price, km = 0, 0.0, 0.0
@@ -236,20 +226,6 @@ class Through:
                 return target, price, claims, first, km, 0
             end = end.onward
         return None
-
-
-def _note(index: Newest, line: list[ChannelEnd], stops: list[int]) -> None:
-    """Index the stretches of a line that pass no node twice, and start before their end's stop."""
-    place, first, spans = {line[0].node: 0}, 0, []
-    for at, (end, stop) in enumerate(zip(line, stops), 1):
-        head = end.head
-        if place.get(head, -1) >= first:
-            first = place[head] + 1
-        place[head] = at
-        if first < stop:
-            spans.append((head, first, stop))
-    if spans:
-        index.note(line, [end.node for end in line], spans)
 
 
 def _reaching(

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from math import inf
 from statistics import median
 from typing import NamedTuple, Optional
 
 from pxt.planning.graph import Graph, Path, Request
-from pxt.planning.pieces import ChannelEnd, SpareChannel, Tails, Through, beyond, trails_of
+from pxt.planning.pieces import ChannelEnd, SpareChannel, Tails, Through, beyond
 from pxt.planning.shortest_paths import Move
 
 
@@ -235,7 +236,15 @@ class Spare:
 
     def trails(self) -> Iterator[tuple[list[ChannelEnd], bool]]:
         """Each trail as the ends that its channels leave by, and whether it is closed."""
-        return trails_of(self.ends)
+        seen: set[SpareChannel] = set()
+        # Open trails are met at an end first. Whatever is left lies on a closed one.
+        for start in chain((end for end in chain(*self.ends) if not end.peer), *self.ends):
+            if start.channel not in seen:
+                trail = [start]
+                while (onward := trail[-1].onward) and onward is not start:
+                    trail.append(onward)
+                seen.update(end.channel for end in trail)
+                yield trail, onward is start
 
 
 def lowest_free(taken: int) -> int:

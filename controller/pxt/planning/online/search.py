@@ -7,13 +7,12 @@ as ``paper.py``, but looks them up, and breaks ties by small costs.
 from __future__ import annotations
 
 from collections import defaultdict
-from functools import cached_property, partial
+from functools import partial
 from math import inf
 
 from pxt.planning.baselines.shortest import first_fit, on_new_channels
 from pxt.planning.graph import Request
 from pxt.planning.online.continuity import on_one_number
-from pxt.planning.pieces import ChannelEnd
 from pxt.planning.shortest_paths import (
     Move,
     admissible_paths,
@@ -55,17 +54,13 @@ class _Trails:
         self._spare = spare
         options = spare.graph.options
         self._quick = not options.revisit and not options.continuity
-        self._request = request
+        source, target, conflicts = request.source, request.target, request.conflicts
         self._through = spare.through.between(request)
-
-    @cached_property
-    def _tails(self) -> dict[int, list[tuple[ChannelEnd, Move]]]:
-        """A tail that passes the span's other end is a through piece, as far as it is of use."""
-        source, target, _, conflicts, _, _ = self._request
-        return {
+        # A tail that passes the span's other end is a through piece, as far as it is of use.
+        self._tails = {
             node: [
                 (trail_end, move)
-                for trail_end, move in self._spare.tails.at(node).items()
+                for trail_end, move in spare.tails.at(node).items()
                 if not move[5] & conflicts and not move[2] >> other & 1
             ]
             for node, other in ((source, target), (target, source))
@@ -80,11 +75,9 @@ class _Trails:
         """The quick search knows nothing of km, channel numbers or revisits, and can fail."""
         spare = self._spare
         if self._quick:
-            # The search drops the tails that cannot serve. Asking for them updates the exits.
-            tails = {node: spare.tails.at(node) for node in (request.source, request.target)}
             first_moves = {
-                node: [*spare.exits[node].values(), *found.values()]
-                for node, found in tails.items()
+                node: [*spare.exits[node].values(), *[move for _, move in tails]]
+                for node, tails in self._tails.items()
             }
             first_moves[request.source] += self._through
             if met := from_both_ends(
