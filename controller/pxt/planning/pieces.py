@@ -18,11 +18,11 @@ from pxt.planning.shortest_paths import Move
 FEW = 200
 """Spare channels at the average node, up to which looking at each costs less than an index."""
 
-NEWEST = 32
+NEWEST = 48
 """Stretches of trail looked at, each way between two nodes, in the index."""
 
-TRAIL_ENDS = 1000
-"""Trail ends that are kept in mind, or five for each node if that is more.
+TRAIL_ENDS = 800
+"""Trail ends that are kept in mind, or four for each node if that is more.
 
 Those that no route has come near for longest are forgotten, so that searches do not slow down.
 """
@@ -94,7 +94,7 @@ class Tails:
         self._revisit = graph.options.revisit
         self._bars_end = list(map(graph.conflicts_at_end, range(graph.size)))
         # Under continuity each channel number has trails of its own, and few can be spared.
-        self._most = inf if graph.options.continuity else max(TRAIL_ENDS, 5 * graph.size)
+        self._most = inf if graph.options.continuity else max(TRAIL_ENDS, 4 * graph.size)
         self._exits = exits
         self._joining = joining
         self._at: list[dict[ChannelEnd, Move]] = [{} for _ in range(graph.size)]
