@@ -339,3 +339,13 @@ def test_a_missing_extra_or_a_silent_etcd_gets_one_line(tmp_path, monkeypatch):
     assert "Connection refused" in copy(url, tmp_path / "copy.db", status=2)
     monkeypatch.setitem(sys.modules, "etcd3gw", None)
     assert "pip install '.[etcd]'" in copy(url, tmp_path / "copy.db", status=2)
+
+
+@slow
+def test_keys_written_in_format_1_open_whole(shared, tmp_path):
+    """They hold the state of b562ff3, and then one more change."""
+    keys = json.loads((ROOT / "tests/stored/etcd-1.json").read_text())
+    key_for = shared.location.key_for
+    shared.gateway.transact([], [put(key_for(key), text.encode()) for key, text in keys.items()])
+    old = held(InFile(shutil.copy(OLD_STATE, tmp_path / "old.db")))
+    assert old.put and held(shared) == old._replace(facts={**old.facts, "later": 1})

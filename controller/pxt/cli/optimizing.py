@@ -69,7 +69,6 @@ def searched(
     from pxt.studies.restarts import best_of
 
     with progress_bar(seconds * restarts * len(plans)) as show:
-
         show(0, "Starting. The first search after installing also compiles the optimiser.")
 
         def progress(used: float, name: str, cost: float) -> None:
