@@ -66,8 +66,10 @@ def searched(
     seed: int | None = None,
 ) -> tuple[dict[str, Best], bool]:
     """``best_of``, with progress."""
+    from pxt.studies.optimize import check_seconds
     from pxt.studies.restarts import best_of
 
+    check_seconds(seconds)
     with progress_bar(seconds * restarts * len(plans)) as show:
         show(0, "Starting. The first search after installing also compiles the optimiser.")
 
