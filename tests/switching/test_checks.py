@@ -150,6 +150,29 @@ def test_switches_that_return_late_to_a_new_controller_disturb_no_traffic(net, l
     assert [switch.changes for switch in net.switches.values()] == changes
 
 
+@pytest.mark.parametrize("first", "ABCDE")
+def test_switches_that_failed_over_alone_are_left_so_until_all_are_read(first):
+    net = FakeNet(figure_2(), failover="switch")
+    net.start_controller()
+    net.cut("A", "B")
+    tables = net.tables()
+    net.connect(first)
+    net.run(takeover.LATEST - 2)
+    assert net.changed_since(tables) == set()
+    net.connect_all()
+    net.run(0.1)
+    assert net.changed_since(tables) >= {"A", "B"}
+
+
+def test_a_failed_node_is_not_waited_for_past_the_grace():
+    net = FakeNet(figure_2(), failover="switch")
+    net.start_controller()
+    net.kill("E")
+    net.connect_all()
+    net.run(takeover.GRACE + 0.5)
+    assert all(net.engine.switches[node].ready for node in "ABCD")
+
+
 def test_a_switch_that_cannot_be_asked_is_not_blamed(net):
     net.cut("A", "B")
     net.settle()

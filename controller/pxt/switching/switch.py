@@ -165,6 +165,11 @@ class Switch:
         """BFD shows only as liveness, which not every switch reports."""
         return port.up and not port.barred and (port.live or not self._reports_liveness)
 
+    def has_said_down(self, number: int) -> bool:
+        """Whether a port has been reported down, also while the switch is being read."""
+        port = self._announced.get(number, self._listed.get(number))
+        return port is not None and not self._is_up(port)
+
     def is_up(self, port: int) -> bool:
         """Whether a port is known to be up."""
         return bool(self.ports and self.ports.get(port))

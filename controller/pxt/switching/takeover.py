@@ -12,6 +12,7 @@ from pxt.protection.circuits import SpanState
 from pxt.protection.fabric import End, ends_of
 from pxt.protection.state import Protection
 from pxt.switching.rules.channels import EndnodeRules
+from pxt.switching.rules.inswitch import InSwitchRules
 from pxt.switching.switch import Switch
 
 GRACE = 1.5
@@ -36,16 +37,18 @@ class Takeover:
     ) -> None:
         self._state = state
         self._rules = rules
+        self._switches = switches
         self._unseen = set(switches)
         self._awaited: set[str | None] = set(switches)
         self._starting = True
         self._held: dict[Switch, int | None] = {}
         self._with_rules: list[Switch] = []
         self._grace = self._latest = math.inf
+        self._is_past_grace = False
 
     @property
     def deadline(self) -> float:
-        return min(self._grace, self._latest)
+        return self._latest if self._is_past_grace else min(self._grace, self._latest)
 
     def wait_only_for(self, nodes: Iterable[str | None]) -> None:
         """The others have had their time to connect, while this controller stood by."""
@@ -68,7 +71,8 @@ class Takeover:
         if now >= self._latest:
             self._latest = math.inf
             self._state.set_unseen(frozenset(), now)
-        if not self._awaited.isdisjoint(self._unseen) and now < self._grace < math.inf:
+        self._is_past_grace = now >= self._grace
+        if self._is_worth_waiting():
             return []
         self._grace = math.inf
         if not self._held:
@@ -83,6 +87,25 @@ class Takeover:
         for switch in switches:
             switch.finish_reading()
         return switches
+
+    def _is_worth_waiting(self) -> bool:
+        """Switches that fail over by themselves lose nothing by a wait, and keep no record of it.
+
+        Which of them have done so follows only from the ports of all. So they get until ``LATEST``,
+        unless the others have no link up to the missing ones, as after a node's failure.
+        """
+        missing = self._unseen & self._awaited
+        if not missing or self._grace == math.inf:
+            return False
+        if not self._is_past_grace:
+            return True
+        if not isinstance(self._rules, InSwitchRules) or self._latest == math.inf:
+            return False
+        return not all(
+            self._switches[node].has_said_down(port)
+            for (node, link), port in self._rules.wiring.port.items()
+            if node not in missing and not missing.isdisjoint(link)
+        )
 
     def _on_protection(self, switches: Sequence[Switch]) -> Iterator[SpanState]:
         ends: dict[str, list[End]] = {switch.node: [] for switch in switches}
