@@ -67,8 +67,8 @@ def test_a_standby_reads_refers_and_takes_over_from_a_frozen_leader(etcd):
         soon(lambda: names(one) == names(other) == ["d2", "gold"])
 
         other.process.terminate()
-        assert one.add(["B", "C"])[0]["id"] == "d3"
         assert other.process.wait(10) == 0
+        assert one.add(["B", "C"])[0]["id"] == "d3"
 
 
 def test_no_answer_names_every_address():
