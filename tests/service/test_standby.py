@@ -2,10 +2,12 @@
 
 import contextlib
 import json
+import os
 import shutil
 import signal
 import urllib.error
 import urllib.request
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 import pytest
@@ -69,6 +71,18 @@ def test_a_standby_reads_refers_and_takes_over_from_a_frozen_leader(etcd):
         other.process.terminate()
         assert other.process.wait(10) == 0
         assert one.add(["B", "C"])[0]["id"] == "d3"
+
+
+def test_a_change_that_meets_a_stopping_leader_is_told_so(etcd):
+    with serving("figure-2", "--state", InEtcd(etcd).name) as api, ThreadPoolExecutor() as pool:
+        pid = api.process.pid
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        os.kill(int(children[-1]), signal.SIGSTOP)  # the planning process is started last
+        answer = pool.submit(api.add, ["A", "D"])
+        assert not wait([answer], 1).done
+        api.process.terminate()
+        with pytest.raises(PxtError, match="was stopped during the request"):
+            answer.result(30)
 
 
 def test_no_answer_names_every_address():

@@ -17,7 +17,7 @@ from eventlet.semaphore import Semaphore
 
 from pxt.model import Plan, PxtError
 from pxt.service.control import freeze_heap, worker_problems
-from pxt.service.errors import NotLeading, Unavailable
+from pxt.service.errors import NotLeading, Unavailable, Uncertain
 from pxt.service.etcd.election import Standing
 from pxt.service.etcd.gateway import require_client
 from pxt.service.etcd.location import Location
@@ -40,6 +40,7 @@ FRESH, FOLLOW = 0.5, 2.0
 _REST = 20
 """Where it can, a standby rests so many times as long as its last term took to build."""
 _PAUSE = 0.02
+_STOPPED = "the controller was stopped during the request, so a change may or may not be stored"
 
 
 class _Access:
@@ -76,6 +77,7 @@ class Shared:
         self._fetched: bytes | None = None
         self._head: bytes | None = None
         self._built, self._cost, self._reading_until = -math.inf, 0.0, -math.inf
+        self._is_closed = False
         self._announced: dict[str, Any] = {}
         self._watched: dict[object, object] = {}
         self._candidacy = Candidacy(self._location, address, event_log.record)
@@ -155,6 +157,7 @@ class Shared:
                 self.worker, self._asked_for = worker, None
 
     def close(self) -> None:
+        self._is_closed = True
         self._step_down()
         self.worker.kill()
         self._candidacy.close()
@@ -277,6 +280,8 @@ class Shared:
             try:
                 return self.worker.call(Replica.run, method, *arguments)
             except (Unavailable, WorkerDied):
+                if self._is_closed:
+                    raise Uncertain(_STOPPED) from None
                 if access is self._access:
                     self._spend()
                 raise
