@@ -82,6 +82,15 @@ def test_a_port_that_appears_is_taken_up_and_one_that_goes_is_dropped(fake_site)
     assert (list(site.settle().demands()), site.changes.blocked) == (["A~C"], [])
 
 
+def test_a_host_port_that_a_spanning_tree_blocks_at_first_is_taken_up_later(fake_site):
+    site = fake_site(network(RING, "AC"))
+    site.net.switches["A"].barred.add(11)
+    assert not site.up().demands()
+    site.net.switches["A"].barred.clear()
+    site.run(15)
+    assert protected(site) == {"A~C": True}
+
+
 def test_a_restart_changes_no_rule(fake_site):
     site = fake_site(network(RING, "ABC")).up()
     site.net.cut("A", "B")

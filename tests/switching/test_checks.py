@@ -88,6 +88,16 @@ def test_a_port_that_does_not_forward_is_a_link_that_is_down(net):
     assert "B port 1, for link A-B, is set not to forward" in net.engine.problems()[0]
 
 
+def test_a_port_that_another_application_blocks_and_frees_is_not_announced_but_noticed(net):
+    net.switches["B"].barred.add(1)
+    net.run(LIMIT)
+    assert net.agreed()["d1"] == "protection"
+    assert "B port 1, for link A-B, is set not to forward" in net.engine.problems()[0]
+    net.switches["B"].barred.clear()
+    net.run(LIMIT)
+    assert (net.engine.state.links.state["A", "B"], net.engine.problems()) == ("up", [])
+
+
 def test_a_second_tag_is_counted(net):
     net.send("A", net.wiring.client["A"], Frame(tags=((1, 0), (7, 0))))
     net.run(LIMIT)

@@ -26,7 +26,7 @@ from pxt.switching.rules import rules_for
 from pxt.switching.rules.layout import CHECK_TYPE
 from pxt.switching.status import Report, Statuses
 from pxt.switching.switch import Connection, Switch
-from pxt.switching.wire import Type, replies
+from pxt.switching.wire import Multipart, Type, replies
 from pxt.switching.writer import ModelledSignalling, Writer
 
 _WATCH_INTERVAL, _HOLD_INTERVAL = 0.1, 0.002
@@ -115,22 +115,28 @@ class Engine:
             return ours or (kind == Type.PACKET_IN and replies.packet_in(message)[0])
         switch.heard = now
         if kind == Type.PORT_STATUS:
-            port, deleted = replies.port_status(message)
-            was_up, up = switch.is_up(port.number), switch.note_port(port, deleted=deleted)
-            self.failover.port_changed(switch, port.number, up)
-            if not up:
-                self.learning.forget_port(switch.node, port.number)
-            if self.discovery and switch.ports is not None and not (up and was_up):
-                self.discovery.note_port(switch, port.number)
+            self._port(switch, *replies.port_status(message))
         elif kind == Type.BARRIER_REPLY:
             return self.connections.barrier(switch, xid)
         elif kind == Type.ERROR:
             self.connections.error(switch, xid, self.error_name(*replies.error(message)))
         elif kind == Type.MULTIPART_REPLY:
+            if replies.kind_of(message) == Multipart.PORT_DESC and self.audits.answers(switch, xid):
+                for port in filter(switch.is_news, replies.ports(message)):
+                    self._port(switch, port, deleted=False)
+                return True
             return self.connections.reply(switch, xid, message)
         elif kind == Type.PACKET_IN:
             return self._frame(switch, *replies.packet_in(message), now)
         return False
+
+    def _port(self, switch: Switch, port: replies.Port, deleted: bool) -> None:
+        was_up, up = switch.is_up(port.number), switch.note_port(port, deleted=deleted)
+        self.failover.port_changed(switch, port.number, up)
+        if not up:
+            self.learning.forget_port(switch.node, port.number)
+        if self.discovery and switch.ports is not None and not (up and was_up):
+            self.discovery.note_port(switch, port.number)
 
     def _frame(
         self, switch: Switch, by_our_rule: bool, port: int, frame: bytes, now: float

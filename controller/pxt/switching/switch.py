@@ -141,6 +141,11 @@ class Switch:
             self.ports[port.number], self.details[port.number] = up, port
         return up
 
+    def is_news(self, port: Port) -> bool:
+        """Whether a known port has been turned on or off, or barred or freed, without a word."""
+        known = self.details.get(port.number, port)
+        return (known.up, known.barred) != (port.up, port.barred)
+
     def note_reply(self, reply: bytes) -> None:
         """Take a part of the answer to ``read``."""
         kind = replies.kind_of(reply)

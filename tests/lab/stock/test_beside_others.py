@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import re
 
 import pytest
 
@@ -64,12 +65,13 @@ def test_a_spanning_tree_blocks_a_link_which_is_reported_and_gone_round(box):
     mn = box.mn("--custom", "triangle.py", "--topo", "triangle")
 
     def reaches_all():
-        # Its ports listen and learn for 30 s before they forward.
-        return [*filter("down".__ne__, states(box, "demands"))][2:] and mn.pingall() == (6, 6)
+        # Its ports listen and learn for 30 s. The first frame after that leads us to the links.
+        mn.do("h1 ping -c1 -W1 h2")
+        return states(box, "demands") == ["working"] * 3 and mn.pingall() == (6, 6)
 
     until(reaches_all, 90, pause=1)
-    mn.do("link s1 s2 down")
-    until(reaches_all, 120, pause=1)
+    blocked = r"s3 port 2, for [^,]*, is set not to forward"
+    until(lambda: re.search(blocked, json.dumps(box.api.get("health")["problems"])))
     assert "is cabled to" not in json.dumps(box.api.get("status"))
     assert "pxt" not in box.log().partition("Traceback")[2]
 

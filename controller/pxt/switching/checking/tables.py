@@ -1,4 +1,8 @@
-"""Reads the switches' rules back, a part at a time, to find those that someone has changed."""
+"""Reads the switches' rules back, a part at a time, to find those that someone has changed.
+
+It asks for the ports too. A switch does not announce a change to the connection that ordered it,
+and other applications, such as a spanning tree, use the same connection as we do.
+"""
 
 from __future__ import annotations
 
@@ -75,7 +79,8 @@ class TableAudits:
         }
         # By the cookie's lowest bits alone, so that other applications' flows come too.
         flows = wire.ask_for_flows(audit.xid, part, mask)
-        switch.tell(wire.ask_for_groups(audit.xid) + flows + wire.barrier(audit.xid))
+        ports = b"" if part else wire.ask_for_ports(audit.xid)
+        switch.tell(ports + wire.ask_for_groups(audit.xid) + flows + wire.barrier(audit.xid))
         return part
 
     def answers(self, switch: Switch, xid: int) -> bool:
