@@ -21,7 +21,8 @@ def fill(lab, *flags):
 @pytest.mark.full
 @pytest.mark.parametrize(
     ("flags", "cuts"),
-    [(["-e", "-P", 8], 1), (["-u", "-b", "5G"], 9)],
+    # A fast switch keeps up with single frames. A large datagram comes as a burst of fragments.
+    [(["-e", "-P", 8], 1), (["-u", "-b", "5G", "-P", 4, "-l", 60000], 3)],
     ids=["tcp", "udp"],
 )
 def test_a_cut_under_iperf(rig, flags, cuts):
