@@ -11,7 +11,7 @@ from pxt.model import LinkId, Plan, link_id, scheme_of
 from pxt.model.schemes import SCHEMES
 from pxt.planning.baselines.ring import LEAVES_OUT
 from pxt.protection.reroute import Rerouter
-from pxt_lab.drill.results import Result, Spread
+from pxt_lab.drill.results import Result, Spread, outages
 from pxt_lab.report.text import intervals, predictions, unlike_machines, verdict, warnings
 from pxt_lab.scenario.damage import Damage
 
@@ -81,6 +81,11 @@ def spare(result: Result) -> int:
     return spare_for_rerouting(plan, faults)
 
 
+def mean_outage(result: Result) -> float:
+    """The summary's is rounded, and a second rounding could be off in the last digit."""
+    return statistics.fmean(outages(result.faults))
+
+
 def mean_predicted(result: Result) -> float | None:
     """With nothing modelled, that is 0."""
     if pairs := predictions(result):
@@ -96,7 +101,8 @@ def rows(results: Sequence[Result]) -> list[list[str]]:
     for result in results:
         summary, outage = result.summary, result.summary.outage_ms
         sure = summary.confidence_ms
-        times = [*map(figure, (outage.median, outage.p99, outage.max, summary.mean_outage_ms))]
+        mean = None if summary.mean_outage_ms is None else mean_outage(result)
+        times = [*map(figure, (outage.median, outage.p99, outage.max, mean))]
         times += [
             "{:.1f}-{:.1f}".format(*sure.mean) if sure else "-",
             figure(mean_predicted(result)),

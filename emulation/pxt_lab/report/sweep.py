@@ -11,7 +11,7 @@ from pxt.model.distance import MARK_MS
 from pxt.model.schemes import PXT, RING, SHARED_PATH
 from pxt.views.charts import Series, line_chart
 from pxt_lab.drill.results import Result, difference, outages
-from pxt_lab.report.comparison import label, mean_predicted, spare
+from pxt_lab.report.comparison import label, mean_outage, mean_predicted, spare
 from pxt_lab.scenario.prediction import Predictor
 from pxt_lab.scenario.settings import Settings
 
@@ -34,10 +34,6 @@ def _delay(result: Result) -> float:
     return float(result.settings["cross_connect_delay"])
 
 
-def _mean(result: Result) -> float:
-    return statistics.fmean(outages(result.faults))
-
-
 class Sweep:
     """Takes the runs that differ from the last one only in scheme and cross-connect delay."""
 
@@ -57,8 +53,10 @@ class Sweep:
         for name, runs in self.curves.items():
             predicted = [(_delay(r), ms) for r in runs if (ms := mean_predicted(r)) is not None]
             ranges = [sure.mean if (sure := r.summary.confidence_ms) else None for r in runs]
-            by_delay.append(Series(name, [(_delay(r), _mean(r)) for r in runs], predicted, ranges))
-            by_outage.append(Series(name, [(_mean(run), spare(run)) for run in runs]))
+            by_delay.append(
+                Series(name, [(_delay(r), mean_outage(r)) for r in runs], predicted, ranges)
+            )
+            by_outage.append(Series(name, [(mean_outage(run), spare(run)) for run in runs]))
         first = next(iter(self.curves.values()))
         network = first[0].plan["network"]["name"]
         distance = "modelled" if self._last.settings.get("propagation") else "left out"
@@ -146,5 +144,6 @@ def _verdicts(ours: Sequence[Result], theirs: Sequence[Result]) -> str:
         other = by_delay[_delay(run)]
         low, high = difference(run.faults, other.faults) or (0, 0)
         word = "faster" if high < 0 else "slower" if low > 0 else "not shown to differ"
-        found.append(f"{word} at {_delay(run):g} ms ({_mean(run):.1f} against {_mean(other):.1f})")
+        means = f"{mean_outage(run):.1f} against {mean_outage(other):.1f}"
+        found.append(f"{word} at {_delay(run):g} ms ({means})")
     return ", ".join(found)

@@ -10,7 +10,7 @@ from browser import chromium, page  # noqa: F401
 from commands import PXT_LAB, ROOT, run
 from pxt.model import PxtError
 from pxt_lab.drill.results import load_results
-from pxt_lab.report import export, html, text
+from pxt_lab.report import comparison, export, html, text
 from pxt_lab.report.sweep import Formula, Sweep, _against
 
 pytestmark = pytest.mark.slow
@@ -123,6 +123,15 @@ def test_a_comparison_tells_what_is_wrong_with_any_of_its_runs(page, tmp_path): 
     for shown in page.inner_text("#failures"), printed:
         assert "shared-path: 7 frames reached the wrong client" in shown
         assert "dedicated: the hypervisor took 30%" in shown
+
+
+def test_the_table_rounds_a_mean_once():
+    result = load_results(str(STORED / "sweep-1.json"))[0]
+    for fault in result.faults:
+        fault.outage_ms.update(dict.fromkeys(fault.outage_ms, 49.447))
+    result.summary.mean_outage_ms = 49.45
+    (row,) = comparison.rows([result])
+    assert "49.4" in row and "49.5" not in row
 
 
 def test_a_result_of_whole_gaps_says_how_it_was_taken():
