@@ -109,6 +109,7 @@ def test_the_cut_by_hand(follow):
 
 
 @pytest.mark.lab
+@pytest.mark.full
 def test_the_sweep(follow, tmp_path):
     follow(tutorial("pxt-lab drill"))
     assert "Hamburg" in (tmp_path / "report.html").read_text(encoding="utf-8")

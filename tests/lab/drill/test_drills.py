@@ -94,7 +94,7 @@ def test_upstream_ryu_runs_the_application():
     assert result["faults"][0]["restored"]
 
 
-LONG = dict.fromkeys(("silent-cut", "controller-crash", "standby"), pytest.mark.full)
+LONG = dict.fromkeys(("silent-cut", "controller-crash", "standby", "flapping"), pytest.mark.full)
 
 
 @pytest.mark.parametrize(
@@ -170,7 +170,8 @@ def test_modelled_delays_show_in_the_outage_and_are_labelled():
     assert result["modelled"] == ["40 ms control delay", "25 ms cross-connect delay"]
 
 
-@pytest.mark.parametrize("failover", ["controller", pytest.param("switch", marks=pytest.mark.full)])
+@pytest.mark.full
+@pytest.mark.parametrize("failover", ["controller", "switch"])
 def test_a_soak_ends_with_the_tables_of_a_fresh_install(failover):
     result = drill("nobel-us", "--soak", 7, "--seed", 4, "--failover", failover)
     assert len(result["faults"]) == 7
