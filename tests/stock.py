@@ -168,6 +168,10 @@ class Sandbox:
         assert process.returncode == status, f"{command}: {output}"
         return output
 
+    def await_flow_cache(self):
+        """A switch confirms a rule before its flow cache follows it. Wait for the cache too."""
+        self.run("ovs-appctl", "revalidator/wait")
+
     def log(self, name="controller"):
         return (self.folder / f"{name}.log").read_text(errors="replace")
 

@@ -32,7 +32,7 @@ def show_logs(box):
             print(f"--- {name}", *box.log(name).splitlines()[-40:], sep="\n")
 
 
-def settled(box, demands, protected=True):
+def confirmed(box, demands, protected=True):
     """Wait until that many demands are on their working routes, and return the status."""
     last = None
 
@@ -50,8 +50,15 @@ def settled(box, demands, protected=True):
         raise AssertionError(f"not settled on {demands} demands: {last}") from None
 
 
+def settled(box, demands, protected=True):
+    """As ``confirmed``, and then until frames follow the new rules."""
+    status = confirmed(box, demands, protected)
+    box.await_flow_cache()
+    return status
+
+
 def switched(box, demands):
-    """Wait until exactly these demands are on protection, and the switches have said so."""
+    """Wait until exactly these demands are on protection, and frames follow the new rules."""
 
     def ready():
         states = {demand["id"]: demand["state"] for demand in box.api.get("demands")["demands"]}
@@ -59,6 +66,7 @@ def switched(box, demands):
         return states == wanted and box.api.get("health")["settled"]
 
     until(ready)
+    box.await_flow_cache()
 
 
 def crossing(plan, link):

@@ -43,6 +43,7 @@ def cut_is_restored(box, mn):
     assert (states(box, "links"), box.api.get("health")["problems"]) == (["up"] * 3, [])
     mn.do("link s1 s2 down")
     until(lambda: "protection" in states(box, "demands") and box.api.get("health")["settled"])
+    box.await_flow_cache()
     assert mn.pingall() == (6, 6)
     assert "Traceback" not in box.log()
 

@@ -39,7 +39,7 @@ def test_switches_restore_hosts_after_a_cut_with_the_controller_dead(box):
         for state in "down", "up":
             mn.do(f"link {a} {b} {state}")
             # With no controller there is nobody to ask whether the switches have noticed.
-            box.run("ovs-appctl", "revalidator/wait")
+            box.await_flow_cache()
             time.sleep(0.2)
             assert lost_pings(mn) == [], (a, b, state)
             assert misdeliveries(mn) == [], (a, b, state)

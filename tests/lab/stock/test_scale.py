@@ -6,7 +6,15 @@ from pathlib import Path
 
 import pytest
 
-from lab.stock.observe import crossing, last_connection, misdeliveries, settled, switched, writes
+from lab.stock.observe import (
+    confirmed,
+    crossing,
+    last_connection,
+    misdeliveries,
+    settled,
+    switched,
+    writes,
+)
 from stock import until
 
 pytestmark = [pytest.mark.lab, pytest.mark.full, pytest.mark.timeout(1200)]
@@ -40,7 +48,7 @@ def rules_of_a_failover(box, mn, hosts):
 def test_two_hundred_hosts_cost_little_memory_and_nothing_in_a_failover(box, figure):
     controller = box.serve("--wait-to-restore", 0)
     mn = box.mn("--topo", "torus,5,10,4")
-    settled(box, DEMANDS)
+    confirmed(box, DEMANDS)
     ready = time.time() - last_connection(box)
     # Frames made by hand need no ARP, whose tables by default hold too few for 200 hosts.
     mn.value("[h.cmd('ping -c1 -W0.01 -b 10.255.255.255') and 0 for h in net.hosts]")

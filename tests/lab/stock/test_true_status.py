@@ -116,6 +116,7 @@ def test_rules_that_are_changed_or_deleted_are_put_back(box):
     wait_for(lambda: len(repaired()) == 5, LIMIT, pause=0.25)
     assert repaired() == {"s1", "s3", "s5", "s7", "s9"}, box.log()[-1500:]
     until(lambda: (health := box.api.get("health"))["healthy"] and health["settled"])
+    box.await_flow_cache()
     assert mn.pingall() == (132, 132)
 
 
