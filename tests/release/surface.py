@@ -19,6 +19,7 @@ NAMES = {
     "pxt.formats": ["from_networkx"],
     "pxt.model.checker": ["check_plan"],
     "pxt.openflow.app": [],
+    "pxt.openflow.interface": None,
 }
 METHODS = {
     "pxt.Planner": "add release plan",

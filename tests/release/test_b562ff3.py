@@ -1,4 +1,4 @@
-"""What was written against release b562ff3, or stored by it, still works."""
+"""What release b562ff3 stored still opens."""
 
 import csv
 import json
@@ -12,51 +12,13 @@ import pxt
 import pxt_lab.cli
 from commands import serving
 from pxt_lab.scenario.steps import load_scenario
-from release.surface import surface
+from release.stored import holds
 
 STORED = Path(__file__).with_name("b562ff3")
 
 
 def stored(name):
     return json.loads((STORED / name).read_text())
-
-
-def holds(now, then):
-    """Whether ``now`` has all that ``then`` has. Keys may have been added at any depth."""
-    if isinstance(then, dict):
-        return all(key in now and holds(now[key], value) for key, value in then.items())
-    if isinstance(then, list):
-        return len(now) == len(then) and all(map(holds, now, then))
-    return now == then
-
-
-@pytest.fixture(scope="module")
-def present():
-    return surface()
-
-
-@pytest.mark.parametrize(("name", "then"), stored("surface.json")["python_names"].items())
-def test_a_call_still_binds(present, name, then):
-    now = present["python_names"][name]
-    by_position = [one for one in then if one[1] == "POSITIONAL_OR_KEYWORD"]
-    assert now[: len(by_position)] == by_position
-    assert all(one in now for one in then)
-    assert all(default != "required" for *_, default in (one for one in now if one not in then))
-
-
-@pytest.mark.parametrize(("command", "then"), stored("surface.json")["commands"].items())
-def test_a_command_line_still_means_the_same(present, command, then):
-    now = present["commands"][command]
-    for flag, facts in then.items():
-        assert set(facts["choices"]) <= set(now[flag]["choices"]), flag
-        assert facts["required"] or facts["default"] == now[flag]["default"], flag
-        assert facts["variable"] in (None, now[flag]["variable"]), flag
-    assert all(then[flag]["required"] for flag, facts in now.items() if facts["required"])
-
-
-@pytest.mark.parametrize("part", ["routes", "variables"])
-def test_no_route_or_variable_has_gone(present, part):
-    assert set(stored("surface.json")[part]) <= set(present[part])
 
 
 @pytest.mark.parametrize("name", ["plan.json", "plan-link-based.json"])

@@ -20,12 +20,18 @@ from typing import Any
 
 from pxt.model import PxtError
 from pxt.model.words import counted
-from pxt.workers.machine import mismatch
+from pxt.workers.machine import is_earlier_release, mismatch
 from pxt.workers.process import IS_UNIX
 
 FORMAT = 1
 _KIND = "pxt-sdn checkpoint"
 _OPENING = json.dumps({"kind": _KIND})[:-1].encode()
+_LATER_FIELDS = {"label": None, "handshake": "in-turn", "cross_connects_at_once": None}
+"""Fields that the first checkpoints did not know. At these values they leave a digest as it was."""
+
+
+def _as_first_released(fields: Mapping[str, object]) -> dict[str, object]:
+    return {k: v for k, v in fields.items() if k not in _LATER_FIELDS or v != _LATER_FIELDS[k]}
 
 
 def digest(inputs: object) -> str:
@@ -33,12 +39,13 @@ def digest(inputs: object) -> str:
 
     def plain(value: Any) -> object:
         if dataclasses.is_dataclass(value):
-            return [getattr(value, field.name) for field in dataclasses.fields(value)]
+            fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+            return list(_as_first_released(fields).values())
         if isinstance(value, Mapping):
             return list(value.items())
         if isinstance(value, Set):
             return sorted(map(digest, value))
-        return value.model_dump(mode="json")
+        return _as_first_released(value.model_dump(mode="json"))
 
     return hashlib.sha256(json.dumps(inputs, default=plain).encode()).hexdigest()[:20]
 
@@ -162,8 +169,11 @@ class Checkpoint:
             raise PxtError(f"{place}: format {found} needs another release of pxt-sdn")
         if any(header.get(key) != value for key, value in self._header.items()):
             raise PxtError(f"{place}: its results are from another command, network or flags")
-        if differs := mismatch(header.get("versions", {}), self._versions):
-            raise PxtError(f"{place}: its results are from {differs}")
+        theirs = header.get("versions", {})
+        if differs := mismatch(theirs, self._versions):
+            if not (self._named and is_earlier_release(theirs, self._versions)):
+                raise PxtError(f"{place}: its results are from {differs}")
+            self._notify(f"{place}: its results are from {differs}. They are used as they are.")
 
     def _append(self, record: dict[str, object]) -> None:
         if self._file is not None:

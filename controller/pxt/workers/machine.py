@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import os
+import re
 import socket
 import sys
 from collections.abc import Mapping, Sequence
@@ -70,6 +71,16 @@ def _release(distribution: str) -> str:
         return metadata.version(distribution)
     except metadata.PackageNotFoundError:
         return "none"
+
+
+def is_earlier_release(theirs: Mapping[str, object], ours: Mapping[str, str]) -> bool:
+    """Whether the first set of versions has a lower release number of pxt-sdn."""
+
+    def number(versions: Mapping[str, object]) -> list[int]:
+        found = re.match(r"(\d{1,9})\.(\d{1,9})\.(\d{1,9})", str(versions.get("pxt-sdn")))
+        return list(map(int, found.groups())) if found else []
+
+    return [] < number(theirs) < number(ours)
 
 
 def mismatch(theirs: Mapping[str, object], ours: Mapping[str, str]) -> str | None:
