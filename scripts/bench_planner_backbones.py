@@ -1,7 +1,8 @@
-"""Channels on SNDlib's backbones: with slack against shared-path, and under a time limit.
+"""Channels on SNDlib's backbones: each sharing scheme with and without slack, or under a limit.
 
 The planner's prices were tuned on the networks in TUNED_ON, so those are left out. It needs
-"pip install topohub", and exits 1 if PXT with slack needs more in sum than shared-path without.
+"pip install topohub". It exits 1 if shared-mesh needs more in sum than the plain sharing-aware
+search of the tests, or if a demand misses a limit that it can meet.
 
     python scripts/bench_planner_backbones.py [--demands 400] [--seed 1] [--limits] [NAME...]
 """
@@ -11,6 +12,7 @@ from __future__ import annotations
 import argparse
 import random
 import sys
+from pathlib import Path
 
 import networkx as nx
 import topohub
@@ -20,16 +22,20 @@ from pxt.model.plan import restoration
 from pxt.studies.schemes import verified
 from pxt.views.comparison import aligned
 
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+from plain_sharing import plain_spare
+
 TUNED_ON = "cost266 germany50 janos-us nobel-eu nobel-us norway"
 OTHERS = (
     "atlanta france geant giul39 india35 janos-us-ca newyork nobel-germany pioro40 polska sun ta1 "
     "ta2 zib54"
 )
 SCHEMES = {
-    "shared-path": pxt.Options("shared-path"),
     "PXT": pxt.Options(),
     "PXT, slack 1": pxt.Options(slack=1),
-    "shared-path, slack 1": pxt.Options("shared-path", slack=1),
+    "shared-mesh": pxt.Options("shared-mesh"),
+    "shared-mesh, slack 1": pxt.Options("shared-mesh", slack=1),
+    "shared-path": pxt.Options("shared-path"),
 }
 
 
@@ -41,7 +47,11 @@ def backbone(name: str, demands: int, seed: int) -> pxt.Network:
 
 
 def by_scheme(network: pxt.Network) -> list[int]:
-    return [sum(verified(pxt.plan(network, options)).bandwidth) for options in SCHEMES.values()]
+    """The working channels of shortest routes, and what each scheme needs beyond those."""
+    plans = [verified(pxt.plan(network, options)) for options in SCHEMES.values()]
+    working = plans[0].bandwidth.working
+    plain = plain_spare(network, [d.working.nodes for d in plans[0].demands if d.protected])
+    return [working, *(sum(plan.bandwidth) - working for plan in plans), plain]
 
 
 def by_limit(network: pxt.Network) -> list[int]:
@@ -63,10 +73,11 @@ def main() -> int:
     measure = by_limit if given.limits else by_scheme
     rows = {name: measure(backbone(name, given.demands, given.seed)) for name in given.names}
     rows["sum"] = sums = [sum(column) for column in zip(*rows.values())]
-    titles = ["no limit", "over", "with the limit", "over"] if given.limits else list(SCHEMES)
+    titles = ["working", *SCHEMES, "plain search"]
+    titles = ["no limit", "over", "with the limit", "over"] if given.limits else titles
     body = ([name, *(f"{n:,}" for n in row)] for name, row in rows.items())
-    print(*aligned([["working + protection", *titles], *body]), sep="\n")
-    return int(sums[3] > 0 if given.limits else sums[2] > sums[0])
+    print(*aligned([["channels", *titles], *body]), sep="\n")
+    return int(sums[3] > 0 if given.limits else sums[3] > sums[-1])
 
 
 if __name__ == "__main__":

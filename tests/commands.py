@@ -31,6 +31,20 @@ def run(program, *arguments, status=0, **options):
     return done
 
 
+def in_guest(folder, tests, *settings):
+    """Run tests under Debian's own kernel, which has more modules. Returns what they printed."""
+    if not (ROOT / ".guest/kernel").exists():
+        lacking('There is no guest kernel. On Debian for amd64, run "sudo scripts/setup --full".')
+    guest = ROOT / "scripts/guest", "env", "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1", *settings
+    pytest_ = sys.executable, "-m", "pytest", "-v", "-s", "--assert=plain", "-p", "pytest_timeout"
+    with (log := folder / "guest.log").open("wb") as output:
+        command = [*guest, *pytest_, tests]
+        done = subprocess.run(command, cwd=ROOT, stdout=output, stderr=output, timeout=1500)
+    printed = log.read_text(errors="replace")
+    assert done.returncode == 0, printed
+    return printed
+
+
 def free_address():
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return Address(*probe.getsockname())

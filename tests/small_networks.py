@@ -23,6 +23,9 @@ BASELINES = {
     "dedicated": Options("dedicated"),
     "dedicated link-based": Options("dedicated", scope="link"),
     "shared-path": Options("shared-path"),
+    "shared-mesh": Options("shared-mesh"),
+    "shared-mesh link-based": Options("shared-mesh", scope="link"),
+    "shared-mesh revisit": Options("shared-mesh", disjoint="link", revisit=True),
     "reroute": Options("reroute"),
 }
 

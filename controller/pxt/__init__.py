@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pxt.model.checker import check_plan
     from pxt.planning import Arc, BudgetExceeded, NoRoom, Planner, constrained_dijkstra, lower_bound
     from pxt.planning import plan_network as plan
+    from pxt.planning.given import plan_from_routes
     from pxt.studies.optimize import optimize
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "lower_bound",
     "optimize",
     "plan",
+    "plan_from_routes",
     "plan_to_json",
     "to_networkx",
     "trails",
@@ -42,6 +44,7 @@ __all__ = [
 
 _HOMES = {
     "pxt.studies.optimize": "optimize",
+    "pxt.planning.given": "plan_from_routes",
     "pxt.formats": "from_networkx load_network load_plan plan_to_json to_networkx",
     "pxt.model": "Demand Network Options Plan PxtError trails",
     "pxt.model.checker": "check_plan",

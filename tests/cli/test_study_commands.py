@@ -31,7 +31,12 @@ def test_compare_lists_every_scheme_and_a_bound():
     rows = {row["scheme"]: row for row in result["schemes"]}
     assert set(rows) == {name for name, scheme in SCHEMES.items() if scheme.reserves} - {"ring"}
     assert (rows["dedicated"]["protection"], result["lower_bound"]) == (510, 115)
-    assert [name for name, row in rows.items() if row["branch_points"]] == ["shared-path"]
+    assert [name for name, row in rows.items() if row["branch_points"]] == [
+        "shared-path",
+        "shared-mesh",
+    ]
+    assert list(rows)[-1] == "shared-mesh"
+    assert rows["shared-path"]["about"] == "the paper's simple scheme"
 
 
 def test_compare_counts_whole_cycles_and_warns_of_unlike_rows(tmp_path):
@@ -69,7 +74,16 @@ def test_dynamic_gives_repeatable_csv_in_which_sharing_blocks_less():
         ("dynamic nobel-us --load 5", "Add --channels"),
         ("dynamic nobel-us --load nan --channels 4", "--load must be above 0"),
         ("plan figure-2 --optimize nan", "0 or more seconds"),
-        ("plan figure-2 --optimize 1 --scheme dedicated", "Only the pxt scheme"),
+        ("plan figure-2 --optimize 1 --scheme dedicated", "Only pxt and shared-mesh"),
+        ("table1 --orders 100000000", "a study may have 200,000"),
+        ("dynamic figure-2 --load 1 --channels 2 --runs 100000000", "--runs: that makes"),
+        ("compare figure-2 --seeds 100000000", "--seeds: that makes"),
+        ("plan --topo linear,2000", "2,000 nodes have hosts"),
+        ("compare figure-2 --handshake overlapped", "needs --cross-connect-delay"),
+        ("compare figure-2 --cross-connect-delay nan", "0 or more ms"),
+        ("compare nobel-us figure-1", "a plan for another network"),
+        ("compare figure-2 figure-1 --traffic uniform", "a plan for other demands"),
+        ("compare figure-2 nobel-us", "neither a saved plan nor a file of routes"),
         ("plan figure-2 --protection-only", "needs --optimize"),
         ("plan figure-2 --jobs 2", "--jobs needs --optimize"),
         ("table1 --jobs 2 --cluster 127.0.0.1:1", "not both"),

@@ -62,7 +62,7 @@ def test_the_fixed_keys_are_enough():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format": 1', '"format": 3, "novel": 1', "p:1: this plan has format 3.* Upgrade"),
+        ('"format": 1', '"format": 4, "novel": 1', "p:1: this plan has format 4.* Upgrade"),
         ('"format": 1', '"format": true', "p:1: a saved plan is JSON"),
         ('"format": 1,', "", 'p:1: "format" is missing'),
         ("[1, 1]", '[1, "1"]', "p:6: channels: expected a whole number"),

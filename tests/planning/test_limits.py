@@ -74,7 +74,9 @@ def test_any_limits_under_any_scheme_pass_the_checker_and_the_file(net, seed, op
 @given(
     net=networks(),
     seed=st.integers(0, 99),
-    options=st.sampled_from([Options(), Options(algorithm="paper"), Options("shared-path")]),
+    options=st.sampled_from(
+        [Options(), Options(algorithm="paper"), Options("shared-path"), Options("shared-mesh")]
+    ),
     limit=st.sampled_from([1, 5, 8]),
     reach=st.sampled_from([None, 900]),
     continuity=st.booleans(),

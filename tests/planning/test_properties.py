@@ -128,7 +128,9 @@ def test_the_default_planner_finds_the_cheapest_route_on_small_networks():
         assert not cheaper_protection_exists(pxt.plan(random_network(seed, 6))), seed
 
 
-@pytest.mark.parametrize("variant", ["default", "link-based", "shared-path", "dedicated"])
+@pytest.mark.parametrize(
+    "variant", ["default", "link-based", "shared-path", "shared-mesh", "dedicated"]
+)
 @pytest.mark.parametrize("keep_working", [True, False])
 def test_a_replanned_demand_fits_beside_its_old_self(variant, keep_working):
     changed = 0

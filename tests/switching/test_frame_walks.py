@@ -12,6 +12,8 @@ from pxt.model.schemes import ONLINE_SCHEMES, SCHEMES
 from pxt.planning import plan_network
 from pxt.protection.circuits import Policy
 from pxt.protection.fabric import inlets_along
+from pxt.protection.outage import Delays, modelled_outages
+from pxt.protection.signalling import Signalling
 
 pytestmark = pytest.mark.slow
 
@@ -158,3 +160,22 @@ def test_the_modelled_delay_adds_up_along_the_switching_nodes():
         net.run(0.009)
         assert net.changed_since(idle) == changed
         assert (net.status("d1").state == "protection") == (len(changed) == 2)
+
+
+@pytest.mark.parametrize("handshake", ["in-turn", "overlapped"])
+@pytest.mark.parametrize("at_once", [None, 1, 2])
+@pytest.mark.parametrize("scheme", ["pxt", "shared-mesh", "dedicated"])
+def test_each_demand_comes_back_when_the_formula_says(scheme, handshake, at_once):
+    plan, link = grid(Options(scheme)), ("n6", "n7")
+    model = Signalling(10, handshake, at_once)
+    (expected,) = modelled_outages(plan, [{link}], Delays(model))
+    net = FakeNet(
+        plan, cross_connect_delay=0.01, handshake=handshake, cross_connects_at_once=at_once
+    )
+    net.cut(*link)
+    net.run(0.005)
+    for ms in range(5, int(max(outage.ms for outage in expected.values())) + 10, 10):
+        back = {name for name in expected if net.status(name).state == "protection"}
+        assert back == {name for name, outage in expected.items() if outage.ms < ms}, ms
+        net.run(0.01)
+    assert len(back) > 5

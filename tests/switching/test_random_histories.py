@@ -30,6 +30,7 @@ VARIANTS = [
     (Options(revisit=True), "controller"),
     (Options(scope="link"), "controller"),
     (Options(scheme="shared-path"), "controller"),
+    (Options(scheme="shared-mesh"), "controller"),
     (Options(scheme="dedicated"), "controller"),
     (Options(scheme="reroute"), "controller"),
 ]

@@ -7,7 +7,7 @@ from typing import Any
 import typer
 
 from pxt.cli.flags.planner import PLANNER_FLAGS
-from pxt.cli.options import NO_DEMANDS, Source, takes_network
+from pxt.cli.options import Source, takes_network
 from pxt.cli.runner import JsonFlag, note, print_json, printable
 from pxt.model import Network
 from pxt.model.words import counted, some
@@ -96,8 +96,8 @@ def check(source: Source, json: JsonFlag = False) -> None:
             print(printable(f"  {topic + ':':10}{some(found, 30) if topic == 'unused' else found}"))
     if violations:
         raise typer.Exit(1)
-    if not source.saved and not source.network.demands:
-        note(f"{source.name} {NO_DEMANDS}")
+    if not source.saved and (missing := source.missing_demands()):
+        note(missing)
 
 
 def networks() -> None:

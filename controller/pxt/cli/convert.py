@@ -8,7 +8,7 @@ from typing import Annotated, Optional
 import typer
 
 from pxt.cli.options import Source, takes_network
-from pxt.cli.runner import check_writable, note
+from pxt.cli.runner import check_writable, note, write_file
 from pxt.model import PxtError
 
 
@@ -59,6 +59,6 @@ def convert(
         if source.saved:
             note(f"{source.name}: wrote the network and its demands; a .csv file takes the routes")
     if path:
-        path.write_text(text, encoding="utf-8", errors="replace")
+        write_file(path, text)
     else:
         typer.echo(text.encode(errors="replace"), nl=False)

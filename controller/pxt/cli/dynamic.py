@@ -9,12 +9,20 @@ from typing import TYPE_CHECKING, Annotated, Optional
 
 import typer
 
-from pxt.cli.flags.jobs import CheckpointFlag, ClusterFlag, JobsFlag, progress_bar, runner_for
+from pxt.cli.flags.jobs import (
+    CheckpointFlag,
+    ClusterFlag,
+    JobsFlag,
+    check_job_count,
+    progress_bar,
+    runner_for,
+)
 from pxt.cli.options import Source, takes_network
+from pxt.cli.runner import note
 from pxt.model import MAX_CHANNELS, PxtError
 from pxt.model.distance import require_lengths
 from pxt.model.limits import lengths_under
-from pxt.model.schemes import ONLINE_SCHEMES
+from pxt.model.schemes import ONLINE_SCHEMES, SHARED_MESH, SHARED_PATH
 
 MOST_LOAD = 1_000_000
 
@@ -27,7 +35,7 @@ else:
     OnlineScheme = Enum("OnlineScheme", {name: name for name in ONLINE_SCHEMES})
 
 
-@takes_network(without=["scheme", "seed"])
+@takes_network(without=["scheme", "seed", "routes"])
 def dynamic(
     source: Source,
     load: Annotated[
@@ -65,12 +73,23 @@ def dynamic(
     cases = list(
         product(dict.fromkeys(load), dict.fromkeys(e.value for e in scheme or OnlineScheme))
     )
+    check_job_count(len(cases) * runs, "--runs")
+    first_released = [case for case in cases if case[1] != SHARED_MESH.name]
+    if not scheme:  # programs may read the rows by position
+        cases.sort(key=lambda case: case[1] == SHARED_MESH.name)
     lengths_under(network, source.options)
     if timed := [demand.id for demand in network.demands if demand.max_restoration]:
         require_lengths(network, f'the max_restoration of demand "{timed[0]}"')
     has_limit = bool(timed or source.options.max_restoration)
     work = run_jobs(network, source.options, cases, arrivals, runs, seed)
-    inputs = network, source.options, cases, arrivals, runs, seed
+    inputs = (
+        network,
+        source.options,
+        first_released,
+        arrivals,
+        runs,
+        seed,
+    )  # job names tell the rest
     with runner_for("dynamic", inputs, jobs, cluster, checkpoint) as runner:
         print(HEADER + ",over_limit" * has_limit)
         finished = runner.results(work)
@@ -88,3 +107,5 @@ def dynamic(
             row = name, f"{erlangs:.10g}", runs, *counts, f"{mean:.6g}", *ends, seed
             # Row by row, so that an interrupted sweep keeps what it has finished.
             print(*row, *[late] * has_limit, sep=",", flush=True)
+    if any(name == SHARED_PATH.name for _, name in cases):
+        note(f"{SHARED_PATH.name} is {SHARED_PATH.about}.")

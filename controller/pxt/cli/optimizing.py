@@ -40,14 +40,16 @@ def optimized(
     *,
     protection_only: bool = False,
     seed: int | None = None,
+    name: str | None = None,
 ) -> tuple[Plan, bool]:
     """The best plan found, and whether Ctrl-C cut the search short.
 
     By default there are as many searches as can run at once, so all take ``seconds`` together.
+    ``name`` tells the searches from others of the same study.
     """
     from pxt.studies.optimize import WORKERS
 
-    name, restarts = plan.network.name, restarts or runner.at_once(WORKERS)
+    name, restarts = name or plan.network.name, restarts or runner.at_once(WORKERS)
     found, interrupted = searched(runner, {name: plan}, seconds, restarts, protection_only, seed)
     best, costs = found[name]
     if interrupted:

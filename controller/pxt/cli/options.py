@@ -18,15 +18,15 @@ from pxt.cli.flags.planner import PLANNER_FLAGS, options_from
 from pxt.cli.runner import note
 from pxt.model import Network, Options, Plan, PxtError
 from pxt.model.checker import check_plan, count_channels
+from pxt.model.clients import host_demands
 from pxt.model.plan import Bandwidth
 from pxt.model.schemes import SchemeName
+from pxt.model.words import counted
 
 if TYPE_CHECKING:
     from pxt.formats.building.draft import Account
 
 Command = Callable[..., None]
-
-NO_DEMANDS = "has no demands. Add some with --traffic uniform or --demands FILE.csv."
 
 
 @dataclass(frozen=True)
@@ -52,9 +52,21 @@ class Source:
     demand_account: Account | None = None
 
     def under(self, scheme: SchemeName) -> Source:
-        """The same input for another scheme, or this very one."""
-        options = replace(self.options, scheme=scheme)
-        return self if options == self.options else replace(self, options=options, saved=None)
+        """The same input for a scheme. It keeps a saved plan only if that is the scheme's own."""
+        if scheme == self.options.scheme and not (self.saved and self.saved.label):
+            return self
+        return replace(self, options=replace(self.options, scheme=scheme), saved=None)
+
+    def missing_demands(self) -> str | None:
+        """What to say if there are no demands, or none for the hosts."""
+        if not self.saved and (hosts := host_demands(self.network, self.network.demands)):
+            return (
+                f"{self.name} has host ports. Add --host-demands to plan them as pxt serve does, "
+                f"with {counted(len(hosts), 'demand')} that the file does not list."
+            )
+        if self.network.demands:
+            return None
+        return f"{self.name} has no demands. Add some with --traffic uniform or --demands FILE.csv."
 
     def violations(self) -> list[str]:
         """What is wrong with the saved plan, if there is one."""
@@ -79,6 +91,15 @@ class Source:
         require_valid(self.violations(), self.name)
         return self.saved
 
+
+PlansArgument = Annotated[
+    Optional[list[str]],
+    typer.Argument(
+        metavar="[PLAN]...",
+        show_default=False,
+        help="Further rows: saved plans for the same network, or files of routes.",
+    ),
+]
 
 _NETWORK = inspect.Parameter(
     "network",
@@ -126,8 +147,11 @@ def takes_network(
                 for flag in flags
                 if (value := values.pop(flag.name)) is not flag.default
             }
-            if then and values[then] is None and given.keys() & {"topo", "custom"}:
-                network, values[then] = None, network
+            if then and network and given.keys() & {"topo", "custom"}:
+                if "list" in str(hints[then]):
+                    network, values[then] = None, [network, *(values[then] or ())]
+                elif values[then] is None:
+                    network, values[then] = None, network
             command(_source(network, given, default), **values)
 
         parameters = [_NETWORK, *own, *flags]
@@ -168,18 +192,29 @@ def _source(name: str | None, given: dict[str, Any], default: Network | None) ->
     from pxt.formats.load import Loaded, load
 
     inputs = {flag.name: given[flag.name] for flag in INPUT_FLAGS if flag.name in given}
+    routes, with_hosts = inputs.pop("routes", None), inputs.pop("host_demands", False)
     if default and name is None and not inputs:
         name, loaded = "", Loaded(default)
     else:
         name, content = _named(name, inputs.pop("topo", None), inputs.pop("custom", None))
         use = _choices(inputs.pop("use", []))
         loaded = load(content, **inputs, notify=note, use=use)
+    if with_hosts:
+        demands = (*loaded.network.demands, *host_demands(loaded.network, loaded.network.demands))
+        loaded = replace(loaded, network=replace(loaded.network, demands=demands))
     saved = loaded.plan
     options = options_from(saved.options if saved else Options(), given)
     seed = given.get("seed", saved.seed if saved else None)
+    if routes is not None:
+        from pxt.cli.own_plans import plan_of_routes
+        from pxt.formats import Document
+
+        document, scheme = Document.read(routes), given.get("scheme")
+        saved = plan_of_routes(document, loaded.network, options, seed, scheme)
+        loaded, options = replace(loaded, network=saved.network, stated=None), saved.options
     if saved and (loaded.network, options, seed) != (saved.network, saved.options, saved.seed):
         note(f"{name}: the flags ask for another plan, so the saved routes are not used")
         saved = None
-    files = tuple(filter(None, (name, inputs.get("demands"))))
+    files = tuple(filter(None, (name, inputs.get("demands"), routes)))
     accounts = loaded.account, loaded.demand_account
     return Source(name, loaded.network, options, seed, saved, loaded.stated, files, *accounts)

@@ -9,8 +9,8 @@ import typer
 
 from pxt.cli.flags.jobs import CheckpointFlag, ClusterFlag, JobsFlag, RestartsFlag, runner_for
 from pxt.cli.optimizing import OptimizeFlag, ProtectionOnlyFlag, bound_for, need_optimize, optimized
-from pxt.cli.options import NO_DEMANDS, Source, takes_network
-from pxt.cli.runner import JsonFlag, check_writable, note, print_json, printable
+from pxt.cli.options import Source, takes_network
+from pxt.cli.runner import JsonFlag, check_writable, note, print_json, printable, write_file
 from pxt.model import Plan, PxtError
 from pxt.model.progress import stage
 
@@ -66,9 +66,9 @@ def plan(
         bound = None if interrupted else bound_for(result, protection_only=protection_only)
     if html:
         with stage("Drawing the map"):
-            html.write_text(plan_page(result, bound), encoding="utf-8", errors="replace")
+            write_file(html, plan_page(result, bound))
     if csv:
-        csv.write_text(routes_csv(result), encoding="utf-8", errors="replace")
+        write_file(csv, routes_csv(result))
     if explain is not None:
         _explain(result, explain, json)
     elif json:
@@ -79,8 +79,8 @@ def plan(
         with stage("Listing the trails"):
             lines = list(map(printable, summary(result, bound)))
         print(*lines, sep="\n")
-    if not result.demands and not result.blocked:
-        note(f"{source.name} {NO_DEMANDS}")
+    if missing := source.missing_demands():
+        note(missing)
 
 
 def _explain(result: Plan, name: str, json: bool) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Optional
 
 import typer
 
+from pxt.cli.flags.signalling import AtOnceFlag, Handshake, HandshakeFlag, note_if_unused
 from pxt.cli.options import Source, takes_network
 from pxt.model import PxtError
 from pxt.model.network import NOTHING_KNOWN
@@ -65,12 +66,14 @@ def serve(
         _option("Protection", "SECONDS", "Find new routes when a failure lasts this long."),
     ] = None,
     cross_connect_delay: Annotated[
-        float, _option("Protection", "MS", "Model signalling: a delay at each switching node.")
+        float, _option("Signalling", "MS", "Model a delay at each node that has to switch.")
     ] = 0,
     signalling: Annotated[
         bool,
-        _option("Protection", None, "Model signalling: light time between nodes.", "--signalling"),
+        _option("Signalling", None, "Model the light time between nodes.", "--signalling"),
     ] = False,
+    handshake: HandshakeFlag = None,
+    cross_connects_at_once: AtOnceFlag = None,
     mtu: Annotated[
         int, _option("Protection", "BYTES", "The clients' MTU, which check frames fill.")
     ] = 1500,
@@ -108,8 +111,11 @@ def serve(
             "reroute_after": reroute_after,
             "cross_connect_delay": cross_connect_delay,
             "signalling": signalling,
+            "handshake": (handshake or Handshake.in_turn).value,
+            "cross_connects_at_once": cross_connects_at_once,
         }
     )
+    note_if_unused(cross_connect_delay or signalling, handshake, cross_connects_at_once)
     address = Address.parse(openflow, "--openflow")
     logging.basicConfig(format="%(asctime)s %(message)s")
     logging.getLogger("pxt").setLevel(logging.INFO)

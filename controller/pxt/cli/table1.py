@@ -11,6 +11,7 @@ from pxt.cli.flags.jobs import (
     ClusterFlag,
     JobsFlag,
     RestartsFlag,
+    check_job_count,
     progress_bar,
     runner_for,
 )
@@ -18,6 +19,7 @@ from pxt.cli.optimizing import OptimizeFlag, need_optimize, searched
 from pxt.cli.runner import JsonFlag, print_json
 from pxt.model import Options, PxtError
 from pxt.model.errors import suggestion
+from pxt.model.schemes import SHARED_MESH, SHARED_PATH
 
 
 def table1(
@@ -49,6 +51,7 @@ def table1(
             raise PxtError(f'"{name}" is not an instance of Table 1.{hint}')
     need_optimize(optimize, restarts=restarts)
     check_seconds(optimize or 0)
+    check_job_count(len(names) * (2 * orders + 1), "--orders")
     networks = {name: load_shipped(name) for name in names}
     work = [job for name in names for job in row_jobs(name, networks[name], orders)]
     inputs, interrupted, restarts = (networks, orders, optimize, restarts), False, restarts or 1
@@ -57,11 +60,17 @@ def table1(
             results = iter(runner.all_results(work, show))
         rows = [online_row(name, list(islice(results, len(work) // len(names)))) for name in names]
         if optimize is not None:
-            plans = {name: protected_plan(networks[name], Options()) for name in names}
+            cases = {name: (row, "optimized", Options()) for name, row in zip(names, rows)}
+            for name, row in zip(names, rows):
+                cases[f"{name}, mesh"] = row, "shared_mesh_optimized", Options(SHARED_MESH.name)
+            plans = {
+                case: protected_plan(networks[row["instance"]], options)
+                for case, (row, _, options) in cases.items()
+            }
             found, interrupted = searched(runner, plans, optimize, restarts)
-            for row, (best, costs) in zip(rows, found.values()):
+            for (row, column, _), (best, costs) in zip(cases.values(), found.values()):
                 whole = len(costs) == restarts
-                row["optimized"] = verified(best).bandwidth.protection if whole else None
+                row[column] = verified(best).bandwidth.protection if whole else None
 
     sums = total([row for row in rows if row["instance"] in EXACT])
     if json:
@@ -70,7 +79,8 @@ def table1(
     else:
         print(*table1_lines(rows, sums), "", sep="\n")
         print("In brackets: as published. Section 4 is --algorithm paper.")
-        print(f"path and both pxt columns are means of {orders} random orders.")
+        print(f"path is shared-path, {SHARED_PATH.about}, and mesh is shared-mesh.")
+        print(f"path, mesh and both pxt columns are means of {orders} random orders.")
         if restarts > 1:
             print(f"Each optimised figure is the best of {restarts} searches.")
         if any(name not in EXACT for name in names):

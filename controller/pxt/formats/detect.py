@@ -30,6 +30,7 @@ from pxt.formats.parsing.xml_tree import parse_xml
 Content = Union[Draft, Document, Table, Workbook]
 
 _KEYS = "name|nodes|links?|edges|demands|discover|hosts|format|network|elements|steps|faults|runs"
+_KEYS += "|routes"
 _YAML = re.compile(
     r"""(?m)\A(---\s|%YAML|\? |<<|\w+: +[\[{&])"""
     rf"""|^[ \t]*["']?({_KEYS})["']?[ \t]*:(?![ \t]*\d+$)"""

@@ -148,24 +148,24 @@ def _route_rows(plan: Plan) -> Iterator[list[object]]:
     for demand in plan.demands:
         for working, protection in demand.spans:
             yield [
-                *map(_as_text, (demand.id, *demand.ends)),
+                *map(as_text, (demand.id, *demand.ends)),
                 "protected" if protection else "unprotected",
                 *(*_route_cells(working, lengths), *_route_cells(protection, lengths)),
-                _as_text("" if protection else demand.cause or ""),
+                as_text("" if protection else demand.cause or ""),
             ]
     for blocked in plan.blocked:
-        names = map(_as_text, (blocked.demand.id, *blocked.demand.ends))
-        yield [*names, "blocked", *[""] * 6, _as_text(blocked.cause)]
+        names = map(as_text, (blocked.demand.id, *blocked.demand.ends))
+        yield [*names, "blocked", *[""] * 6, as_text(blocked.cause)]
 
 
 def _route_cells(route: Route | None, lengths: Lengths | None) -> tuple[object, ...]:
     if not route:
         return "", "", ""
     km = round(lengths.along(route.links), 3) if lengths else ""
-    return _as_text(" > ".join(route.nodes)), " ".join(map(str, route.channels)), km
+    return as_text(" > ".join(route.nodes)), " ".join(map(str, route.channels)), km
 
 
-def _as_text(text: str) -> str:
+def as_text(text: str) -> str:
     """A spreadsheet runs "=A1", and makes other things of "007" and "1-2", even inside quotes."""
     changed = re.match(r"[=+\-@']|(0\d+|\d{16,}|\d+[-/:.,eE]\d+([-/:.]\d+)?)$", text)
     return f"'{text}" if changed else text

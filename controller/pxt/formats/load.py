@@ -39,6 +39,7 @@ _NOT_NETWORKS = {
     "steps": "a scenario, not a network. Give NETWORK before it.",
     "faults": _RESULT,
     "runs": _RESULT,
+    "routes": "a file of routes, not a network. Give it to --routes, after a network.",
 }
 _ONLY_DEMANDS = "this holds demands, and no links. Give it to --demands, after a network."
 
@@ -132,6 +133,8 @@ def load(
         raise error_at(file, None, NO_VOLUMES)
     elif isinstance(source, Network):
         loaded = Loaded(source, account=Account("Mininet topology"))
+    elif is_plan(document := shipped.shipped_document(file)):
+        loaded = _load_document(document, file, notify)
     else:
         loaded = Loaded(shipped.load_shipped(file), account=Account("shipped network"))
     large = large or (shipped.large_nodes(file) if is_shipped else ())

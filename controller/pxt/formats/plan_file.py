@@ -26,10 +26,11 @@ from pxt.model import Blocked, Demand, Options, Plan, PxtError, Route, RoutedDem
 from pxt.model.clients import MAX_IDENTITY
 from pxt.model.options import Algorithm, Cost, Disjoint, Scope
 from pxt.model.plan import Bandwidth, as_demand, bundles, highest_channel
-from pxt.model.schemes import SchemeName
+from pxt.model.schemes import SHARED_MESH, SchemeName
 
-FORMAT = 2
-"""A plan has format 1 unless it has a limit, a cost or slack that format 1 has no key for."""
+FORMAT = 3
+"""A plan has the first format that holds it: 2 added limits, costs and slack, and 3 added the label
+and the shared-mesh scheme."""
 
 _ALWAYS_WRITTEN = "scheme", "disjoint", "scope", "revisit", "risks"
 _MEASURES = "max_restoration", "switching_time", "max_km"
@@ -118,6 +119,7 @@ class _PlanFile(Schema):
     network: dict[str, Any]
     options: Optional[_Options] = None
     seed: Optional[Whole] = None
+    label: Optional[Name] = None
     demands: Annotated[list[_Routed], at_most(MAX_DEMANDS)]
     blocked: Annotated[list[_Blocked], at_most(MAX_DEMANDS), Field(default_factory=list)]
     bandwidth: Optional[_Bandwidth] = None
@@ -174,7 +176,9 @@ def _format_of(plan: Plan) -> int:
         *(blocked.demand for blocked in plan.blocked),
     )
     later = options_to_json(plan.options).keys() - {*_ALWAYS_WRITTEN, "algorithm"}
-    return FORMAT if later or any(demand.max_restoration for demand in demands) else 1
+    if plan.label or plan.options.scheme == SHARED_MESH.name:
+        return 3
+    return 2 if later or any(demand.max_restoration for demand in demands) else 1
 
 
 def plan_to_json(plan: Plan) -> dict[str, Any]:
@@ -185,6 +189,7 @@ def plan_to_json(plan: Plan) -> dict[str, Any]:
         "network": network_to_json(plan.network),
         "options": options_to_json(plan.options),
         "seed": plan.seed,
+        **({"label": plan.label} if plan.label else {}),
         "demands": [
             routed_to_json(demand) | ({"restoration_ms": times[demand.id]} if times else {})
             for demand in plan.demands
@@ -217,7 +222,7 @@ def read_plan(document: Document) -> tuple[Plan, Bandwidth | None]:
         cause = f"this plan has format {version}, and this release reads {FORMAT}. Upgrade pxt-sdn."
         raise document.error(("format",), cause)
     if type(version) is not int or version < 1:
-        raise document.error(("format",), f'a saved plan is JSON with "format": 1 or {FORMAT}')
+        raise document.error(("format",), f'a saved plan is JSON with "format": 1 to {FORMAT}')
     content = document.validate(_PlanFile)
     plan = Plan(
         read_network(document.child("network"), "network", notify=lambda _: None),
@@ -225,6 +230,7 @@ def read_plan(document: Document) -> tuple[Plan, Bandwidth | None]:
         tuple(entry.blocked() for entry in content.blocked),
         Options(**content.options.model_dump()) if content.options else Options(),
         content.seed,
+        content.label,
     )
     if "demands" not in content.network:
         plan = replace(plan, network=replace(plan.network, demands=_offered(plan)))

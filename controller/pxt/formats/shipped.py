@@ -8,18 +8,21 @@ from typing import NamedTuple
 
 from pxt.formats.network_file import read_network
 from pxt.formats.parsing.document import Document
+from pxt.formats.plan_file import is_plan, read_plan
 from pxt.formats.traffic import PER_PAIR, Traffic, with_traffic
 from pxt.model import Network
 
 
 class Shipped(NamedTuple):
-    """``large`` is set for the paper's graphs, whose demands are generated."""
+    """``large`` is set for the paper's graphs, whose demands are generated. A plan is JSON."""
 
     about: str
     large: tuple[str, ...] = ()
+    ending: str = "yaml"
 
 
 SHIPPED = {
+    "figure-1": Shipped("the paper's Figure 1: a plan with a branch point at E", ending="json"),
     "figure-2": Shipped("the paper's Figure 2: two demands share one trail"),
     "nobel-us": Shipped("SNDlib's US backbone, one demand per pair"),
     "germany50": Shipped("SNDlib's German backbone, one demand per listed pair"),
@@ -53,10 +56,14 @@ def large_nodes(name: str) -> tuple[str, ...]:
     return SHIPPED[_NAMES[name][0]].large
 
 
+def shipped_document(name: str) -> Document:
+    graph, _ = _NAMES[name]
+    file = f"{graph}.{SHIPPED[graph].ending}"
+    return Document.parse(resources.files("pxt.topologies").joinpath(file).read_text("utf-8"), file)
+
+
 def load_shipped(name: str) -> Network:
-    graph, pattern = _NAMES[name]
-    file = f"{graph}.yaml"
-    text = resources.files("pxt.topologies").joinpath(file).read_text(encoding="utf-8")
-    network = replace(read_network(Document.parse(text, file), name), name=name)
-    large = large_nodes(name)
-    return with_traffic(network, pattern, large=large) if large else network
+    if is_plan(document := shipped_document(name)):
+        return read_plan(document)[0].network
+    network, large = replace(read_network(document, name), name=name), large_nodes(name)
+    return with_traffic(network, _NAMES[name][1], large=large) if large else network

@@ -3,9 +3,10 @@
 from pxt.model.errors import PxtError
 from pxt.model.network import MAX_CHANNELS, Demand, Link, LinkId, Network, Node, link_id
 from pxt.model.options import Options, scheme_of
-from pxt.model.plan import Blocked, Channel, Plan, Route, RoutedDemand, Span
+from pxt.model.plan import Blocked, Plan, RoutedDemand, Span, trails
+from pxt.model.route import Channel, Route
 from pxt.model.schemes import Scheme
-from pxt.model.trails import Trail, trails
+from pxt.model.trails import Trail
 
 __all__ = [
     "MAX_CHANNELS",

@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 from pxt.model.distance import MS_PER_KM, lengths_of
 from pxt.model.options import scheme_of
-from pxt.model.plan import Plan, Route, RoutedDemand
+from pxt.model.plan import Plan, RoutedDemand
 from pxt.model.progress import stage
+from pxt.model.route import Route
 
 __all__ = ["check_plan", "count_channels"]
 

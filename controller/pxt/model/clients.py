@@ -8,11 +8,15 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from pxt.model.errors import PxtError
 from pxt.model.network import Demand, Network, link_id
 from pxt.model.plan import RoutedDemand
 
 MAX_IDENTITY = (1 << 20) - 1
 """Demands for hosts are numbered from 1 to this, and so are hosts."""
+
+MAX_HOST_NODES = 1000
+"""So many need 499,500 demands, which is just under the most that a network may have."""
 
 
 class Client(NamedTuple):
@@ -77,8 +81,13 @@ def host_demands(network: Network, existing: Iterable[Demand | RoutedDemand]) ->
         taken.add(demand.id)
         if demand.hosts:
             joined.add(link_id(*demand.ends))
-    found = []
-    for ends in itertools.combinations((n.name for n in network.nodes.values() if n.host_ports), 2):
+    found, nodes = [], [node.name for node in network.nodes.values() if node.host_ports]
+    if len(nodes) > MAX_HOST_NODES:
+        raise PxtError(
+            f"{network.name}: {len(nodes):,} nodes have hosts, and the limit is "
+            f"{MAX_HOST_NODES:,}, as every two of them need a demand"
+        )
+    for ends in itertools.combinations(nodes, 2):
         if link_id(*ends) not in joined:
             stem = "~".join(re.sub(r"^\W|[^\w.-]", "_", end)[:45] for end in ends)
             names = itertools.chain([stem], (f"{stem}-{n}" for n in itertools.count(2)))

@@ -29,9 +29,12 @@ def link_costs(network: Network, options: Options) -> list[float]:
     return [link.cost for link in network.links]
 
 
-def modelled_ms(km: float, options: Options) -> float:
-    """The restoration time of a working and a protection route that are ``km`` long together."""
-    return options.switching_time + km * MS_PER_KM
+def modelled_ms(km: float, options: Options, nodes: int = 2) -> float:
+    """The restoration time of a working and a protection route that are ``km`` long together.
+
+    The switching time is that of the two ends. So each of the ``nodes`` that switch takes half.
+    """
+    return options.switching_time * nodes / 2 + km * MS_PER_KM
 
 
 def allowance_km(own_limit: float | None, options: Options) -> float:

@@ -36,7 +36,7 @@ class Options:
         risks: links that name the same risk are taken to fail together.
         algorithm: how trails are grown: by our tuned search, or by section 4 of the ``paper``.
         max_restoration: the most ms, as modelled, for a demand that has no limit of its own.
-        switching_time: the ms that the model of restoration adds to the light time.
+        switching_time: the ms that a demand's two ends take to switch, in the model of restoration.
         max_km: the optical reach: no route is longer.
         cost: what a channel costs: its ``link``'s cost, or that link's length in ``km``.
         continuity: no wavelength conversion: a route keeps one channel number.

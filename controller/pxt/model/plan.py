@@ -10,27 +10,12 @@ from typing import NamedTuple
 
 from pxt.model.distance import MARK_MS, Lengths, lengths_of
 from pxt.model.limits import link_costs, modelled_ms
-from pxt.model.network import Demand, LinkId, Network, link_id
+from pxt.model.network import Demand, Network
 from pxt.model.options import Options
+from pxt.model.route import Channel, Route
+from pxt.model.trails import CrossConnects, Trail
 
-Channel = tuple[LinkId, int]
-"""One wavelength on one link: the paper's "edge"."""
-
-
-@dataclass(frozen=True)
-class Route:
-    """A walk. ``channels[i]`` is the channel on the link from ``nodes[i]`` to ``nodes[i + 1]``."""
-
-    nodes: tuple[str, ...]
-    channels: tuple[int, ...]
-
-    @cached_property
-    def links(self) -> tuple[LinkId, ...]:
-        return tuple(map(link_id, self.nodes, self.nodes[1:]))
-
-    @cached_property
-    def hops(self) -> tuple[Channel, ...]:
-        return tuple(zip(self.links, self.channels))
+_ROUNDING_MS = 1e-5
 
 
 class Span(NamedTuple):
@@ -89,10 +74,16 @@ class RoutedDemand:
         both = (w.links + p.links for w, p in self.spans if p)
         return max(map(lengths.along, both), default=None)
 
-    def restoration_ms(self, lengths: Lengths, options: Options) -> float | None:
-        """The modelled time for that span."""
-        km = self.restoration_km(lengths)
-        return None if km is None else round(modelled_ms(km, options), 6)
+    def restoration_ms(
+        self, lengths: Lengths, options: Options, joined: CrossConnects | None = None
+    ) -> float | None:
+        """The modelled time of the slowest span. Given ``joined``, its branch points count too."""
+
+        def span_ms(working: Route, spare: Route) -> float:
+            nodes = len(joined.switching(spare)) if joined and options.switching_time else 2
+            return modelled_ms(lengths.along(working.links + spare.links), options, nodes)
+
+        return max((round(span_ms(w, p), 6) for w, p in self.spans if p), default=None)
 
 
 def bundles(demands: Iterable[RoutedDemand]) -> dict[str, list[RoutedDemand]]:
@@ -129,13 +120,21 @@ class Bandwidth(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """Routes for a network's demands. ``seed`` is the one that shuffled them, if any did."""
+    """Routes for a network's demands. ``seed`` is the one that shuffled them, if any did.
+
+    A plan whose routes were chosen elsewhere has a ``label``, which comparisons show as its name.
+    """
 
     network: Network
     demands: tuple[RoutedDemand, ...] = ()
     blocked: tuple[Blocked, ...] = ()
     options: Options = Options()  # noqa: RUF009 (immutable)
     seed: int | None = None
+    label: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.label or self.options.scheme
 
     def protection_routes(self) -> Iterator[Route]:
         for demand in self.demands:
@@ -148,12 +147,21 @@ class Plan:
         return Bandwidth(len(working), len(spare))
 
     @cached_property
+    def cross_connects(self) -> CrossConnects:
+        return CrossConnects(self.protection_routes())
+
+    @cached_property
     def restoration_ms(self) -> dict[str, float | None]:
         """Modelled, by id: None without protection. Empty unless the links have lengths."""
-        lengths = lengths_of(self.network)
-        if lengths is None:
-            return {}
-        return {demand.id: demand.restoration_ms(lengths, self.options) for demand in self.demands}
+        return _restoration_ms(self, in_turn=True)
+
+
+def _restoration_ms(plan: Plan, in_turn: bool) -> dict[str, float | None]:
+    lengths, options = lengths_of(plan.network), plan.options
+    if lengths is None:
+        return {}
+    joined = plan.cross_connects if in_turn and options.switching_time else None
+    return {demand.id: demand.restoration_ms(lengths, options, joined) for demand in plan.demands}
 
 
 class Restoration(NamedTuple):
@@ -165,21 +173,32 @@ class Restoration(NamedTuple):
     over_limit: int
 
 
-def restoration(plan: Plan) -> Restoration | None:
-    """None unless the links have lengths and some demand has protection."""
-    times = [
-        (demand.bundle or demand.id, ms)
-        for demand in plan.demands
-        if (ms := plan.restoration_ms.get(demand.id)) is not None
-    ]
+def restoration(plan: Plan, *, in_turn: bool = True) -> Restoration | None:
+    """None unless the links have lengths and some demand has protection.
+
+    Branch points add to the time only if nodes switch ``in_turn``.
+    """
+    by_id = plan.restoration_ms if in_turn else _restoration_ms(plan, in_turn)
+    times = [(d, ms) for d in plan.demands if (ms := by_id.get(d.id)) is not None]
     if not times:
         return None
     return Restoration(
         max(ms for _, ms in times),
-        len({name for name, _ in times}),
-        len({name for name, ms in times if ms > MARK_MS}),
-        len({demand.bundle or demand.id for demand in plan.demands if demand.note}),
+        len({d.bundle or d.id for d, _ in times}),
+        len({d.bundle or d.id for d, ms in times if ms > MARK_MS}),
+        len({d.bundle or d.id for d, ms in times if why_late(d, ms, plan.options)}),
     )
+
+
+def why_late(demand: RoutedDemand, ms: float | None, options: Options) -> str | None:
+    """Why a demand that takes ``ms`` misses its limit, if it does.
+
+    The planner cannot count a route's branch points, as later demands add to them.
+    """
+    limit = demand.max_restoration or options.max_restoration
+    if demand.note or not (ms and limit) or ms <= limit + _ROUNDING_MS:
+        return demand.note
+    return f"over the limit of {limit:g} ms if its branch points switch in turn (modelled)"
 
 
 def highest_channel(plan: Plan) -> int:
@@ -193,3 +212,14 @@ def spare_cost(plan: Plan) -> float:
     counts = Counter(link for link, _ in spare)
     costs = link_costs(plan.network, plan.options)
     return sum(cost * counts[link.id] for link, cost in zip(plan.network.links, costs))
+
+
+def trails(plan: Plan) -> list[Trail]:
+    """A plan's trails, longest first."""
+    found: list[Trail] = []
+    seen: set[Channel] = set()
+    for channel in sorted({hop for route in plan.protection_routes() for hop in route.hops}):
+        if channel not in seen:
+            found.append(plan.cross_connects.trail(channel))
+            seen.update(found[-1].route.hops)
+    return sorted(found, key=lambda trail: -len(trail.route.channels))

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from pxt.model.plan import Channel, Plan, Route
+from pxt.model.route import Channel, Route
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,11 @@ class CrossConnects:
         (other,) = wanted
         return other if len(self._wanted[node, other]) == 1 else None
 
+    def switching(self, route: Route) -> set[str]:
+        """The nodes that must switch before a route carries traffic: ends and branch points."""
+        inner = (node for node, a, b in joints(route) if self.peer(node, a) != b)
+        return {route.nodes[0], route.nodes[-1], *inner}
+
     def branch_points(self) -> set[tuple[str, Channel]]:
         """Each node and channel where routes disagree on the next channel."""
         return {place for place, wanted in self._wanted.items() if len(wanted) > 1}
@@ -80,16 +85,3 @@ class CrossConnects:
                     nodes.append(far_end(nodes[-1], hop))
                     hops.append(hop)
         return Trail(Route(tuple(nodes), tuple(number for _, number in hops)), closed)
-
-
-def trails(plan: Plan) -> list[Trail]:
-    """A plan's trails, longest first."""
-    routes = list(plan.protection_routes())
-    cross_connects = CrossConnects(routes)
-    found: list[Trail] = []
-    seen: set[Channel] = set()
-    for channel in sorted({hop for route in routes for hop in route.hops}):
-        if channel not in seen:
-            found.append(cross_connects.trail(channel))
-            seen.update(found[-1].route.hops)
-    return sorted(found, key=lambda trail: -len(trail.route.channels))

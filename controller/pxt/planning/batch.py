@@ -27,10 +27,13 @@ def plan_network(network: Network, options: Options = DEFAULTS, *, seed: int | N
     """
     if scheme_of(options).whole_cycles:
         return plan_cycles(network, options, seed=seed).plan
-    demands = list(network.demands)
+    return plan_in_order(Planner(network, options), seed)
+
+
+def plan_in_order(planner: Planner, seed: int | None) -> Plan:
+    demands = list(planner.network.demands)
     if seed is not None:
         random.Random(seed).shuffle(demands)
-    planner = Planner(network, options)
     blocked = []
     with stage("Routing demands", len(demands)) as advance:
         for done, demand in enumerate(demands):

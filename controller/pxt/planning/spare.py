@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from math import inf
 from statistics import median
@@ -64,11 +65,14 @@ class Prices(NamedTuple):
         joining: for using up a trail's end, which is where any route can get on.
         balance: the most by which a new channel is dearer on a link that has mostly spare
             channels, and cheaper on one that has mostly working channels.
+        scarcity: in a mesh, for a shared hop, divided by the square of the number of channels on
+            its link that the route could share. Taking the last makes a later route buy one.
     """
 
     sharing: float
     joining: float
     balance: float
+    scarcity: float = 0
 
 
 def online_prices(nodes: int) -> Prices:
@@ -95,7 +99,7 @@ class Spare:
     """
 
     def __init__(self, graph: Graph, prices: Prices, free: Sequence[int] | None = None) -> None:
-        self.graph = graph
+        self.graph, self.prices = graph, prices
         self.free = list(graph.capacity if free is None else free)
         self.least_free = min(self.free, default=0)
         self.taken = [1] * len(self.free)
@@ -103,16 +107,30 @@ class Spare:
         self.ends: list[dict[ChannelEnd, None]] = [{} for _ in range(graph.size)]
         self.exits: list[dict[object, Move]] = [{} for _ in range(graph.size)]
         self._held = [0] * len(self.free)
-        self._balance = prices.balance
         self._sharing = [prices.sharing * cost for cost in graph.cost]
         joining = prices.joining * median(graph.cost or [1])
         self.tails = Tails(graph, self.exits, joining)
         self.through = Through(graph, self.ends)
         self.least_exit = min(2 * joining, (1 - prices.balance) * min(graph.cost, default=0))
-        # Shared-path protection has branch points, so its channels form no trails.
+        # With branch points, channels form no trails.
         self._joined = graph.scheme.preconnects
+        self._joints: dict[ChannelEnd, Counter[ChannelEnd]] = {}
         for link in range(len(self.free)):
             self.take(link, 0)
+
+    def joined_to(self, end: ChannelEnd | None) -> Mapping[ChannelEnd, int]:
+        """The ends that routes join to this one, and how many routes do so."""
+        if end and end.peer:
+            return {end.peer: end.joins}
+        return self._joints.get(end, {}) if end else {}
+
+    def _count_joints(self, route: Sequence[ChannelEnd], change: int) -> None:
+        """In a mesh. On a trail an end has only its ``peer``."""
+        for before, after in zip(route, route[1:]):
+            for one, other in (before.far, after), (after, before.far):
+                counts = self._joints.pop(one, Counter()) + Counter({other: change})
+                if counts:
+                    self._joints[one] = counts
 
     def _new_channel(self, node: int, head: int, number: int) -> ChannelEnd:
         graph = self.graph
@@ -151,6 +169,8 @@ class Spare:
             end.dependencies = far.dependencies = end.dependencies | dependencies
             end.price = far.price = sharing[channel.link] / len(users)
             arrival = far
+        if not self._joined:
+            self._count_joints(route, 1)
         if trail := self._changed(route):
             self.through.added(trail[0], route, trail[1])
         return route
@@ -178,6 +198,8 @@ class Spare:
                 del self.ends[end.node][end], self.ends[arrival.node][arrival]
                 self._hold(channel, -1)
                 freed.append(channel)
+        if not self._joined:
+            self._count_joints(route, -1)
         self._changed(route)
         self.through.removed()
         return freed
@@ -202,7 +224,7 @@ class Spare:
             self.least_free = free
         load = graph.capacity[link] - free
         excess = (2 * self._held[link] - load) / (load + _FEW_CHANNELS)
-        cost = graph.cost[link] * (1 + self._balance * excess) if free > 0 else inf
+        cost = graph.cost[link] * (1 + self.prices.balance * excess) if free > 0 else inf
         (a, b), km, dependencies = graph.ends[link], graph.km[link], graph.link_dependencies[link]
         self.exits[a][link] = b, cost, 1 << b, link, km, dependencies
         self.exits[b][link] = a, cost, 1 << a, link, km, dependencies

@@ -9,6 +9,7 @@ from eventlet import sleep
 
 from pxt.model import RoutedDemand
 from pxt.model.distance import lengths_of
+from pxt.model.plan import why_late
 from pxt.model.words import some
 from pxt.protection.circuits import Circuit
 from pxt.service.errors import NotFound
@@ -144,10 +145,11 @@ class Reports:
             self._measured, self._lengths = self._engine.network, lengths_of(self._engine.network)
         if not self._lengths:
             return {}
+        ms = demand.restoration_ms(self._lengths, self._options, self._engine.state.fabric.trails)
         return {
-            "restoration_ms": demand.restoration_ms(self._lengths, self._options),
+            "restoration_ms": ms,
             "max_restoration": demand.max_restoration or self._options.max_restoration,
-            "note": demand.note,
+            "note": why_late(demand, ms, self._options),
         }
 
 

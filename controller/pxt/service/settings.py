@@ -16,6 +16,7 @@ from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError
 from pxt.model import PxtError
 from pxt.model.options import FailoverMode
 from pxt.protection.circuits import Policy
+from pxt.protection.signalling import Handshake
 
 Duration = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
@@ -75,6 +76,8 @@ class Settings(BaseModel):
     reroute_after: Optional[Duration] = None
     cross_connect_delay: Duration = 0
     signalling: bool = False
+    handshake: Handshake = "in-turn"
+    cross_connects_at_once: Optional[Annotated[int, Field(ge=1)]] = None
     mtu: Annotated[int, Field(ge=68, le=16000)] = 1500
     _from_environment: bool = PrivateAttr(False)
 

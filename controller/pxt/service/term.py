@@ -50,6 +50,8 @@ class Term:
             failover=settings.failover,
             cross_connect_delay=settings.cross_connect_delay / 1000,
             signalling=settings.signalling,
+            handshake=settings.handshake,
+            cross_connects_at_once=settings.cross_connects_at_once,
             mtu=settings.mtu,
             writes=not watching,
         )

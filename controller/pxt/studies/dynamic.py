@@ -6,22 +6,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 from heapq import heappop, heappush
 from itertools import combinations, count
-from math import sqrt
+from math import ceil
 from random import Random
-from statistics import fmean, stdev
+from statistics import fmean
 from typing import NamedTuple
 
 from pxt.model import Demand, Network, Options
 from pxt.model.schemes import SchemeName
 from pxt.planning.causes import NoRoom
 from pxt.planning.online.planner import Planner
+from pxt.studies.intervals import standard_error, student
 from pxt.workers.job import Job
 
 WARM_UP = 5
 """Mean holding times that pass before counting starts. Under 1% of the empty start is left."""
-
-_STUDENT = (12.71, 4.31, 3.19, 2.78, 2.58, 2.45, 2.37, 2.31, 2.27, 2.23, 2.21, 2.18, 2.17, 2.15)
-"""Student's t for 95%, rounded up, by degrees of freedom from 1. The last also serves for more."""
 
 
 class Run(NamedTuple):
@@ -98,6 +96,5 @@ def blocking(runs: Sequence[Run]) -> tuple[float, tuple[float, float] | None]:
     mean = fmean(shares)
     if len(set(shares)) < 2:
         return mean, None
-    student = _STUDENT[min(len(runs) - 1, len(_STUDENT)) - 1]
-    half = student * stdev(shares) / sqrt(len(runs))
+    half = ceil(100 * student(len(runs) - 1)) / 100 * standard_error(shares)
     return mean, (max(0.0, mean - half), min(1.0, mean + half))

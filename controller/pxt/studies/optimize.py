@@ -43,15 +43,15 @@ def optimize(
     ``progress`` is called several times a second with the seconds used and the best cost so far.
 
     Raises:
-        PxtError: the plan's scheme is not ``pxt``, or ``seconds`` is negative or not finite, or
-            every worker died before it had found anything.
+        PxtError: the plan's scheme is not ``pxt`` or ``shared-mesh``, or ``seconds`` is negative
+            or not finite, or every worker died before it had found anything.
     """
     return search(plan, seconds, protection_only, seed, progress)[0]
 
 
 def check_search(plan: Plan, seconds: float) -> None:
-    if not scheme_of(plan.options).grows_trails:
-        raise PxtError(f"Only the pxt scheme can be optimised, not {plan.options.scheme}.")
+    if not scheme_of(plan.options).seeks_sharing:
+        raise PxtError(f"Only pxt and shared-mesh can be optimised, not {plan.options.scheme}.")
     check_seconds(seconds)
 
 

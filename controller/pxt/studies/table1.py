@@ -7,7 +7,7 @@ from typing import Any
 
 from pxt.model import Network, Options, Plan
 from pxt.model.errors import CheckFailed
-from pxt.model.schemes import DEDICATED, SHARED_PATH
+from pxt.model.schemes import DEDICATED, SHARED_MESH, SHARED_PATH
 from pxt.planning import lower_bound, plan_network
 from pxt.studies.schemes import verified
 from pxt.workers.job import Job
@@ -45,13 +45,15 @@ def row_jobs(name: str, network: Network, orders: int) -> list[Job]:
     return [
         Job(f"{name}, bound", _whatever_the_order, (network,)),
         *(Job(f"{name}, order {n}", _in_one_order, (network, n)) for n in range(1, orders + 1)),
+        *(Job(f"{name}, mesh order {n}", _mesh, (network, n)) for n in range(1, orders + 1)),
     ]
 
 
 def online_row(name: str, results: list[dict[str, Any]]) -> dict[str, Any]:
     """An instance's figures."""
     fixed, *orders = results
-    mean = {column: fmean(order[column] for order in orders) for column in orders[0]}
+    columns = dict.fromkeys(column for order in orders for column in order)
+    mean = {key: fmean(order[key] for order in orders if key in order) for key in columns}
     return {
         "instance": name,
         "working": mean.pop("working"),
@@ -86,6 +88,11 @@ def _in_one_order(network: Network, order: int) -> dict[str, Any]:
         "paper_algorithm": paper.protection,
         "pxt": trails.protection,
     }
+
+
+def _mesh(network: Network, order: int) -> dict[str, Any]:
+    plan = protected_plan(network, Options(SHARED_MESH.name), order)
+    return {"shared_mesh": plan.bandwidth.protection}
 
 
 def total(rows: list[dict[str, Any]]) -> dict[str, Any] | None:

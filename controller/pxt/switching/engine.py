@@ -11,7 +11,7 @@ from pxt.model.clients import Host, HostTable
 from pxt.model.options import FailoverMode
 from pxt.model.wiring import Wiring, common_part
 from pxt.protection.circuits import Policy
-from pxt.protection.signalling import Signalling
+from pxt.protection.signalling import Handshake, Signalling
 from pxt.protection.state import Protection
 from pxt.switching import wire
 from pxt.switching.checking import cabling, links, paths
@@ -65,6 +65,8 @@ class Engine:
         failover: FailoverMode = "controller",
         cross_connect_delay: float = 0.0,
         signalling: bool = False,
+        handshake: Handshake = "in-turn",
+        cross_connects_at_once: int | None = None,
         mtu: int = 1500,
         writes: bool = True,
     ) -> None:
@@ -82,8 +84,8 @@ class Engine:
         model = None
         if cross_connect_delay or signalling:
             travel = self.state.travel if signalling else {}
-            model = Signalling(cross_connect_delay, travel, in_turn=not scheme.sends_on_both)
-        self._signalling = ModelledSignalling(self.state, model)
+            model = Signalling(cross_connect_delay, handshake, cross_connects_at_once, travel)
+        self._signalling = ModelledSignalling(self.state, model, scheme.sends_on_both)
         self.prepared = PreparedFailovers(*parts, enabled=writes and not model)
         self.statuses = Statuses(*parts, self._signalling.waiting, report)
         helpers = self._signalling, self.prepared, self.statuses

@@ -9,11 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass
+from math import inf
 
 from pxt.model.clients import HostTable
 from pxt.protection.circuits import SpanState
 from pxt.protection.fabric import Inlet
-from pxt.protection.signalling import Signalling
+from pxt.protection.signalling import Busy, Signalling, Switchover
 from pxt.protection.state import Protection
 from pxt.switching.prepared import PreparedFailovers
 from pxt.switching.rules.channels import EndnodeRules
@@ -31,18 +32,32 @@ QUIET_TIME = 0.1
 class ModelledSignalling:
     """Holds a protection switch back at each node, if there is a ``model`` of signalling."""
 
-    def __init__(self, state: Protection, model: Signalling | None) -> None:
-        self._state, self.model = state, model
+    def __init__(self, state: Protection, model: Signalling | None, sends_on_both: bool) -> None:
+        self._state, self._model, self._sends_on_both = state, model, sends_on_both
+        self._busy: Busy = {}
         self.waiting: dict[Inlet, float] = {}
 
-    def hold(self, span: SpanState, now: float) -> list[Inlet]:
-        """Returns the inlets of a span's switch that need not wait."""
-        inlets = self._state.fabric.switched_by(span)
-        if not (self.model and span.protection):
-            return inlets
-        nodes, down = {node for node, _ in inlets}, self._state.links.down
-        times = self.model.switch_times(span.working, span.protection, nodes, down)
-        self.waiting.update((inlet, now + times[inlet[0]]) for inlet in inlets)
+    def hold(self, spans: list[SpanState], now: float) -> list[Inlet]:
+        """Returns the inlets of the spans' switches that need not wait."""
+        by_span = {span: self._state.fabric.switched_by(span) for span in spans}
+        if not self._model:
+            return [inlet for inlets in by_span.values() for inlet in inlets]
+        switchovers = {
+            span: Switchover(span.circuit.demand, span.working, route, dict(inlets))
+            for span, inlets in by_span.items()
+            if (route := span.protection)
+        }
+        times = self._model.switch_times(
+            list(switchovers.values()),
+            self._state.links.down,
+            sends_on_both=self._sends_on_both,
+            now=now,
+            busy=self._busy,
+        )
+        for span, switched in zip(switchovers, times):
+            for inlet in by_span[span]:
+                # Two spans can meet at an inlet of a trail. Neither may wait for the other.
+                self.waiting[inlet] = min(switched[inlet[0]], self.waiting.get(inlet, inf))
         return []
 
     def release(self, now: float) -> list[Inlet]:
@@ -78,9 +93,8 @@ class Writer:
         changes = self.state.take_changes()
         self.statuses.recheck(changes.circuits)
         inlets = [*changes.inlets, *also]
-        for span in changes.activated:
-            if span not in sent:
-                inlets += self.signalling.hold(span, now)
+        if activated := [span for span in changes.activated if span not in sent]:
+            inlets += self.signalling.hold(activated, now)
         inlets += self.signalling.release(now)
         if changes.moved:
             self.quiet_until = max(self.quiet_until, now + QUIET_TIME)

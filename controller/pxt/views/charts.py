@@ -1,113 +1,183 @@
-"""Line charts as SVG that needs no script and no style sheet, so that it can go into a paper."""
+"""Charts for a paper. Matplotlib draws them, and is imported only when one is rendered."""
 
 from __future__ import annotations
 
-import math
+import io
 import re
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
-from xml.etree.ElementTree import Element, SubElement, tostring
+import textwrap
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-_WIDTH, _HEIGHT = 760, 400
-_LEFT, _RIGHT, _TOP, _BOTTOM = 64, 560, 40, 348
-# Okabe and Ito's colours, which colour-blind readers can tell apart. The shapes are for print.
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. The rest is for print.
 _COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#333333", "#e69f00", "#56b4e9"
-_SHAPES = (
-    "m-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0",
-    "m-4-4h8v8h-8z",
-    "m0-5l5 9h-10z",
-    "m0-5.5l5.5 5.5l-5.5 5.5l-5.5-5.5z",
-    "m0 5l5-9h-10z",
-)
-_INK, _GRID, _MARK = "#1b2430", "#dfe3e8", "#b3261e"
+_MARKERS = "os^DvPX*"
+_DASHES = (), (5, 2), (1, 1.5), (6, 2, 1, 2), (2.5, 2.5), (9, 2), (5, 1.5, 1, 1.5, 1, 1.5)
+_MARK = "#b3261e"
+_STYLE: dict[Any, Any] = {
+    "axes.axisbelow": True,
+    "axes.titlesize": "medium",
+    "grid.color": "#dfe3e8",
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
+    "ps.fonttype": 42,
+    "savefig.dpi": 200,
+    "svg.fonttype": "none",
+    "text.parse_math": False,  # a name may hold dollar signs
+}
 
 Point = tuple[float, float]
+Range = Sequence[float]
+
+
+class Chart(Protocol):
+    @property
+    def title(self) -> str: ...
+
+    def draw(self, figure: Figure) -> None: ...
 
 
 class Series(NamedTuple):
     """Points, joined by a line.
 
-    With ``modelled``, those are the points of a dashed line, and ``points`` stand alone.
-    ``ranges`` holds a vertical error bar for each point that has one.
+    With ``modelled``, the line goes through those, and ``points`` stand alone. ``ranges`` holds a
+    vertical error bar for each point that has one.
     """
 
     name: str
     points: Sequence[Point]
     modelled: Sequence[Point] = ()
-    ranges: Sequence[tuple[float, float] | None] = ()
+    ranges: Sequence[Range | None] = ()
 
 
-def line_chart(
-    series: Sequence[Series],
-    *,
-    title: str,
-    across: str,
-    up: str,
-    mark: float | None = None,
-    mark_across: bool = False,
-    notes: Sequence[str] = (),
-) -> str:
-    """``mark`` is a time in ms, on the upright axis unless ``mark_across``. Axes start at 0."""
-    size = {"viewBox": f"0 0 {_WIDTH} {_HEIGHT}", "width": _WIDTH, "height": _HEIGHT}
-    chart = Element("svg", {k: str(v) for k, v in size.items()}, role="img")
-    chart.attrib.update({"xmlns": "http://www.w3.org/2000/svg", "font-family": "sans-serif"})
-    _add(chart, "title", title)
-    _add(chart, "rect", width=_WIDTH, height=_HEIGHT, fill="white")
-    _text(chart, title, _LEFT, 22, font_size=15, font_weight="bold")
-    _text(chart, across, (_LEFT + _RIGHT) / 2, _HEIGHT - 12, text_anchor="middle")
-    _text(chart, up, -(_TOP + _BOTTOM) / 2, 16, text_anchor="middle", transform="rotate(-90)")
+@dataclass(frozen=True)
+class Lines:
+    """A panel of curves for each heading, on common axes that start at 0.
 
-    points = [point for one in series for point in (*one.points, *one.modelled)]
-    points += [(0, span[1]) for one in series for span in one.ranges if span]
-    points.append((mark or 0, 0) if mark_across else (0, mark or 0))
-    x, x_ticks = _scale(max(point[0] for point in points), _LEFT, _RIGHT)
-    y, y_ticks = _scale(max(point[1] for point in points), _BOTTOM, _TOP)
-    for tick in x_ticks:
-        _add(chart, "path", d=f"M{x(tick)} {_TOP}V{_BOTTOM}", stroke=_GRID)
-        _text(chart, f"{tick:,g}", x(tick), _BOTTOM + 17, text_anchor="middle")
-    for tick in y_ticks:
-        _add(chart, "path", d=f"M{_LEFT} {y(tick)}H{_RIGHT}", stroke=_GRID)
-        _text(chart, f"{tick:,g}", _LEFT - 7, y(tick) + 4, text_anchor="end")
-    if mark is not None:
-        line = f"M{x(mark)} {_TOP}V{_BOTTOM}" if mark_across else f"M{_LEFT} {y(mark)}H{_RIGHT}"
-        place = (x(mark) - 4, _BOTTOM - 6) if mark_across else (_RIGHT - 4, y(mark) + 14)
-        _add(chart, "path", d=line, stroke=_MARK, stroke_dasharray="2 3")
-        _text(chart, f"{mark:g} ms", *place, fill=_MARK, text_anchor="end")
+    ``mark`` is a time in ms, on the upright axis unless ``mark_across``. ``style`` is ``line``,
+    ``stairs`` for a distribution, or ``dots`` for points that are not joined.
+    """
 
-    for number, one in enumerate(series):
-        colour, shape = _COLOURS[number % len(_COLOURS)], _SHAPES[number % len(_SHAPES)]
-        group = _add(chart, "g", fill=colour)
-        if line := "L".join(f"{x(a)} {y(b)}" for a, b in one.modelled or one.points):
-            look = {"stroke_width": 1.5, "stroke_dasharray": "6 4" if one.modelled else "none"}
-            _add(group, "path", d=f"M{line}", fill="none", stroke=colour, **look)
-        for (a, _), span in zip(one.points, one.ranges):
+    title: str
+    panels: Mapping[str, Sequence[Series]]
+    across: str
+    up: str
+    mark: float | None = None
+    mark_across: bool = False
+    notes: Sequence[str] = ()
+    style: str = "line"
+
+    def draw(self, figure: Figure) -> None:
+        names = list(dict.fromkeys(one.name for panel in self.panels.values() for one in panel))
+        columns = 1 if max(map(len, names), default=0) > 40 else 2
+        legend_rows = -(-len(names) // columns)
+        figure.set_size_inches(3.6 + 3 * len(self.panels), 4 + 0.22 * legend_rows)
+        grid = figure.subplots(1, len(self.panels), sharex=True, sharey=True, squeeze=False)[0]
+        handles = {}
+        for axes, (heading, panel) in zip(grid, self.panels.items()):
+            for one in panel:
+                handles[one.name] = self._curve(axes, one, names.index(one.name))
+            axes.set(title=_plain(heading), xlabel=self.across)
+            axes.grid()
+            if self.mark is not None:
+                self._mark(axes, self.mark)
+        grid[0].set(ylabel=self.up, xlim=(0, None), ylim=(0, None))
+        notes = textwrap.fill(_plain(" ".join(self.notes)), int(15 * figure.get_figwidth()))
+        legend = figure.legend(
+            handles.values(),
+            ["-"] * len(handles),  # Matplotlib would leave out a name that starts with "_"
+            loc="outside lower center",
+            ncols=columns,
+            handlelength=4,
+            frameon=False,
+            title=notes,
+            title_fontsize="small",
+        )
+        for text, name in zip(legend.get_texts(), handles):
+            text.set_text(_plain(name))
+
+    def _curve(self, axes: Axes, one: Series, number: int) -> Any:
+        colour, marker = _COLOURS[number % len(_COLOURS)], _MARKERS[number % len(_MARKERS)]
+        look: dict[str, Any] = {"color": colour, "fillstyle": "none", "clip_on": False}
+        dashes = "none" if self.style == "dots" else (0, _DASHES[number % len(_DASHES)])
+        line: dict[str, Any] = {"linestyle": dashes, "linewidth": 1.3}
+        if self.style == "stairs":
+            line |= {"drawstyle": "steps-post", "markevery": 0.2}
+        for (x, _), span in zip(one.points, one.ranges):
             if span:
-                bar = f"M{x(a) - 3} {y(span[0])}h6m-3 0V{y(span[1])}m-3 0h6"
-                _add(group, "path", d=bar, fill="none", stroke=colour)
-        for a, b in one.points:
-            marker = _add(group, "path", d=f"M{x(a)} {y(b)}{shape}")
-            _add(marker, "title", f"{one.name}: {a:,.4g}, {b:,.4g}")
-        _add(group, "path", d=f"M{_RIGHT + 22} {_TOP + 8 + 22 * number}{shape}")
-        _text(chart, one.name, _RIGHT + 34, _TOP + 12 + 22 * number)
-    for number, note in enumerate(notes):
-        _text(chart, note, _RIGHT + 16, _TOP + 24 + 22 * len(series) + 16 * number, font_size=11)
-    return tostring(chart, "unicode") + "\n"
+                axes.plot([x, x], span, marker="_", color=colour, linewidth=0.8)
+        if not one.modelled:
+            return axes.plot(*_columns(one.points), marker=marker, **look, **line)[0]
+        (curve,) = axes.plot(*_columns(one.modelled), **look, **line)
+        return curve, axes.plot(*_columns(one.points), marker=marker, linestyle="none", **look)[0]
+
+    def _mark(self, axes: Axes, ms: float) -> None:
+        (axes.axvline if self.mark_across else axes.axhline)(ms, color=_MARK, linewidth=0.7)
+        place = (ms, 0.01) if self.mark_across else (0.99, ms)
+        along = axes.get_xaxis_transform() if self.mark_across else axes.get_yaxis_transform()
+        axes.text(*place, f"{ms:g} ms ", transform=along, color=_MARK, ha="right", va="bottom")
 
 
-def _scale(most: float, start: int, end: int) -> tuple[Callable[[float], float], list[float]]:
-    """From 0 to a round number: the place of each value, and the values to label."""
-    rough = (most or 1) / 7
-    power = 10 ** math.floor(math.log10(rough))
-    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
-    ticks = [step * n for n in range(math.ceil((most or 1) / step) + 1)]
-    return lambda value: round(start + (end - start) * value / ticks[-1], 1), ticks
+class Bar(NamedTuple):
+    value: float
+    range: Range | None = None
 
 
-def _add(parent: Element, tag: str, text: str = "", /, **values: object) -> Element:
-    element = SubElement(parent, tag, {k.replace("_", "-"): str(v) for k, v in values.items()})
-    element.text = re.sub("[\x00-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)  # not in XML
-    return element
+@dataclass(frozen=True)
+class Bars:
+    """A panel for each measure, with a bar for each name that has that measure."""
+
+    title: str
+    names: Sequence[str]
+    measures: Mapping[str, Sequence[Bar | None]]
+    notes: Sequence[str] = ()
+
+    def draw(self, figure: Figure) -> None:
+        figure.set_size_inches(3.4 + 2.9 * len(self.measures), 1.7 + 0.4 * len(self.names))
+        grid = figure.subplots(1, len(self.measures), sharey=True, squeeze=False)[0]
+        for axes, (measure, bars) in zip(grid, self.measures.items()):
+            for row, bar in ((row, bar) for row, bar in enumerate(bars) if bar):
+                low, high = bar.range or (bar.value, bar.value)
+                error = [[bar.value - low], [high - bar.value]] if low < high else None
+                drawn = axes.barh(row, bar.value, 0.6, xerr=error, capsize=3, color="#7fb8d8")
+                axes.bar_label(drawn, [f"{bar.value:,.1f}".removesuffix(".0")], padding=3)
+            axes.set_xlabel(measure)
+            axes.margins(x=0.22)
+            axes.grid(axis="x")
+        names = [textwrap.fill(_plain(name), 26) for name in self.names]
+        grid[0].set_yticks(range(len(names)), names)
+        grid[0].set(ylabel="scheme", ylim=(len(names) - 0.5, -0.5))
+        notes = textwrap.fill(_plain(" ".join(self.notes)), int(15 * figure.get_figwidth()))
+        figure.supxlabel(notes, fontsize="small")
 
 
-def _text(parent: Element, text: str, x: float, y: float, **look: object) -> None:
-    _add(parent, "text", text, x=x, y=y, **{"font_size": 13, "fill": _INK, **look})
+def render(chart: Chart, ending: str = "svg") -> bytes:
+    """In the format of a file's ending, such as ``.pdf`` or ``.png``. An unknown one gives SVG."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    content, title = io.BytesIO(), _plain(chart.title)
+    with rc_context({**_STYLE, "svg.hashsalt": title}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|constrained_layout|Matplotlib currently")
+        figure = Figure(layout="constrained")
+        chart.draw(figure)
+        figure.suptitle(textwrap.fill(title, int(10 * figure.get_figwidth())))
+        kind = ending.lower().lstrip(".")
+        # PGF is drawn by a LaTeX that may not be there.
+        kind = kind if kind in figure.canvas.get_supported_filetypes() and kind != "pgf" else "svg"
+        # With no date, the same figures give the same file.
+        facts = {"svg": {"Title": title, "Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+        figure.savefig(content, format=kind, metadata=facts)
+    return content.getvalue()
+
+
+def _columns(points: Sequence[Point]) -> tuple[list[float], list[float]]:
+    return [x for x, _ in points], [y for _, y in points]
+
+
+def _plain(text: str) -> str:
+    return re.sub("[\x00-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)  # which XML cannot hold

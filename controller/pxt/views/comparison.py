@@ -1,22 +1,48 @@
-"""Schemes side by side, and Table 1 beside the published one, as text."""
+"""Schemes side by side as text, CSV, LaTeX and charts, and Table 1 beside the published one."""
 
 from __future__ import annotations
 
+import csv
+import io
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
+from pxt.formats.export import as_text
 from pxt.model.distance import MARK_MS
-from pxt.views.charts import Series, line_chart
+from pxt.model.schemes import title_of
+from pxt.views.charts import Bar, Bars, Lines, Series
 
 Row = Mapping[str, Any]
 
 _TITLES = {
+    "working": "working",
+    "protection": "protection",
+    "cost": "cost",
+    "branch_points": "branch points",
+    "unprotected": "unprotected",
+    "blocked": "blocked",
     "restoration_ms": "worst ms (modelled)",
     "over_50_ms": "over 50 ms",
     "over_limit": "over limit",
     "highest_channel": "highest channel",
+    "cross_connects": "cross-connects",
+    "wait_ms": "wait ms (modelled)",
+    "outage_ms": "outage ms (modelled)",
 }
-"""The columns that only some comparisons have."""
+_COUNTS_OF_FAULTS = "unprotected", "blocked", "over_50_ms", "over_limit"
+_LATEX = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{character: f"{{{character}}}" for character in "[]*`'"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': "''",
+    "\N{PLUS-MINUS SIGN}": r"$\pm$",
+}
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
@@ -33,26 +59,106 @@ def figure(value: float | None) -> str:
     return f"{value:,.0f}" if value == int(value) else f"{value:,.1f}"
 
 
-def scheme_table(rows: Sequence[Row], *, with_cost: bool) -> Iterator[str]:
-    """One line for each scheme. Cost is worth a column only if some link does not cost 1."""
-    keys = ["working", "protection", "cost", "branch_points", "unprotected", "blocked"]
-    if not with_cost:
-        keys.remove("cost")
-    keys += (key for key in _TITLES if any(key in row for row in rows))
-    head = ["scheme", "survives", *(_TITLES.get(key, key.replace("_", " ")) for key in keys)]
-    body = [[row["scheme"], row["survives"], *(figure(row.get(k)) for k in keys)] for row in rows]
-    return aligned([head, *body])
+@dataclass(frozen=True)
+class SchemeTable:
+    """Cost is worth a column only if some link does not cost 1. ``notes`` go below the table."""
+
+    network: str
+    rows: Sequence[Row]
+    with_cost: bool
+    notes: Sequence[str]
+
+    @property
+    def _keys(self) -> list[str]:
+        present = (key for key in _TITLES if any(key in row for row in self.rows))
+        return [key for key in present if self.with_cost or key != "cost"]
+
+    def _cells(self, keys: Sequence[str]) -> list[list[str]]:
+        def cell(row: Row, key: str) -> str:
+            low, high = row.get("ci95", {}).get(key, (0, 0))
+            if high - low > 1e-9:
+                return f"{row[key]:,.1f} \N{PLUS-MINUS SIGN} {(high - low) / 2:,.1f}"
+            return figure(row.get(key))
+
+        head = ["scheme", "survives", *map(_TITLES.__getitem__, keys)]
+        body = ([r["scheme"], r["survives"], *(cell(r, key) for key in keys)] for r in self.rows)
+        return [head, *body]
+
+    def lines(self) -> list[str]:
+        return [*aligned(self._cells(self._keys)), "", *self.notes]
+
+    def csv(self) -> str:
+        """Unrounded. A column that has intervals is followed by their two ends."""
+        sides = ("ci95_low", "ci95_high") if any("ci95" in row for row in self.rows) else ()
+        names = {key: f"modelled_{key}" if key.endswith("_ms") else key for key in self._keys}
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        figures = (f"{n}_{side}" if side else n for n in names.values() for side in ("", *sides))
+        writer.writerow(["scheme", "survives", "orders", *figures, "about"])
+        for row in self.rows:
+            cells = [as_text(row["scheme"]), row["survives"], row.get("orders", 1)]
+            for key in names:
+                cells += [row.get(key), *row.get("ci95", {}).get(key, [None] * len(sides))]
+            writer.writerow([*cells, row.get("about")])
+        return text.getvalue()
+
+    def latex(self) -> str:
+        """A ``tabular`` that needs no package. Counts of faults that are all 0 are left out."""
+        keys = [
+            key
+            for key in self._keys
+            if key not in _COUNTS_OF_FAULTS or any(row.get(key) for row in self.rows)
+        ]
+        head, *body = ([_escaped(cell) for cell in line] for line in self._cells(keys))
+        stacked = (title.replace(" (", r"\\(").replace("h p", r"h\\p") for title in head)
+        notes = _escaped(" ".join(self.notes))
+        return "\n".join(
+            [
+                rf"\begin{{tabular}}{{ll{'r' * len(keys)}}}",
+                r"\hline",
+                " & ".join(rf"\shortstack{{{title}}}" for title in stacked) + r" \\",
+                r"\hline",
+                *(" & ".join(line) + r" \\" for line in body),
+                r"\hline",
+                rf"\multicolumn{{{len(head)}}}{{p{{0.9\linewidth}}}}{{\footnotesize {notes}}}",
+                "\\end{tabular}\n",
+            ]
+        )
+
+    def chart(self) -> Bars:
+        measures = {"protection": "protection channels"}
+        if len({row["working"] for row in self.rows}) > 1:
+            measures["working"] = "working channels"
+        if time := next((key for key in ("outage_ms", "wait_ms") if key in self._keys), None):
+            measures[time] = f"mean {time.removesuffix('_ms')}, ms (modelled)"
+        bars = {
+            title: [
+                Bar(row[key], row.get("ci95", {}).get(key)) if key in row else None
+                for row in self.rows
+            ]
+            for key, title in measures.items()
+        }
+        names = [
+            title_of(row["scheme"]) + " (survives link cuts only)" * (row["survives"] == "link")
+            for row in self.rows
+        ]
+        return Bars(f"Protection schemes on {self.network}", names, bars, self.notes)
 
 
-def limit_chart(name: str, rows: Sequence[Row]) -> str:
-    """Each scheme's channels against the time limit, as SVG."""
-    points: dict[str, list[tuple[float, float]]] = {}
+def _escaped(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in text).replace("--", "-{}-")
+
+
+def limit_chart(name: str, rows: Sequence[Row]) -> Lines:
+    """Each scheme's channels against the time limit."""
+    curves: dict[str, list[tuple[float, float]]] = {}
+    late = {row["scheme"] for row in rows if row.get("over_limit")}
     for row in rows:
-        channels = row["working"] + row["protection"]
-        points.setdefault(row["scheme"], []).append((row["limit_ms"], channels))
-    return line_chart(
-        [Series(*one) for one in points.items()],
-        title=f"{name}: channels against the limit on restoration time",
+        label = title_of(row["scheme"]) + ", over some limits" * (row["scheme"] in late)
+        curves.setdefault(label, []).append((row["limit_ms"], row["working"] + row["protection"]))
+    return Lines(
+        f"{name}: channels against the limit on restoration time",
+        {"": [Series(*curve) for curve in curves.items()]},
         across="limit on modelled restoration time (ms)",
         up="working and protection channels",
         mark=MARK_MS if rows[-1]["limit_ms"] > MARK_MS / 2 else None,
@@ -64,8 +170,10 @@ def table1_lines(rows: Sequence[Row], total: Row | None) -> Iterator[str]:
     """Our figures, with the published ones in brackets."""
     titles = {"working": "working", "dedicated": "1+1", "shared_path": "path"}
     own = ["optimized", "bound"] if "optimized" in rows[0] else ["bound"]
+    mesh = {"shared_mesh": "mesh", "shared_mesh_optimized": "mesh, optimized"}
+    mesh = {key: title for key, title in mesh.items() if key in rows[0]}
     head = (text for title in titles.values() for text in (title, ""))
-    table = [["instance", *head, "pxt, section 4", "", "pxt, default", *own]]
+    table = [["instance", *head, "pxt, section 4", "", "pxt, default", *own, *mesh.values()]]
     for row in [*rows, total] if total else rows:
         pairs = (text for k in titles for text in (f"{row[k]:,.0f}", f"({row['paper'][k]:,})"))
         trails = f"{row['paper_algorithm']:,.0f}", f"({row['paper']['pxt']:,})"
@@ -76,6 +184,7 @@ def table1_lines(rows: Sequence[Row], total: Row | None) -> Iterator[str]:
                 *trails,
                 f"{row['pxt']:,.0f}",
                 *(figure(row[key]) for key in own),
+                *("-" if row[key] is None else f"{row[key]:,.0f}" for key in mesh),
             ]
         )
     return aligned(table)

@@ -7,8 +7,7 @@ from collections.abc import Iterable, Iterator
 from pxt.model import Plan, Route, scheme_of, trails
 from pxt.model.distance import MARK_MS, lengths_of
 from pxt.model.limits import link_costs
-from pxt.model.plan import Restoration, highest_channel, restoration
-from pxt.model.trails import CrossConnects
+from pxt.model.plan import Restoration, highest_channel, restoration, why_late
 from pxt.model.words import counted, some
 from pxt.planning import Bound
 
@@ -20,7 +19,7 @@ _WIDTH = 70
 def describe_options(plan: Plan) -> str:
     options = plan.options
     scheme = scheme_of(options)
-    words: list[str] = [scheme.name]
+    words = [f"{plan.label} (given routes, {scheme.name} channels)" if plan.label else scheme.title]
     if scheme.grows_trails and options.algorithm == "paper":
         words.append("the paper's algorithm")
     if scheme.reserves:
@@ -80,6 +79,8 @@ def _restoration_line(plan: Plan, times: Restoration) -> str:
         line += f"; {times.over_limit:,} over their limit"
     switching, lengths = plan.options.switching_time, lengths_of(plan.network)
     model = f"light and {switching:g} ms of switching" if switching else "light alone"
+    if switching and not scheme_of(plan.options).preconnects:
+        model += f", and {switching / 2:g} ms more at each branch point"
     estimated = f", {lengths.source}" if lengths and lengths.estimated else ""
     return f"{line} (modelled: {model}{estimated})"
 
@@ -93,7 +94,7 @@ def summary(plan: Plan, lower_bound: Bound | None = None) -> Iterator[str]:
     found = trails(plan)
     if found:
         closed = sum(trail.closed for trail in found)
-        branches = len(CrossConnects(plan.protection_routes()).branch_points())
+        branches = len(plan.cross_connects.branch_points())
         branching = f"; {counted(branches, 'branch point')}" if branches else ""
         facts.append(("Trails", f"{len(found) - closed:,} open, {closed:,} closed{branching}"))
     yield from (f"{caption:11}{text}" for caption, text in facts)
@@ -108,7 +109,8 @@ def summary(plan: Plan, lower_bound: Bound | None = None) -> Iterator[str]:
     if scheme_of(plan.options).reserves:
         exposed = ((d.bundle or d.id, d.cause or "") for d in plan.demands if not d.protected)
         yield from _section("Unprotected", _by_cause(exposed))
-    late = ((demand.bundle or demand.id, demand.note) for demand in plan.demands if demand.note)
+    causes = ((d, why_late(d, plan.restoration_ms.get(d.id), plan.options)) for d in plan.demands)
+    late = ((demand.bundle or demand.id, cause) for demand, cause in causes if cause)
     yield from _section("Over their limit", _by_cause(late))
     yield from _section("Blocked", _by_cause((b.demand.id, b.cause) for b in plan.blocked))
 

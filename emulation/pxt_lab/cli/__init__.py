@@ -7,7 +7,7 @@ import typer
 
 from pxt.cli.runner import make_app, run
 from pxt_lab.cli import compare, drills, flags, up
-from pxt_lab.cli.outputs import chart_files, check_outputs, show, write
+from pxt_lab.cli.outputs import Outputs, show
 
 app = make_app("pxt-lab", "Break a network on Mininet and Open vSwitch, and time its recovery.")
 for command in drills.drill, compare.compare, up.up:
@@ -23,14 +23,15 @@ def report(
     junit: flags.JunitFlag = None,
     html: flags.HtmlFlag = None,
     svg: flags.SvgFlag = None,
+    chart: flags.ChartFlag = None,
 ) -> None:
     """Show a saved result, and write it in other forms."""
     from pxt_lab.drill.results import load_results
 
-    charts = chart_files(svg)
-    check_outputs([file], charts, csv=csv, junit=junit, html=html)
+    outputs = Outputs(csv, junit, html, chart, svg)
+    outputs.check([file])
     results = load_results(file)
-    write(results, charts, csv=csv, junit=junit, html=html)
+    outputs.write(results)
     show(results)
 
 

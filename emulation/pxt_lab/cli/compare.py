@@ -6,14 +6,15 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Optional
 
 from pxt.cli.flags.jobs import CheckpointFlag, ClusterFlag
-from pxt.cli.options import Source, takes_network
+from pxt.cli.flags.signalling import AtOnceFlag, Handshake, HandshakesFlag, note_if_unused
+from pxt.cli.options import PlansArgument, Source, takes_network
 from pxt.cli.runner import JsonFlag, note, print_json
 from pxt.model import Plan, PxtError
-from pxt.model.schemes import ONLINE_SCHEMES, RING
+from pxt.model.schemes import ONLINE_SCHEMES, RING, SHARED_MESH, title_of
 from pxt_lab.cli import flags
 from pxt_lab.cli.drills import finish
 from pxt_lab.cli.inputs import plan_of, settings_from
-from pxt_lab.cli.outputs import chart_files, check_outputs, show, write
+from pxt_lab.cli.outputs import Outputs, show
 from pxt_lab.scenario.choices import Each
 
 if TYPE_CHECKING:
@@ -23,13 +24,16 @@ SAMPLE = 2
 """The demands that a sweep over delays times in each fault, unless it is told otherwise."""
 
 
-@takes_network(without=["scheme", "scope", "revisit"])
+@takes_network(without=["scheme", "scope", "revisit", "routes"], then="plans")
 def compare(
     source: Source,
+    plans: PlansArgument = None,
     each: flags.EachFlag = Each.link,
     repeat: flags.RepeatFlag = 1,
     control_delay: flags.ControlDelayFlag = None,
     cross_connect_delay: flags.CrossConnectDelaysFlag = None,
+    handshake: HandshakesFlag = None,
+    cross_connects_at_once: AtOnceFlag = None,
     propagation: flags.PropagationFlag = False,
     controller_at: flags.ControllerAtFlag = None,
     flow_cache: flags.FlowCacheFlag = False,
@@ -40,50 +44,64 @@ def compare(
     junit: flags.JunitFlag = None,
     html: flags.HtmlFlag = None,
     svg: flags.SvgFlag = None,
+    chart: flags.ChartFlag = None,
     cluster: ClusterFlag = None,
     checkpoint: CheckpointFlag = None,
     json: JsonFlag = False,
 ) -> None:
-    """Fail each link under each scheme in turn.
+    """Fail each link under each scheme in turn, and under each PLAN.
 
     With a list of cross-connect delays, do so at each, and beside a ring. Otherwise do so once
     without control and cross-connect delays, and once with any that are given.
     """
+    from pxt.cli.own_plans import labelled, own_plans
     from pxt_lab.cli.progress import Outcome, run_drill
     from pxt_lab.cli.sharing import run_shared
     from pxt_lab.drill import results, sweeps
     from pxt_lab.drill.rig import Rig
     from pxt_lab.drill.shares import Sweep
+    from pxt_lab.scenario.layout import laid_out
 
     delays = _delays(cross_connect_delay)
-    is_sweep = len(delays) > 1
+    is_sweep, handshakes = len(delays) > 1, list(dict.fromkeys(handshake or [Handshake.in_turn]))
     plain = settings_from(
         propagation=propagation,
         controller_at=controller_at,
         flow_cache=flow_cache,
         probe_interval=probe_interval,
         time_every=time_every,
+        handshake=handshakes[0],
+        cross_connects_at_once=cross_connects_at_once,
         sample=SAMPLE if is_sweep and sample is None and not time_every else sample,
     )
     base = settings_from(plain, control_delay=control_delay, signalling=is_sweep and propagation)
-    series = [settings_from(base, cross_connect_delay=delay) for delay in delays]
+    note_if_unused(any(delays), handshake, cross_connects_at_once)
+    series = [
+        settings_from(base, cross_connect_delay=delay, handshake=one)
+        for one in handshakes[: None if any(delays) else 1]
+        for delay in delays
+    ]
     if not is_sweep and series != [plain]:
         series.insert(0, plain)
-    charts = chart_files(svg or (html if is_sweep else None))
-    check_outputs([source.name], charts, csv=csv, junit=junit, html=html, checkpoint=checkpoint)
-    plans = [plan_of(source.under(scheme), plain) for scheme in ONLINE_SCHEMES]
-    faults = [sweeps.faults_of(plans[0], each)] * len(plans)
-    if is_sweep and (ring := _ring(source, plans[0], each, plain)):
-        plans, faults = [*plans, ring], [*faults, sweeps.faults_of(ring, each)]
+    outputs = Outputs(csv, junit, html, chart, svg or (html if is_sweep and not chart else None))
+    outputs.check([*source.files, *(plans or ())], checkpoint=checkpoint)
+    ours = [plan_of(source.under(scheme), plain) for scheme in ONLINE_SCHEMES]
+    if ring := _ring(source, ours[0], each, plain) if is_sweep else None:
+        ours.append(ring)
+    own = [labelled(source.plan(), source.name)] if source.saved and source.saved.label else []
+    own += own_plans(plans or (), source.network, source.options, [source.seed])
     wanted = [
         Sweep(
-            ", modelled ".join([plan.options.scheme, *settings.modelled]),
+            ", modelled ".join([title_of(plan.name), *settings.modelled]),
             plan,
             settings,
-            list(map(sweeps.cycle, steps)) * repeat,
+            list(map(sweeps.cycle, sweeps.faults_of(plan if plan is ring else ours[0], each)))
+            * repeat,
         )
-        for settings, (plan, steps) in itertools.product(series, zip(plans, faults))
+        for settings, plan in itertools.product(series, [*ours, *map(laid_out, _apart(own))])
     ]
+    # Programs may read the runs by position, so those that came later go last.
+    wanted.sort(key=lambda sweep: (bool(sweep.plan.label), sweep.plan.name == SHARED_MESH.name))
     outcomes: list[Outcome] = []
     try:
         if cluster is not None or checkpoint:
@@ -97,10 +115,21 @@ def compare(
                     break
     finally:
         if runs := [outcome.result for outcome in outcomes]:
-            write(runs, charts, csv=csv, junit=junit, html=html)
+            outputs.write(runs)
             content = {"format": results.FORMAT, "runs": [result.to_json() for result in runs]}
             print_json(content) if json else show(runs)
     finish(outcomes)
+
+
+def _apart(plans: list[Plan]) -> list[Plan]:
+    """Each run is a row, so plans of one label are numbered."""
+    labels = [plan.label for plan in plans]
+    return [
+        replace(plan, label=f"{plan.label} {labels[: at + 1].count(plan.label)}")
+        if labels.count(plan.label) > 1
+        else plan
+        for at, plan in enumerate(plans)
+    ]
 
 
 def _delays(text: Optional[str]) -> list[float]:

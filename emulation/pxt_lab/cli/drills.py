@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Optional
 import typer
 
 from pxt.cli.flags.jobs import CheckpointFlag, ClusterFlag
+from pxt.cli.flags.signalling import AtOnceFlag, HandshakeFlag, note_if_unused
 from pxt.cli.options import Source, takes_network
 from pxt.cli.runner import JsonFlag, print_json
 from pxt.model import PxtError
 from pxt_lab.cli import flags
 from pxt_lab.cli.inputs import plan_of, program, settings_from
-from pxt_lab.cli.outputs import check_outputs, show, write
+from pxt_lab.cli.outputs import Outputs, show
 
 if TYPE_CHECKING:
     from pxt_lab.cli.progress import Outcome
@@ -42,6 +43,8 @@ def drill(
     propagation: flags.PropagationFlag = False,
     controller_at: flags.ControllerAtFlag = None,
     signalling: flags.SignallingFlag = False,
+    handshake: HandshakeFlag = None,
+    cross_connects_at_once: AtOnceFlag = None,
     bfd: flags.BfdFlag = False,
     bfd_interval: flags.BfdIntervalFlag = None,
     flow_cache: flags.FlowCacheFlag = False,
@@ -53,6 +56,7 @@ def drill(
     csv: flags.CsvFlag = None,
     junit: flags.JunitFlag = None,
     html: flags.HtmlFlag = None,
+    chart: flags.ChartFlag = None,
     capture: flags.CaptureFlag = None,
     cluster: ClusterFlag = None,
     checkpoint: CheckpointFlag = None,
@@ -93,15 +97,12 @@ def drill(
         controller_at=controller_at,
         controllers=controllers,
         signalling=signalling or None,
+        handshake=handshake,
+        cross_connects_at_once=cross_connects_at_once,
     )
-    check_outputs(
-        [source.name, scenario],
-        csv=csv,
-        junit=junit,
-        html=html,
-        capture=capture,
-        checkpoint=checkpoint,
-    )
+    note_if_unused(settings.is_signalled, handshake, cross_connects_at_once)
+    outputs = Outputs(csv, junit, html, chart)
+    outputs.check([*source.files, scenario], capture=capture, checkpoint=checkpoint)
     plan = plan_of(source, settings)
     if loaded:
         groups = [[step] for step in sweeps.rehearsed(loaded, plan, repeat, settings)]
@@ -123,5 +124,5 @@ def drill(
     try:
         print_json(outcome.result.to_json()) if json else show([outcome.result])
     finally:
-        write([outcome.result], csv=csv, junit=junit, html=html)
+        outputs.write([outcome.result])
     finish([outcome])

@@ -47,12 +47,12 @@ ControlDelayFlag = Annotated[
     Optional[float], _option("Testbed", "MS", "Modelled one-way delay to the controller.")
 ]
 CrossConnectDelayFlag = Annotated[
-    Optional[float], _option("Testbed", "MS", "Modelled delay at each node that has to switch.")
+    Optional[float], _option("Signalling", "MS", "Modelled delay at each node that has to switch.")
 ]
 CrossConnectDelaysFlag = Annotated[
     Optional[str],
     _option(
-        "Testbed", "MS,...", "Modelled delay at each node that has to switch. A list is swept."
+        "Signalling", "MS,...", "Modelled delay at each node that has to switch. A list is swept."
     ),
 ]
 PropagationFlag = Annotated[
@@ -64,7 +64,7 @@ ControllerAtFlag = Annotated[
 SignallingFlag = Annotated[
     bool,
     _option(
-        "Testbed", None, "Switch node by node, also with no cross-connect delay.", "--signalling"
+        "Signalling", None, "Switch node by node, also with no cross-connect delay.", "--signalling"
     ),
 ]
 BfdFlag = Annotated[bool, _option("Testbed", None, "Watch the links with BFD.", "--bfd")]
@@ -96,5 +96,9 @@ HtmlFlag = Annotated[Optional[Path], _option("Output", "FILE", "A report that wo
 SvgFlag = Annotated[
     Optional[Path],
     _option("Output", "NAME", "A comparison's charts, as NAME-outage.svg and NAME-spare.svg."),
+]
+ChartFlag = Annotated[
+    Optional[Path],
+    _option("Output", "FILE", "The main chart as SVG, PDF or PNG; others beside it."),
 ]
 CaptureFlag = Annotated[Optional[Path], _option("Output", "FILE", "Every frame, as pcapng.")]

@@ -5,7 +5,7 @@ from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING, Optional
 
-from pxt.cli.options import NO_DEMANDS, Source
+from pxt.cli.options import Source
 from pxt.model import Plan, PxtError
 
 if TYPE_CHECKING:
@@ -41,9 +41,7 @@ def plan_of(source: Source, settings: "Settings") -> Plan:
     control_delays(source.network, settings)
     plan = laid_out(source.plan())
     if not (plan.demands or plan.network.hosts):
-        raise PxtError(
-            f"{source.name} {'has only blocked demands.' if plan.blocked else NO_DEMANDS}"
-        )
+        raise PxtError(source.missing_demands() or f"{source.name} has only blocked demands.")
     return plan
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Optional
 
 import typer
 
+from pxt.cli.flags.signalling import AtOnceFlag, HandshakeFlag, note_if_unused
 from pxt.cli.operate import TokenFile
 from pxt.cli.options import Source, takes_network
 from pxt.cli.runner import note
@@ -33,6 +34,10 @@ def up(
     control_delay: flags.ControlDelayFlag = None,
     propagation: flags.PropagationFlag = False,
     controller_at: flags.ControllerAtFlag = None,
+    cross_connect_delay: flags.CrossConnectDelayFlag = None,
+    signalling: flags.SignallingFlag = False,
+    handshake: HandshakeFlag = None,
+    cross_connects_at_once: AtOnceFlag = None,
     bfd: flags.BfdFlag = False,
     bfd_interval: flags.BfdIntervalFlag = None,
     flow_cache: flags.FlowCacheFlag = False,
@@ -55,8 +60,15 @@ def up(
         propagation=propagation,
         controller_at=controller_at,
         controllers=controllers,
+        cross_connect_delay=cross_connect_delay,
+        signalling=signalling or None,
+        handshake=handshake,
+        cross_connects_at_once=cross_connects_at_once,
     )
+    note_if_unused(settings.is_signalled, handshake, cross_connects_at_once)
     address, outside = Address.parse(api or DEFAULT_API, "--api"), None
+    if controller and settings.is_signalled:
+        raise PxtError("signalling is modelled by the controller, so give those flags to your own")
     if controller:
         outside = Outside(
             Address.parse(controller, "--controller"), address, read_token(token_file)

@@ -17,6 +17,7 @@ from pxt_lab.scenario.delays import ControlChannels
 from pxt_lab.scenario.settings import Settings
 from pxt_lab.testbed.network import Testbed
 from pxt_lab.testbed.priority import DEVICE, promoted
+from pxt_lab.testbed.workspace import TestbedError
 
 
 class StolenTime:
@@ -44,7 +45,7 @@ def describe_environment(testbed: Testbed, ryu_manager: str | None) -> dict[str,
     return {
         "date": datetime.now(timezone.utc).isoformat(timespec="seconds"),
         "pxt_sdn": version("pxt-sdn"),
-        "controller": run(ryu_manager, "--version").strip()
+        "controller": _version(testbed, ryu_manager)
         if ryu_manager
         else f"os-ken {version('os-ken')}",
         "open_vswitch": run("ovs-vsctl", "--version").splitlines()[0].split()[-1],
@@ -57,6 +58,13 @@ def describe_environment(testbed: Testbed, ryu_manager: str | None) -> dict[str,
         "realtime_scheduling": realtime,
         "memory_mb": round(testbed.workspace.memory() / 1e6),
     }
+
+
+def _version(testbed: Testbed, program: str) -> str:
+    try:
+        return testbed.workspace.run("timeout", "--signal=KILL", 20, program, "--version").strip()
+    except TestbedError:
+        return f"{Path(program).name}, which gave no version"
 
 
 def describe_distance(plan: Plan, settings: Settings) -> Distance | None:

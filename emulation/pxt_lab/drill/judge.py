@@ -53,6 +53,7 @@ class Verdict:
                 d.id for d in self.affected if d.id not in restored and not self._owed(d)
             ],
             switches_changed=self.switches_changed,
+            switched_ms=self._switched(writes) if self.step.strikes_once else {},
             rules_sent=sum(event["rules"] for event in writes),
             timed=[demand.id for demand in self.timing.fine if demand.id in self.outages],
             outage_ms={name: outage.ms for name, outage in self.outages.items()},
@@ -139,6 +140,13 @@ class Verdict:
             for (source, target, _), count in self.seen.flooded.items()
             if target and target.entry in known and refilled.isdisjoint((source.node, target.node))
         )
+
+    def _switched(self, writes: list[dict[str, Any]]) -> dict[str, float]:
+        first: dict[str, float] = {}
+        for write in writes:
+            if write["node"] in self.switches_changed and write["time"] >= self.seen.began:
+                first.setdefault(write["node"], round((write["time"] - self.seen.began) * 1000, 2))
+        return first
 
     def _reversions(self) -> dict[str, float]:
         timed = (demand for demand in self._timed if demand.id in self.outages)

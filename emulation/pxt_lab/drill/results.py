@@ -126,6 +126,8 @@ class StepResult(_Stored):
     repeats: list[Stalled] = Field(default_factory=list)
     machine: Optional[str] = None
     """Where the step was made, in a sweep that was shared out."""
+    switched_ms: dict[str, float] = Field(default_factory=dict)
+    """For a fault: when the controller first wrote to each switch that changed, earliest first."""
 
     @property
     def samples(self) -> dict[str, float]:
@@ -177,6 +179,7 @@ class StepResult(_Stored):
         ):
             getattr(self, name).update(getattr(again, name))
         self.repeats += again.repeats
+        self.switched_ms = again.switched_ms or self.switched_ms
         self.stall_ms = max(self.stall_ms, again.stall_ms)
         self.probe_load = max(self.probe_load, again.probe_load)
         self.disturbed |= again.disturbed
@@ -200,7 +203,7 @@ class Confidence(_Stored):
     p99: Range
 
     @classmethod
-    def of(cls, faults: Iterable[StepResult]) -> Confidence | None:
+    def of(cls, faults: Iterable[StepResult], digits: int = 2) -> Confidence | None:
         def statistics_of(drawn: Values) -> list[float]:
             drawn.sort()
             return [drawn.mean(), *(drawn[_rank(len(drawn), percent)] for percent in (50, 99))]
@@ -208,7 +211,7 @@ class Confidence(_Stored):
         groups = [samples.values() for fault in faults if (samples := fault.samples)]
         if (found := resampled(groups, statistics_of)) is None:
             return None
-        mean, median, p99 = interval(found).round(2).tolist()
+        mean, median, p99 = interval(found).round(digits).tolist()
         return cls(faults=len(groups), mean=mean, median=median, p99=p99)
 
 
@@ -242,12 +245,14 @@ class Summary(_Stored):
     disturbed: int = 0
 
     @classmethod
-    def of(cls, faults: list[StepResult], steps: Sequence[StepResult] = ()) -> Summary:
+    def of(
+        cls, faults: list[StepResult], steps: Sequence[StepResult] = (), digits: int = 2
+    ) -> Summary:
         # A flap ends with the tables as they were, which would read as no switch changed.
         hits = [f for f in faults if f.affected and f.is_lasting_fault]
 
         def mean(values: Iterable[int]) -> float | None:
-            return round(sum(values) / len(hits), 2) if hits else None
+            return round(sum(values) / len(hits), digits) if hits else None
 
         times, repeats = outages(faults), [again for fault in faults for again in fault.repeats]
         stalled = [ms for again in repeats for ms in again.outage_ms.values()]
@@ -257,8 +262,8 @@ class Summary(_Stored):
             outage_ms=Spread.of(times),
             reversion_ms=Spread.of(ms for step in returns for ms in step),
             noise_ms=Spread.of(f.frames[name].noise_ms for f in faults for name in f.timed or ()),
-            mean_outage_ms=round(statistics.fmean(times), 2) if times else None,
-            confidence_ms=Confidence.of(faults),
+            mean_outage_ms=round(statistics.fmean(times), digits) if times else None,
+            confidence_ms=Confidence.of(faults, digits),
             mark={word: marks[word] for word in get_args(Mark)},
             repeats=len(repeats),
             with_stalled_ms=Spread.of(times + stalled) if repeats else None,
@@ -302,6 +307,13 @@ class Result(_Stored):
     def steps(self) -> list[StepResult]:
         return sorted(self.faults + self.other_steps, key=lambda step: step.step)
 
+    def unrounded_summary(self) -> Summary:
+        """For showing. The stored means are rounded, and a second rounding could be one off."""
+        exact = Summary.of(self.faults, digits=12)
+        means = "switches_changed", "rules_sent", "mean_outage_ms", "confidence_ms"
+        stored = (name for name in means if getattr(self.summary, name) is not None)
+        return self.summary.model_copy(update={name: getattr(exact, name) for name in stored})
+
     def to_json(self) -> dict[str, Any]:
         # A result that was stored without some key was not checked for it.
         content = self.model_dump(mode="json", exclude_unset=self.method == "gap")
@@ -309,6 +321,8 @@ class Result(_Stored):
             for key in "link", "links", "node", "risk", "flaps", "machine":
                 if step.get(key) is None:
                     step.pop(key, None)
+            if not step.get("switched_ms"):
+                step.pop("switched_ms", None)
         if not self.machines:
             content.pop("machines", None)
         return content

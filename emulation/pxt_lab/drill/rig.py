@@ -205,7 +205,7 @@ class Rig:
         if settings.time_every > 1 and hit:
             hit = hit[turn % min(settings.time_every, len(hit)) :: settings.time_every]
         if settings.sample:
-            return [timing.spread(hit, settings.sample, turn)]
+            return [timing.spread(timing.restorable(fault, self.now, hit), settings.sample, turn)]
         rounds = self._pacing(fault, hit).rounds(hit, settings.probe_interval)
         if len(rounds) > FEW_ROUNDS and not settings.probe_interval:
             # The machine may have been slow only when it was last measured.
@@ -264,13 +264,18 @@ class Rig:
         predicted = {}
         # How long BFD or an election takes is not modelled.
         if step.strikes_once and not (step.silence or step.leaderless):
-            cut, working = (
-                replace(before, world=world).broken,
-                filter(before.on_working, timed.demands),
-            )
+            cut = replace(before, world=world).broken
+            working = filter(before.on_working, before.plan.demands)  # as all queue at the nodes
             predicted = self._modelled.outages(before.plan, working, cut, world.controller)
-        modelled = max([self._modelled.control_round, *predicted.values()])
+        modelled = max(
+            [self._modelled.control_round, *(predicted.get(d.id, 0) for d in timed.demands)]
+        )
         modelled += 4 * (self.settings.bfd or 0)
+        longest = (
+            max([modelled, *predicted.values()])
+            if self.settings.cross_connects_at_once
+            else modelled
+        )
         self._prepare(step, world)
         seq = self._actions.last_events(step)
         settled = False
@@ -278,7 +283,7 @@ class Rig:
         def act() -> None:
             nonlocal settled
             around = self.probes.fault(self._modelled.takeover) if step.strikes_once else None
-            settled = self._actions.perform(step, world, around, modelled)
+            settled = self._actions.perform(step, world, around, longest)
             self._pause(3 * timed.interval / 1000)
 
         seen = self.probes.observe(before.plan.demands, timed, act)
@@ -337,6 +342,7 @@ class Rig:
             hosts = _hosts_in(report)
             if report["revision"] != revision:
                 plan, revision = plan_from_json(self.controller.api.get("plan")), report["revision"]
+                plan = replace(plan, label=last.plan.label)
                 world = replace(world, demands=demand_names(plan))
                 if self._hosts:
                     self._hosts.connect(plan.demands)

@@ -6,7 +6,7 @@ import random
 from collections.abc import Sequence
 from dataclasses import replace
 
-from pxt.model import PxtError, RoutedDemand, link_id
+from pxt.model import PxtError, Route, RoutedDemand, link_id
 from pxt_lab.drill.snapshot import Snapshot, exposed_to, links_hit
 from pxt_lab.measure.pacing import FINEST, USUAL, Demands, Pacing
 from pxt_lab.measure.probes import Timing
@@ -35,6 +35,31 @@ def concerned(step: Step, before: Snapshot, world: World) -> list[RoutedDemand] 
     demands = (demand for demand in before.plan.demands if demand.id in before.carrying)
     moving = [d for d in demands if d.id in named or not mended.isdisjoint(d.working.links)]
     return moving if moving or mended else None
+
+
+def restorable(step: Step, before: Snapshot, demands: Demands) -> list[RoutedDemand]:
+    """Those that the plan leaves a route after a fault, as only they can be timed. All, if none."""
+    if not (step.strikes_once and before.scheme.reserves):
+        return list(demands)
+    after = replace(before, world=before.world.after(step))
+    holders = {
+        hop: demand
+        for demand in before.plan.demands
+        if before.state(demand) == "protection"
+        for span in demand.spans
+        if span.protection and after.intact(span.protection)
+        if not (demand.detours and before.intact(span.working))
+        for hop in span.protection.hops
+    }
+
+    def is_free(route: Route | None, demand: RoutedDemand) -> bool:
+        rivals = (holders.get(hop, demand) for hop in route.hops) if route else ()
+        return after.intact(route) and all(
+            r is demand or r.priority < demand.priority for r in rivals
+        )
+
+    found = [d for d in demands if all(after.intact(w) or is_free(p, d) for w, p in d.spans)]
+    return found or list(demands)
 
 
 def paced(pacing: Pacing, step: Step, *, brief: bool) -> Pacing:
@@ -79,14 +104,15 @@ def for_step(
     if settings.probe_interval and not step.time:
         return for_round(step, moving, pacing, settings)
     pacing = replace(pacing, share=max(pacing.share, _SAMPLE_SHARE))
-    used = [demand for demand in in_use if demand in moving]
+    wanted = restorable(step, before, moving)
+    used = [demand for demand in in_use if demand in wanted]
     if step.time:
         names = {lane for name in step.time for lane in before.world.lanes(name)}
         fine = [demand for demand in before.plan.demands if demand.id in names]
         _check_room(fine, pacing)
         fine += [demand for demand in used[:_MOST_IN_USE] if demand not in fine]
     else:
-        others = [demand for demand in moving if demand not in used]
+        others = [demand for demand in wanted if demand not in used]
         random.Random(f"{step} {before.revision}").shuffle(others)
         least = min(len(used), _MOST_IN_USE) or 1
         fine = pacing.sample([*used, *others], FINEST, least)

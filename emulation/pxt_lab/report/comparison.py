@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from pxt.formats import plan_from_json
 from pxt.model import LinkId, Plan, link_id, scheme_of
-from pxt.model.schemes import SCHEMES
+from pxt.model.schemes import SCHEMES, SHARED_PATH
 from pxt.planning.baselines.ring import LEAVES_OUT
 from pxt.protection.reroute import Rerouter
 from pxt_lab.drill.results import Result, Spread, outages
@@ -29,6 +29,8 @@ def legend(results: Sequence[Result]) -> str:
         "changed and rules sent are means per fault. Rerouting reserves no spare channels: its "
         "figure (*) is computed, as the most that any one of these faults needs on each link."
     )
+    if any(label(result) == SHARED_PATH.name for result in results):
+        text += f" {SHARED_PATH.name} is {SHARED_PATH.about}."
     if any(result.method == "gap" for result in results):
         text += " Runs without a mean were timed by whole gaps, and read long by a probe interval."
     if rings := [
@@ -41,8 +43,9 @@ def legend(results: Sequence[Result]) -> str:
 
 
 def label(result: Result) -> str:
-    scheme, failover = result.plan["options"]["scheme"], result.settings["failover"]
-    return str(scheme) if failover == "controller" else f"{scheme}, failover {failover}"
+    name = result.plan.get("label") or result.plan["options"]["scheme"]
+    failover = result.settings["failover"]
+    return str(name) if failover == "controller" else f"{name}, failover {failover}"
 
 
 def title(result: Result) -> str:
@@ -99,9 +102,8 @@ def rows(results: Sequence[Result]) -> list[list[str]]:
 
     table = []
     for result in results:
-        summary, outage = result.summary, result.summary.outage_ms
-        sure = summary.confidence_ms
-        mean = None if summary.mean_outage_ms is None else mean_outage(result)
+        summary = result.unrounded_summary()
+        outage, sure, mean = summary.outage_ms, summary.confidence_ms, summary.mean_outage_ms
         times = [*map(figure, (outage.median, outage.p99, outage.max, mean))]
         times += [
             "{:.1f}-{:.1f}".format(*sure.mean) if sure else "-",

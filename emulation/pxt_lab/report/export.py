@@ -20,6 +20,7 @@ _COLUMNS = [
     *("outage_ms", "reversion_ms", *_FRAMES, *(f"{part}_ms" for part in Split.model_fields)),
     *("outage_least_ms", "outage_most_ms", "mark", "timed_finely", "modelled_outage_ms"),
     *("stall_ms", "disturbed", "method", "propagation", "controller_at", "machine"),
+    *("label", "handshake", "cross_connects_at_once"),
 ]
 
 
@@ -48,7 +49,8 @@ def _rows(result: Result) -> Iterator[list[object]]:
                 step.predicted_ms.get(name),
                 *((step.stall_ms, step.disturbed) if result.method != "gap" else (None, None)),
                 *(result.method, *map(result.settings.get, ("propagation", "controller_at"))),
-                step.machine,
+                *(step.machine, result.plan.get("label")),
+                *map(result.settings.get, ("handshake", "cross_connects_at_once")),
             ]
 
 

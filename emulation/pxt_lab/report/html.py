@@ -8,8 +8,10 @@ from importlib import resources
 from pxt.formats import plan_from_json
 from pxt.model.distance import MARK_MS
 from pxt.views import map_page
+from pxt.views.charts import render
 from pxt_lab.drill.results import Result, outages
 from pxt_lab.report import comparison
+from pxt_lab.report.charts import comparison_charts
 from pxt_lab.report.sweep import Sweep
 from pxt_lab.report.text import facts, verdict
 
@@ -22,7 +24,7 @@ def to_html(results: Sequence[Result]) -> str:
     curves = [
         {
             "name": comparison.title(run),
-            "scheme": run.plan["options"]["scheme"],
+            "scheme": comparison.label(run),
             "modelled": bool(run.modelled),
             "outages": sorted(outages(run.faults)),
         }
@@ -30,6 +32,7 @@ def to_html(results: Sequence[Result]) -> str:
     ]
     found = list(facts(first))
     content, sweep = first.to_json(), Sweep(results)
+    drawings = (render(chart).decode() for chart in comparison_charts(results).values())
     return map_page(
         templates.joinpath("report.html").read_text("utf-8"),
         plan_from_json(first.plan).network,
@@ -42,6 +45,6 @@ def to_html(results: Sequence[Result]) -> str:
         columns=comparison.COLUMNS,
         rows=comparison.rows(results) if len(results) > 1 else [],
         legend=comparison.legend(results),
-        charts=list(sweep.charts().values()),
+        charts=[drawing[drawing.index("<svg") :] for drawing in drawings],
         findings=list(sweep.findings()),
     )

@@ -1,4 +1,4 @@
-"""A comparison over cross-connect delays: its two charts, and what it finds."""
+"""A comparison over cross-connect delays: its curves, and what it finds."""
 
 from __future__ import annotations
 
@@ -7,16 +7,18 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from pxt.formats import Document, plan_from_json
-from pxt.model.distance import MARK_MS
-from pxt.model.schemes import PXT, RING, SHARED_PATH
-from pxt.views.charts import Series, line_chart
+from pxt.model.schemes import DEDICATED, PXT, REROUTE, RING, title_of
+from pxt.protection.outage import modelled_outages
 from pxt_lab.drill.results import Result, difference, outages
-from pxt_lab.report.comparison import label, mean_outage, mean_predicted, spare
-from pxt_lab.scenario.prediction import Predictor
+from pxt_lab.report.comparison import label, mean_outage, spare
+from pxt_lab.scenario.delays import delays_of
 from pxt_lab.scenario.settings import Settings
 
 _FIXED = "control_delay", "propagation", "controller_at"
 """The settings that runs must share to lie on one curve."""
+
+Curves = dict[str, list[Result]]
+"""Each scheme's runs, by rising delay."""
 
 
 class Formula(NamedTuple):
@@ -30,99 +32,63 @@ class Formula(NamedTuple):
         return f"{self.base:.1f} ms plus {self.steps:.1f} delays"
 
 
-def _delay(result: Result) -> float:
+def delay_of(result: Result) -> float:
     return float(result.settings["cross_connect_delay"])
 
 
+def _model(result: Result) -> str:
+    overlapped = result.settings.get("handshake") == "overlapped"
+    words = "Cross-connects overlap (RFC 9270)" if overlapped else "Nodes switch in turn"
+    at_once = result.settings.get("cross_connects_at_once")
+    return f"{words}, {at_once} at a time in each node" if at_once else words
+
+
 class Sweep:
-    """Takes the runs that differ from the last one only in scheme and cross-connect delay."""
+    """Takes the runs that differ from the last one only in scheme and model of signalling."""
 
     def __init__(self, results: Sequence[Result]) -> None:
-        self._last = last = results[-1]
-        self.curves: dict[str, list[Result]] = {}
-        for result in sorted(results, key=_delay) if len(results) > 1 else ():
+        self.last = last = results[-1]
+        self.by_model: dict[str, Curves] = {}
+        for result in sorted(results, key=delay_of) if len(results) > 1 else ():
             alike = all(result.settings.get(key) == last.settings.get(key) for key in _FIXED)
             if alike and outages(result.faults):
-                self.curves.setdefault(label(result), []).append(result)
-
-    def charts(self) -> dict[str, str]:
-        """As SVG, by name. Empty if there is nothing to compare."""
-        if not self.curves:
-            return {}
-        by_delay, by_outage = [], []
-        for name, runs in self.curves.items():
-            predicted = [(_delay(r), ms) for r in runs if (ms := mean_predicted(r)) is not None]
-            ranges = [sure.mean if (sure := r.summary.confidence_ms) else None for r in runs]
-            by_delay.append(
-                Series(name, [(_delay(r), mean_outage(r)) for r in runs], predicted, ranges)
-            )
-            by_outage.append(Series(name, [(mean_outage(run), spare(run)) for run in runs]))
-        first = next(iter(self.curves.values()))
-        network = first[0].plan["network"]["name"]
-        distance = "modelled" if self._last.settings.get("propagation") else "left out"
-        notes = [f"Distance: {distance}"]
-        if delay := self._last.settings["control_delay"]:
-            notes.append(f"Control delay: {delay:g} ms, modelled")
-        if site := self._last.settings.get("controller_at"):
-            notes.append(f"Controller: {site}, modelled")
-        if RING.name in self.curves:
-            notes += ["Ring: through the same nodes;", "loopback only, no K bytes"]
-        if self._last.method == "gap":
-            notes.append("Long by a probe interval")
-        delays = ", ".join(f"{_delay(run):g}" for run in first)
-        outage = line_chart(
-            by_delay,
-            title=f"Outage against cross-connect time on {network}",
-            across="time to make a cross-connect, ms (modelled)",
-            up="mean outage, ms",
-            mark=MARK_MS,
-            notes=[
-                "Marks: measured from frames",
-                "Bars: 95% confidence",
-                "Dashes: the formula",
-                *notes,
-            ],
-        )
-        channels = line_chart(
-            by_outage,
-            title=f"Spare channels against outage on {network}",
-            across="mean outage, ms (measured)",
-            up="spare channels (planned; computed for rerouting)",
-            mark=MARK_MS,
-            mark_across=True,
-            notes=["Marks: modelled cross-connect", f"times of {delays} ms", *notes],
-        )
-        return {"outage": outage, "spare": channels}
+                curves = self.by_model.setdefault(_model(result), {})
+                curves.setdefault(label(result), []).append(result)
 
     def findings(self) -> Iterator[tuple[str, str]]:
-        """Sentences on PXT beside the ring and beside shared-path protection, with captions."""
-        ours = self.curves.get(PXT.name, [])
-        if len({*map(_delay, ours)}) < 2 or self._last.method == "gap":
-            return
-        formula = _formula(ours)
-        yield "Modelled", f"Over every cut of every demand, PXT's mean outage is {formula}."
-        for name in filter(self.curves.__contains__, (RING.name, SHARED_PATH.name)):
-            theirs = self.curves[name]
-            rival = "the ring" if name == RING.name else name
-            if len({*map(_delay, theirs)}) > 1:
-                other = _formula(theirs)
-                yield "Modelled", f"That of {rival} is {other}, so {_against(formula, other)}."
-            yield "Measured", f"Beside {rival}, PXT is {_verdicts(ours, theirs)}."
-            yield (
-                "Planned",
-                f"PXT has {spare(ours[0]):,} spare channels, and {rival} {spare(theirs[0]):,}.",
-            )
+        """Sentences on PXT beside each rival that shares spare channels, with captions."""
+        planned: dict[str, tuple[int, int]] = {}
+        for model, curves in self.by_model.items():
+            ours = curves.get(PXT.name, [])
+            if len({*map(delay_of, ours)}) < 2 or self.last.method == "gap":
+                continue
+            formula = _formula(ours)
+            yield "Model", f"{model}."
+            yield "Modelled", f"Over every cut of every demand, PXT's mean outage is {formula}."
+            for name, theirs in curves.items():
+                if name in (PXT.name, DEDICATED.name, REROUTE.name):
+                    continue
+                rival = "the ring" if name == RING.name else name
+                if len({*map(delay_of, theirs)}) > 1:
+                    other = _formula(theirs)
+                    yield "Modelled", f"That of {rival} is {other}, so {_against(formula, other)}."
+                yield "Measured", f"Beside {rival}, PXT is {_verdicts(ours, theirs)}."
+                planned[title_of(rival)] = spare(ours[0]), spare(theirs[0])
+        for rival, counts in planned.items():
+            yield "Planned", f"PXT has {counts[0]:,} spare channels, and {rival} {counts[1]:,}."
 
 
 def _formula(runs: Sequence[Result]) -> Formula:
     def mean(run: Result) -> float:
         known = {key: value for key, value in run.settings.items() if key in Settings.model_fields}
-        predictor = Predictor(plan_from_json(run.plan), Document(known).validate(Settings))
-        return statistics.fmean([*predictor.over_all_cuts()] or [0])
+        plan = plan_from_json(run.plan)
+        delays = delays_of(plan.network, Document(known).validate(Settings))
+        cuts = modelled_outages(plan, [{link.id} for link in plan.network.links], delays)
+        return statistics.fmean([outage.ms for cut in cuts for outage in cut.values()] or [0])
 
     first, last = runs[0], runs[-1]
-    steps = (mean(last) - mean(first)) / (_delay(last) - _delay(first))
-    return Formula(max(0, mean(first) - steps * _delay(first)), steps)
+    steps = (mean(last) - mean(first)) / (delay_of(last) - delay_of(first))
+    return Formula(max(0, mean(first) - steps * delay_of(first)), steps)
 
 
 def _against(ours: Formula, theirs: Formula) -> str:
@@ -139,11 +105,11 @@ def _against(ours: Formula, theirs: Formula) -> str:
 
 
 def _verdicts(ours: Sequence[Result], theirs: Sequence[Result]) -> str:
-    by_delay, found = {_delay(run): run for run in theirs}, []
-    for run in (run for run in ours if _delay(run) in by_delay):
-        other = by_delay[_delay(run)]
+    by_delay, found = {delay_of(run): run for run in theirs}, []
+    for run in (run for run in ours if delay_of(run) in by_delay):
+        other = by_delay[delay_of(run)]
         low, high = difference(run.faults, other.faults) or (0, 0)
         word = "faster" if high < 0 else "slower" if low > 0 else "not shown to differ"
         means = f"{mean_outage(run):.1f} against {mean_outage(other):.1f}"
-        found.append(f"{word} at {_delay(run):g} ms ({means})")
+        found.append(f"{word} at {delay_of(run):g} ms ({means})")
     return ", ".join(found)

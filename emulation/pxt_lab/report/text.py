@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import get_args
@@ -17,6 +18,24 @@ from pxt_lab.drill.results import Mark, Result, Spread, StepResult
 _MUCH_STOLEN = 3
 
 
+def _outage(step: StepResult) -> str:
+    """Upper bounds. A coarse probe's is mostly its own interval, so it is given apart."""
+    hit = [name for name, ms in step.outage_ms.items() if ms or step.is_fault]
+    if not hit:
+        return "no timed frame lost"
+    fine = [name for name in hit if step.timed is None or name in step.timed]
+    coarse = [name for name in hit if name not in fine]
+
+    def up_to(names: list[str]) -> str:
+        most = max(step.outage_bounds_ms.get(k, (0, step.outage_ms[k]))[1] for k in names)
+        return f"up to {math.ceil(round(most * 10, 6)) / 10:.1f} ms"
+
+    if not (fine and coarse):
+        return f"outage {up_to(hit)}" + " (timed coarsely)" * bool(coarse)
+    rest = f"{up_to(coarse)} for {len(coarse):,} timed coarsely"
+    return f"outage {up_to(fine)} ({some(fine, 3)} timed finely; {rest})"
+
+
 def step_line(step: StepResult) -> str:
     parts = []
     if step.is_fault:
@@ -27,12 +46,7 @@ def step_line(step: StepResult) -> str:
         f"{len(step.switches_changed)} switch{'es' * (len(step.switches_changed) != 1)} changed"
     )
     if step.outage_ms:
-        fine = {name: step.outage_ms[name] for name in step.timed or step.outage_ms}
-        worst = max(fine.values())
-        lost = worst or step.is_fault
-        parts.append(f"outage up to {worst:.1f} ms" if lost else "no timed frame lost")
-        if len(fine) < len(step.outage_ms) and lost:
-            parts[-1] += f" ({some(list(fine), 3)} timed finely)"
+        parts.append(_outage(step))
     if step.repeats:
         parts.append(f"{counted(len(step.repeats), 'round')} made again after a stall")
     if step.disturbed:
@@ -112,7 +126,7 @@ def _distance(result: Result, plan: Plan) -> Iterator[tuple[str, str]]:
 
 
 def _times(result: Result) -> Iterator[tuple[str, str]]:
-    summary = result.summary
+    summary = result.unrounded_summary()
     if not summary.outage_ms.samples:
         yield "Outage", "none to time: no demand was restored during a lasting fault"
         return
@@ -154,7 +168,7 @@ def _times(result: Result) -> Iterator[tuple[str, str]]:
 
 def facts(result: Result) -> Iterator[tuple[str, str]]:
     """The main findings, each with its caption."""
-    plan, faults, summary = plan_from_json(result.plan), result.faults, result.summary
+    plan, faults, summary = plan_from_json(result.plan), result.faults, result.unrounded_summary()
     network = plan.network
     size = f"{counted(len(network.nodes), 'node')}, {counted(len(network.links), 'link')}"
     yield "Network", f"{network.name}: {size}"
@@ -173,7 +187,8 @@ def facts(result: Result) -> Iterator[tuple[str, str]]:
     if len(faults) == 1:
         yield "Fault", faults[0].action
         yield "Hit", f"{counted(len(faults[0].affected), 'demand')}: {some(faults[0].affected, 15)}"
-        yield "Switched", some(faults[0].switches_changed, 15)
+        order = dict.fromkeys([*faults[0].switched_ms, *faults[0].switches_changed])
+        yield "Switched", some(list(order), 15)
     elif faults:
         yield (
             "Faults",

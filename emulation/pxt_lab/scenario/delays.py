@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
 from functools import cached_property
 
 import networkx as nx
@@ -10,6 +11,7 @@ import networkx as nx
 from pxt.formats.demands import not_a_node
 from pxt.model import LinkId, Network, Plan, PxtError
 from pxt.model.distance import MS_PER_KM, require_lengths, travel_ms
+from pxt.protection.outage import Delays
 from pxt_lab.scenario.settings import Settings
 
 
@@ -62,3 +64,18 @@ def control_delays(network: Network, settings: Settings) -> dict[str, float]:
     for node in network.nodes.keys() - light.keys():
         raise PxtError(f"--controller-at: no route leads from {site} to {node}")
     return {node: light[node] + settings.control_delay for node in network.nodes}
+
+
+def delays_of(
+    network: Network, settings: Settings, control: dict[str, float] | None = None
+) -> Delays:
+    """What the formula needs of a lab. ``control`` is that of its start, if links have changed."""
+    travel = link_delays(network, settings.propagation)
+    signalling = replace(settings.nodes, travel=travel if settings.propagation else {})
+    return Delays(
+        signalling if settings.is_signalled else None,
+        travel,
+        control or control_delays(network, settings),
+        settings.hold_off,
+        in_switches=settings.mode == "switch",
+    )

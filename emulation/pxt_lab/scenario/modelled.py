@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Set
+from dataclasses import replace
+from math import inf
 
 from pxt.model import LinkId, Network, Plan, RoutedDemand
-from pxt_lab.scenario.delays import control_delays
-from pxt_lab.scenario.prediction import Predictor
+from pxt.protection.outage import modelled_outages
+from pxt_lab.scenario.delays import control_delays, delays_of
 from pxt_lab.scenario.settings import Settings
 
 SWITCHING_MS = 30
@@ -16,7 +18,8 @@ SWITCHING_MS = 30
 class Modelled:
     def __init__(self, network: Network, settings: Settings) -> None:
         self._settings, self._control = settings, control_delays(network, settings)
-        self._predictor: Predictor | None = None
+        self._queued = 0.0
+        """The most cross-connect times that a demand of the latest cut can wait in a queue."""
         self.cable_delays = {one.delay for one in network.links} | {h.delay for h in network.hosts}
         self.control_round = 2 * max(self._control.values(), default=0) + settings.hold_off
         """The most ms from a fault until the controller's answer is at a switch."""
@@ -31,7 +34,7 @@ class Modelled:
     @property
     def takeover(self) -> float:
         """For how many ms after switches have restored traffic the controller may disturb it."""
-        ms = self.control_round + 2 * self._settings.cross_connect_delay
+        ms = self.control_round + (2 + self._queued) * self._settings.cross_connect_delay
         return ms + SWITCHING_MS if ms and self._settings.mode == "switch" else 0
 
     def outages(
@@ -40,7 +43,7 @@ class Modelled:
         """The predictions for demands that are on their working routes, if anything is modelled."""
         if not self.words:
             return {}
-        if not self._predictor or self._predictor.plan is not plan:
-            self._predictor = Predictor(plan, self._settings, self._control)
-        found = ((d.id, self._predictor.outage(d, cut, controller)) for d in demands)
-        return {name: round(ms, 2) for name, ms in found if ms is not None}
+        delays = delays_of(plan.network, self._settings, self._control)
+        (found,) = modelled_outages(plan, [cut], replace(delays, controller=controller), demands)
+        self._queued = len(found) // (self._settings.cross_connects_at_once or inf)
+        return {name: round(outage.ms, 2) for name, outage in found.items()}

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from pxt.formats.parsing.fields import Flag, Name, Number, Schema, Whole
 from pxt.model.options import FailoverMode
+from pxt.protection.signalling import Handshake, Signalling
 
 DEFAULT_BFD = 50
 
@@ -34,6 +35,8 @@ class Settings(Schema):
     controller_at: Optional[Name] = None
     signalling: Flag = False
     controllers: Annotated[Whole, Field(ge=1, le=5)] = 1
+    handshake: Handshake = "in-turn"
+    cross_connects_at_once: Optional[Annotated[Whole, Field(ge=1)]] = None
 
     @property
     def mode(self) -> FailoverMode:
@@ -42,8 +45,13 @@ class Settings(Schema):
 
     @property
     def is_signalled(self) -> bool:
-        """Whether nodes switch in turn, and not all at once on the controller's order."""
+        """Whether nodes switch on each other's request, and not on the controller's order."""
         return bool(self.signalling or self.cross_connect_delay)
+
+    @property
+    def nodes(self) -> Signalling:
+        """How modelled nodes behave, distance aside."""
+        return Signalling(self.cross_connect_delay, self.handshake, self.cross_connects_at_once)
 
     @property
     def modelled(self) -> list[str]:
@@ -55,4 +63,5 @@ class Settings(Schema):
             f"controller at {self.controller_at}": self.controller_at,
         }
         found = [f"{ms:g} ms {what} delay" for what, ms in delays.items() if ms]
+        found += self.nodes.words if self.is_signalled else []
         return found + [what for what, is_on in others.items() if is_on]

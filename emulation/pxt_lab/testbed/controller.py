@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 import signal
 import socket
 from collections.abc import Mapping
@@ -24,6 +25,10 @@ from pxt_lab.testbed.workspace import Process, TestbedError, wait_for
 
 API_PORT = 8080
 _BEHIND_RELAY = Address("127.0.0.1", 6653)
+_SILENT_WAIT = 10
+"""Seconds of waiting for a controller, after which the user is told."""
+_RYU_WAIT = 40
+"""Seconds that a ryu-manager gets to start, and more for a large plan."""
 _NEVER = 1e12
 """A hold-off, in ms, that turns failover off."""
 
@@ -140,6 +145,7 @@ class Spawned:
         self._plan_file = self._workspace.folder / "plan.json"
         self._plan_file.write_text(json.dumps(plan_to_json(plan)))
         self._ryu_manager = ryu_manager
+        self._patience = min(120, _RYU_WAIT + len(plan.demands) // 20) if ryu_manager else 120
         self.options: dict[str, Any] = {
             "state": self._workspace.folder / "state.db",
             "api": self.api.address,
@@ -148,8 +154,11 @@ class Spawned:
             "wait_to_restore": settings.wait_to_restore,
             "cross_connect_delay": settings.cross_connect_delay,
         }
-        if settings.reroute_after is not None:
-            self.options["reroute_after"] = settings.reroute_after
+        if settings.is_signalled:
+            self.options["handshake"] = settings.handshake
+        for name in "reroute_after", "cross_connects_at_once":
+            if (value := getattr(settings, name)) is not None:
+                self.options[name] = value
         self._signalling = settings.propagation and settings.is_signalled
         self._revertive, self._priority = settings.revertive, _priority(settings)
 
@@ -186,8 +195,15 @@ class Spawned:
         promote(self.process.pid, BEHIND)
 
     def await_answer(self) -> None:
-        if not wait_for(self._answers, 120, pause=0.02):
-            raise TestbedError("the controller did not answer within two minutes")
+        awaited = "the controller to answer on its API"
+        if self._ryu_manager:
+            awaited = f"{self._ryu_manager} to load pxt.openflow.app and answer on its API"
+        if wait_for(self._answers, _SILENT_WAIT, pause=0.02):
+            return
+        logging.getLogger("pxt").warning("Waiting up to %d s for %s", self._patience, awaited)
+        if not wait_for(self._answers, self._patience - _SILENT_WAIT, pause=0.02):
+            said = self._workspace.last_log_line(self._log)
+            raise TestbedError(f"gave up after {self._patience} s of waiting for {awaited}: {said}")
 
     def promote(self) -> None:
         """Give it its full priority. Not before it has read the switches, which would stall."""

@@ -16,7 +16,7 @@ import threading
 import time
 from typing import Any, NamedTuple
 
-from pxt.workers import Parent
+from pxt.workers import Parent, Worker
 from pxt_lab.testbed.namespace import Namespace, listen_with_tags, read_with_tags
 from pxt_lab.testbed.nodes import LINK_MTU, Cable, PrivateHost
 from pxt_lab.testbed.priority import WIRE, promote
@@ -32,10 +32,10 @@ _EARLY, _LONGEST_NAP = 50_000, 5_000_000
 
 
 class _Joint(NamedTuple):
-    """The inner ends of a cable. ``ns`` is None if the kernel passes the frames on."""
+    """The inner ends of a cable, and its delay."""
 
     ends: tuple[str, str]
-    ns: int | None
+    ns: int
 
 
 class DelayLines:
@@ -43,15 +43,25 @@ class DelayLines:
 
     def __init__(self, workspace: Workspace) -> None:
         self.node = PrivateHost("delays", workspace)
-        self._relay = workspace.worker("delay relay", _serve, inside=self.node.pid)
+        self._workspace = workspace
+        self._relay: Worker | None = None
+        self.in_kernel = True
+        """Whether netem delays the frames, as far as is known."""
 
     def join(self, a: str, b: str, ms: float) -> None:
-        relayed = not self._join_in_kernel(a, b, f"netem delay {ms}ms limit {_MOST_HELD}")
-        self._relay.send(_Joint((a, b), round(ms * 1e6) if relayed else None))
+        queue = f"netem delay {ms}ms limit {_MOST_HELD}"
+        if self.in_kernel and not self._join_in_kernel(a, b, queue):
+            if self._relay:
+                raise TestbedError(f"netem took the other links' delays, but not one of {ms:g} ms")
+            self.in_kernel = False
+        self._relay = self._relay or self._workspace.worker(
+            "delay relay", _serve, not self.in_kernel, inside=self.node.pid
+        )
+        self._relay.send(_Joint((a, b), round(ms * 1e6)))
         self._relay.receive()
 
     def busy(self) -> float:
-        return processor_time(self._relay.process.pid)
+        return processor_time(self._relay.process.pid) if self._relay else 0
 
     def _join_in_kernel(self, a: str, b: str, queue: str) -> bool:
         commands = ""
@@ -96,8 +106,11 @@ def _pass_carrier_on(space: Namespace, a: str, b: str) -> None:
 class _Relay:
     """Frames are due by the kernel's stamp of their arrival, so a late look adds no delay."""
 
-    def __init__(self) -> None:
-        self._space, self._channel = Namespace(os.getpid()), listen_with_tags(None, 1 << 22)
+    def __init__(self, passes_frames: bool) -> None:
+        self._space = Namespace(os.getpid())
+        # A packet socket with no protocol hears nothing, so under netem only carriers wake us.
+        deaf = socket.AF_PACKET, socket.SOCK_RAW, 0
+        self._channel = listen_with_tags(None, 1 << 22) if passes_frames else socket.socket(*deaf)
         self._channel.setblocking(False)
         self._news = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
         self._news.bind((0, _LINK_NEWS))
@@ -132,7 +145,7 @@ class _Relay:
         with contextlib.suppress(BlockingIOError):
             for _ in range(min(256, _MOST_HELD - len(self._held))):
                 when, near, frame = read_with_tags(self._channel)
-                if (joint := self._joints.get(near)) and joint.ns is not None:
+                if joint := self._joints.get(near):
                     far = joint.ends[near == joint.ends[0]]
                     # Never before the frame ahead of it, even if the clock is set back.
                     due = min(when, time.time_ns()) + joint.ns
@@ -157,8 +170,8 @@ class _Relay:
                     self._held = sorted(held for held in self._held if held[2] not in joint.ends)
 
 
-def _serve(parent: Parent) -> None:
-    relay = _Relay()
+def _serve(parent: Parent, passes_frames: bool) -> None:
+    relay = _Relay(passes_frames)
 
     def take_orders() -> None:
         while True:

@@ -135,13 +135,13 @@ def test_a_protection_route_that_revisits_a_node_carries_traffic(pxt_lab):
 
 
 @pytest.mark.full
-def test_the_four_schemes_are_compared_on_the_same_faults(tmp_path):
+def test_the_schemes_are_compared_on_the_same_faults(tmp_path):
     (tmp_path / "net.json").write_text(json.dumps(RISKY))
     done = run(PXT_LAB, "compare", tmp_path / "net.json", "--each", "risk", "--json")
     runs = json.loads(done.stdout)["runs"]
     schemes = [result["plan"]["options"]["scheme"] for result in runs]
     assert schemes == list(ONLINE_SCHEMES)
-    assert "run 2 of 4, shared-path: starting" in done.stderr
+    assert "run 2 of 5, shared-path (the paper's simple scheme): starting" in done.stderr
     assert all(result["summary"]["outage_ms"]["samples"] >= 3 for result in runs)
     (tmp_path / "runs.json").write_text(done.stdout)
     assert re.search(r"reroute +none +\d+\*", run(PXT_LAB, "report", tmp_path / "runs.json").stdout)
@@ -155,9 +155,10 @@ def test_a_list_of_delays_is_swept_beside_a_ring(tmp_path):
     runs = json.loads(run(PXT_LAB, "compare", tmp_path / "net.json", *flags, "--json").stdout)[
         "runs"
     ]
-    assert [result["plan"]["options"]["scheme"] for result in runs] == [*ONLINE_SCHEMES, "ring"] * 2
+    schemes = [*ONLINE_SCHEMES[:4], "ring"] * 2 + ["shared-mesh"] * 2
+    assert [result["plan"]["options"]["scheme"] for result in runs] == schemes
     predicted = [result["faults"][0]["predicted_ms"]["d1"] for result in runs[5:]]
-    assert predicted == [66, 66, 30, 96, 66]
+    assert predicted == [66, 66, 30, 96, 66, 6, 66]
     assert all(
         r["faults"][0]["outage_bounds_ms"]["d1"][1] > ms for r, ms in zip(runs[5:], predicted)
     )

@@ -6,11 +6,13 @@ from xml.etree import ElementTree
 
 import pytest
 
+import pxt
 from browser import chromium, page  # noqa: F401
 from commands import PXT_LAB, ROOT, run
+from pxt.formats.load import load
 from pxt.model import PxtError
-from pxt_lab.drill.results import load_results
-from pxt_lab.report import comparison, export, html, text
+from pxt_lab.drill.results import Summary, load_results
+from pxt_lab.report import charts, comparison, export, html, text
 from pxt_lab.report.sweep import Formula, Sweep, _against
 
 pytestmark = pytest.mark.slow
@@ -151,10 +153,76 @@ def test_a_sweep_over_delays_has_two_charts_and_says_what_it_found(page, tmp_pat
         assert "PXT's mean outage is 11.6 ms plus 2.0 delays" in shown
         assert "Beside the ring, PXT is faster at 0 ms (15.9 against 24.1)" in shown
         assert "PXT's longer routes cost 0.7 ms, won back from a delay of 0.9 ms" in shown
-    for name, point in ("outage", "ring: 20, 63.5"), ("spare", "dedicated: 6.8"):
-        titles = ElementTree.parse(tmp_path / f"x-{name}.svg").findall(".//{*}title")
-        assert NASTY in titles[0].text and len(titles) == 11
-        assert any(title.text.startswith(point[:-1]) for title in titles)
+    for name in "outage", "spare":
+        drawing = ElementTree.parse(tmp_path / f"x-{name}.svg")
+        assert NASTY in drawing.find(".//{*}title").text
+        assert "shared-path (the paper's simple scheme)" in drawing.getroot().itertext()
+    (curves,) = charts.comparison_charts(load_results(str(STORED / "sweep-1.json")))[
+        "outage"
+    ].panels.values()
+    assert (curves[-1].name, curves[-1].points[-1]) == ("ring", (20, pytest.approx(63.5, abs=0.1)))
+
+
+def test_each_model_of_signalling_has_a_panel_and_findings_of_its_own():
+    results = load_results(str(STORED / "sweep-1.json"))
+    others = [result.model_copy(deep=True) for result in results]
+    for result in others:
+        result.settings["handshake"] = "overlapped"
+    chart = charts.comparison_charts(results + others)["outage"]
+    assert list(chart.panels) == ["Nodes switch in turn", "Cross-connects overlap (RFC 9270)"]
+    found = [text for _, text in Sweep(results + others).findings() if "PXT's mean" in text]
+    assert [text.split("plus ")[1] for text in found] == ["2.0 delays.", "1.0 delays."]
+
+
+@pytest.mark.parametrize(("ending", "magic"), [("pdf", b"%PDF"), ("png", b"\x89PNG")])
+def test_a_drills_charts_are_saved_by_their_ending(tmp_path, ending, magic):
+    run(PXT_LAB, "report", STORED / "result-1.json", "--chart", tmp_path / f"x.{ending}")
+    assert {file.name for file in tmp_path.iterdir()} == {f"x.{ending}", f"x-timeline.{ending}"}
+    assert all(file.read_bytes().startswith(magic) for file in tmp_path.iterdir())
+
+
+def test_a_fault_shows_its_branch_points_and_the_order_of_switching(page, tmp_path):  # noqa: F811
+    (result,) = load_results(str(STORED / "result-1.json"))
+    result.plan = pxt.plan_to_json(load("figure-1").plan)
+    result.faults[0].switches_changed = ["A", "B", "E"]
+    result.faults[0].switched_ms = {"B": 303, "A": 103, "E": 203}
+    show(page, tmp_path, [result])
+    assert page.locator(".map .branch").get_attribute("data-node") == "E"
+    ranks = {
+        r.get_attribute("data-node"): r.text_content() for r in page.locator(".map .rank").all()
+    }
+    assert ranks == {"A": "1", "E": "2", "B": "3"}
+    assert "1. A at 103.0 ms, 2. E at 203.0 ms" in page.inner_text(".details")
+
+
+@pytest.mark.parametrize(
+    ("timed", "words"),
+    [
+        (["d1", "d2"], "outage up to 10.3 ms"),
+        (["d1"], "outage up to 4.0 ms (d1 timed finely; up to 10.3 ms for 1 timed coarsely)"),
+        ([], "outage up to 10.3 ms (timed coarsely)"),
+    ],
+)
+def test_up_to_is_the_upper_bound_and_coarse_figures_say_so(timed, words):
+    step = load_results(str(STORED / "result-1.json"))[0].faults[0]
+    step.outage_ms, step.timed = {"d1": 3.5, "d2": 0.2}, timed
+    step.outage_bounds_ms = {"d1": (3, 4), "d2": (0, 10.21)}
+    assert text.step_line(step).endswith(words)
+
+
+def test_the_table_rounds_switches_rules_and_the_interval_once():
+    result = load_results(str(STORED / "sweep-1.json"))[0]
+    fault = next(fault for fault in result.faults if fault.samples)
+    fault.outage_ms.update(dict.fromkeys(fault.outage_ms, 49.447))
+    # Nine in twenty-six is 0.346, which is stored as 0.35.
+    result.faults = [
+        fault.model_copy(update={"switches_changed": ["A"] * n, "rules_sent": n})
+        for n in [3] * 9 + [2] * 17
+    ]
+    result.summary = Summary.of(result.faults)
+    assert (result.summary.rules_sent, result.summary.confidence_ms.mean[0]) == (2.35, 49.45)
+    row = dict(zip(comparison.COLUMNS, *comparison.rows([result])))
+    assert (row["switches"], row["rules"], row["95% of mean"]) == ("2.3", "2.3", "49.4-49.4")
 
 
 def test_the_finding_falls_either_way():

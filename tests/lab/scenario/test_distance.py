@@ -10,7 +10,7 @@ from pxt.model import PxtError
 from pxt.model.distance import lengths_of
 from pxt_lab.report.comparison import spare_for_rerouting
 from pxt_lab.scenario.delays import ControlChannels, control_delays, link_delays
-from pxt_lab.scenario.prediction import Predictor
+from pxt_lab.scenario.modelled import Modelled
 from pxt_lab.scenario.settings import Settings
 from pxt_lab.scenario.steps import Step
 from pxt_lab.scenario.world import World
@@ -21,12 +21,18 @@ RING = network_from_json(
     {"links": [{"ends": [*ends], "km": km} for ends, km in KMS.items()], "demands": [["A", "C"]]}
 )
 FAR = {"propagation": True}
+OVERLAPPED = {"cross_connect_delay": 7, "handshake": "overlapped"}
+
+
+def outage(plan, *links, controller=True, **settings):
+    modelled = Modelled(plan.network, Settings(**settings))
+    return modelled.outages(plan, plan.demands, set(map(tuple, links)), controller).get("d1")
 
 
 @pytest.mark.parametrize(
     ("scheme", "settings", "ms"),
     [
-        ("pxt", {}, 0),
+        ("pxt", {}, None),
         ("pxt", {"control_delay": 10, "hold_off": 3}, 23),
         ("pxt", {"cross_connect_delay": 7}, 14),
         ("reroute", {"cross_connect_delay": 7}, 28),
@@ -40,19 +46,21 @@ FAR = {"propagation": True}
         ("pxt", {**FAR, "cross_connect_delay": 7}, 94),
         ("ring", {**FAR, "cross_connect_delay": 7}, 114),
         ("dedicated", {**FAR, "signalling": True}, 10),  # the longer route's frames come later
+        ("pxt", OVERLAPPED, 7),
+        ("reroute", OVERLAPPED, 7),
+        ("pxt", {**FAR, **OVERLAPPED}, 87),
     ],
     ids=str,
 )
 def test_the_prediction_for_a_cut_of_b_to_c(scheme, settings, ms):
     plan = pxt.plan(RING, pxt.Options(scheme))
-    assert Predictor(plan, Settings(**settings)).outage(plan.demands[0], {("B", "C")}) == ms
+    assert outage(plan, "BC", **settings) == ms
 
 
 @pytest.mark.parametrize("failover", ["controller", "switch"])
 def test_the_plans_switching_time_adds_to_the_prediction(failover):
     plan = pxt.plan(RING, pxt.Options(switching_time=6))
-    predictor = Predictor(plan, Settings(**FAR, failover=failover))
-    assert predictor.outage(plan.demands[0], {("B", "C")}) == 46
+    assert outage(plan, "BC", **FAR, failover=failover) == 46
 
 
 @pytest.mark.parametrize(("limit", "ms", "spare"), [(None, 60, 2), (30, 15, 3)])
@@ -61,15 +69,14 @@ def test_rerouting_is_predicted_on_the_route_that_keeps_the_time_limit(limit, ms
     links = [{"ends": [*ends], "km": km} for ends, km in kms.items()]
     network = network_from_json({"links": links, "demands": [["A", "B"]]})
     plan = pxt.plan(network, pxt.Options("reroute", max_restoration=limit))
-    assert Predictor(plan, Settings(**FAR)).outage(plan.demands[0], {("A", "B")}) == ms
+    assert outage(plan, "AB", **FAR) == ms
     assert spare_for_rerouting(plan, [{("A", "B")}]) == spare
 
 
 def test_there_is_no_prediction_where_nothing_restores_the_demand():
     plan = pxt.plan(RING)
-    outage, (demand,) = Predictor(plan, Settings(**FAR)).outage, plan.demands
-    assert outage(demand, {("B", "C"), ("D", "E")}) is None
-    assert outage(demand, {("B", "C")}, controller=False) is None
+    assert outage(plan, "BC", "DE", **FAR) is None
+    assert outage(plan, "BC", controller=False, **FAR) is None
 
 
 def test_control_channels_take_the_shortest_route_and_the_best_site_is_on_the_demands():

@@ -1,12 +1,10 @@
 """The README's first example, as a new user types it."""
 
-import subprocess
-import sys
 import time
 
 import pytest
 
-from commands import ROOT, lacking
+from commands import in_guest
 from lab.stock.observe import crossing, switched
 
 pytestmark = pytest.mark.lab
@@ -33,19 +31,5 @@ def test_the_example_loses_no_ping(box, program):
 @pytest.mark.full
 @pytest.mark.timeout(3600)
 def test_the_example_on_the_kernel_datapath(tmp_path):
-    if not (ROOT / ".guest/kernel").exists():
-        lacking('There is no guest kernel. On Debian for amd64, run "sudo scripts/setup --full".')
-    settings = "TEST_DATAPATH=kernel", "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1"
-    pytest_ = sys.executable, "-m", "pytest", "-v", "-s", "--assert=plain", "-p", "pytest_timeout"
     tests = f"{__file__}::test_the_example_loses_no_ping"
-    guest = [ROOT / "scripts/guest", "env", *settings]
-    with (log := tmp_path / "guest.log").open("wb") as output:
-        subprocess.run(
-            [*guest, *pytest_, tests],
-            cwd=ROOT,
-            stdout=output,
-            stderr=output,
-            timeout=1500,
-            check=True,
-        )
-    assert "2 passed" in log.read_text(errors="replace")
+    assert "2 passed" in in_guest(tmp_path, tests, "TEST_DATAPATH=kernel")

@@ -1,11 +1,15 @@
 """Cables that hold frames back."""
 
 import contextlib
+import os
+import re
 import socket
 import time
+from pathlib import Path
 
 import pytest
 
+from commands import in_guest
 from pxt.formats import network_from_json
 from pxt_lab.scenario.damage import Damage
 from pxt_lab.testbed.delay import DelayLines
@@ -13,6 +17,11 @@ from pxt_lab.testbed.namespace import listen_with_tags, read_with_tags
 from pxt_lab.testbed.network import Testbed
 
 pytestmark = pytest.mark.lab
+
+
+def wake_ups(pid):
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(re.search(r"^voluntary_ctxt_switches:\s*(\d+)", status, re.M)[1])
 
 
 @pytest.mark.parametrize("in_kernel", [False, True], ids=["as this kernel allows", "redirected"])
@@ -48,6 +57,17 @@ def test_frames_keep_their_order_and_tags_and_the_carrier_is_passed_on(monkeypat
             times, _, received = zip(*(read_with_tags(arrivals) for _ in frames))
         assert list(received) == frames
         assert in_kernel or times[0] - began >= 29.5e6
+        lines = testbed._lines
+        assert lines.in_kernel or not os.environ.get("TEST_NETEM")
+        if lines.in_kernel:  # so the relay has no reason to wake
+            before = wake_ups(lines._relay.process.pid)
+            with a.entered():
+                out = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
+            with out:
+                for frame in frames:
+                    out.sendto(frame, (near, 0))
+                    time.sleep(0.002)
+            assert wake_ups(lines._relay.process.pid) - before < 10
 
 
 def test_a_cut_loses_the_frames_in_flight_even_if_it_is_over_before_they_are_due():
@@ -68,3 +88,9 @@ def test_a_cut_loses_the_frames_in_flight_even_if_it_is_over_before_they_are_due
             arrivals.settimeout(10)
             when, _, frame = read_with_tags(arrivals)
         assert frame == frames[1] and when - began >= 499e6
+
+
+@pytest.mark.full
+@pytest.mark.timeout(3600)
+def test_the_same_with_real_netem_in_the_guest_kernel(tmp_path):
+    assert "3 passed" in in_guest(tmp_path, __file__, "TEST_NETEM=1")

@@ -1,4 +1,4 @@
-"""The flags that say what to read. But for Mininet's, each is an argument of ``load``."""
+"""The flags that say what to read. Most are arguments of ``load``."""
 
 from pxt.cli.flags.declare import flag
 
@@ -29,4 +29,6 @@ INPUT_FLAGS = (
         "Volume that one channel carries, where demands are volumes.",
         metavar="RATE",
     ),
+    flag("host_demands", bool, "Demands", "Also join the nodes with host ports, as serve does."),
+    flag("routes", str, "Files", "Plan with the routes in this file.", metavar="FILE"),
 )

@@ -17,6 +17,8 @@ from pxt.model import PxtError
 if TYPE_CHECKING:
     from pxt.workers.runner import Runner
 
+MOST_JOBS = 200_000
+
 
 def _option(metavar: str, summary: str, **limits: Any) -> Any:
     return typer.Option(
@@ -37,6 +39,12 @@ RestartsFlag = Annotated[
     Optional[int],
     _option("N", "With --optimize, keep the best of N searches.", min=1, max=10_000),
 ]
+
+
+def check_job_count(count: int, flag: str) -> None:
+    """Ask before making the jobs, which are all held in memory."""
+    if count > MOST_JOBS:
+        raise PxtError(f"{flag}: that makes {count:,} jobs, and a study may have {MOST_JOBS:,}.")
 
 
 def runner_for(

@@ -26,12 +26,12 @@ def cheaper_protection(
 
     Working routes stay. So does each trail that protects a ``pinned`` demand or crosses a link in
     ``avoid``. Every route that changes is on channels that ``plan`` does not use. Returns ``plan``
-    itself if nothing cheaper turns up, or if its scheme has no trails to rearrange.
+    itself if nothing cheaper turns up, or if its scheme does not choose routes to share.
 
     Raises:
         NoRoom: a link cannot hold the old and the new channels together.
     """
-    if not scheme_of(plan.options).grows_trails:
+    if not scheme_of(plan.options).seeks_sharing:
         return plan
     held = {
         hop

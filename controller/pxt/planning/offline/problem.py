@@ -15,6 +15,9 @@ from pxt.planning.fastest import NONE_CLOSED, Fastest
 from pxt.planning.graph import Graph, Path, Request
 from pxt.planning.working import ShortestPaths
 
+OPTIMIZED = ", optimized"
+"""Ends the name of an optimised plan."""
+
 WORKING_PATHS = 24
 """Equally short working paths that one demand may move between, and as many longer ones."""
 
@@ -183,7 +186,9 @@ class Problem:
             else replace(demand, working=new[0].working, protection=new[0].protection)
             for demand, new in zip(demands, spans)
         )
-        return replace(self.plan, demands=tuple(map(Fastest(graph).noted, routed)))
+        # These are no longer the routes that were given under that label.
+        label = self.plan.label and self.plan.label.removesuffix(OPTIMIZED) + OPTIMIZED
+        return replace(self.plan, demands=tuple(map(Fastest(graph).noted, routed)), label=label)
 
     def _assign(self, layout: Layout) -> Iterator[tuple[tuple[int, int], Assignment]]:
         """Give each span an assignment, running its way, on its present working path if it can."""

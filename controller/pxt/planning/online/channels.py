@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from pxt.model import Route
+from pxt.planning.baselines.mesh import MESH_PRICES
 from pxt.planning.graph import Graph, Path
 from pxt.planning.pieces import ChannelEnd
 from pxt.planning.spare import Proposal, Spare, lowest_free, online_prices
@@ -16,7 +17,8 @@ class Channels:
 
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
-        self.spare = Spare(graph, online_prices(graph.size))
+        prices = online_prices(graph.size) if graph.scheme.preconnects else MESH_PRICES
+        self.spare = Spare(graph, prices)
         self.load = Load.none(graph)
         self._taken = self.spare.taken
         self._ends: dict[tuple[int, int], ChannelEnd] = {}  # by link and channel number

@@ -63,10 +63,10 @@ class Router:
         self._spare = spare
         self._paths = ShortestPaths(graph)
         self.fastest = Fastest(graph)
-        # The protected baselines keep one pair of paths for each pair of nodes, whatever the load.
-        self._load = load if graph.scheme.grows_trails or not graph.scheme.reserves else None
+        # 1+1 and shared-path keep one pair of paths for each pair of nodes, whatever the load.
+        self._load = load if graph.scheme.seeks_sharing or not graph.scheme.reserves else None
         self._compared = SHORTEST_PATHS
-        if graph.scheme.grows_trails:
+        if graph.scheme.seeks_sharing:
             self._compared = max(1, EFFORT // max(1, len(graph.ends)))
         self._extra_hop = EXTRA_HOP if graph.scheme.shares else 1
         self._weak_point = lru_cache(maxsize=1)(partial(single_point_of_failure, graph))

@@ -10,6 +10,7 @@ from collections import defaultdict
 from functools import partial
 from math import inf
 
+from pxt.planning.baselines.mesh import most_sharing
 from pxt.planning.baselines.shortest import first_fit, on_new_channels
 from pxt.planning.graph import Request
 from pxt.planning.online.continuity import on_one_number
@@ -35,7 +36,8 @@ def find_protection(spare: Spare, request: Request, limit: float = inf) -> Propo
         if not graph.options.continuity:
             return trails.search(request, limit)
         return on_one_number(spare, request, limit, trails.search, trails.numbers())
-    search = partial(first_fit if graph.scheme.shares else on_new_channels, spare)
+    sharing = most_sharing if graph.scheme.seeks_sharing else first_fit
+    search = partial(sharing if graph.scheme.shares else on_new_channels, spare)
     if not graph.options.continuity:
         return search(request, limit)
     near = (*spare.ends[request.source], *spare.ends[request.target]) if graph.scheme.shares else ()

@@ -83,6 +83,7 @@ class Explorer {
       working: spans.map((span) => span.demand.working.nodes),
       protection: saved.map((span) => span.protection.nodes),
       switching: switching ?? unique(saved.flatMap((span) => this.index.switching(span))),
+      branching: unique(saved.flatMap((span) => this.index.branchPoints(span))),
       failedLinks: links,
       failedNodes: node === undefined ? [] : [node],
       hit: unique(spans.map((span) => span.demand.id)),
@@ -220,6 +221,7 @@ class Explorer {
       ...facts,
       ["If it fails", `${counted(marks.hit.length, "demand")} hit, ${marks.lost.length} with no protection left`],
       ["Switching", marks.switching.join(", ")],
+      ["Branch points", marks.branching.join(", ")],
       ["Hit", {tab: "Demands", keys: marks.hit}],
       ["Lost", {tab: "Demands", keys: marks.lost}],
     ]};

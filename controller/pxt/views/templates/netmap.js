@@ -88,7 +88,7 @@ class NetMap {
 
   // Replace what is highlighted. Every key is optional:
   // {working: [[node]], protection: [[node]], trail: [[node]], switching: [node],
-  //  failedLinks: [[a, b]], failedNodes: [node]}
+  //  branching: [node], order: Map(node -> rank), failedLinks: [[a, b]], failedNodes: [node]}
   highlight(marks = {}) {
     this.marks = marks;
     this.draw();
@@ -158,7 +158,7 @@ class NetMap {
   draw() {
     const frame = {x: 0, y: 0, w: this.element.clientWidth, h: this.element.clientHeight};
     const at = this.project(frame);
-    const {switching = [], failedLinks = [], failedNodes = []} = this.marks;
+    const {switching = [], branching = [], order, failedLinks = [], failedNodes = []} = this.marks;
     const cut = new Set(failedLinks.map((ends) => linkKey(...ends)));
     const line = (ends) => "M" + ends.map((name) => `${at.get(name).x} ${at.get(name).y}`).join("L");
     const cross = ({x, y}, r) =>
@@ -193,12 +193,21 @@ class NetMap {
     for (const {name, x, y} of visible) {
       const circle = (kind, r) =>
         svg("circle", {class: kind, cx: x, cy: y, r, "data-node": name}, svg("title", {}, name));
+      if (branching.includes(name)) {
+        const r = radius + 11;
+        nodes.append(svg("path", {class: "branch", d: `M${x} ${y - r}l${r} ${r}l${-r} ${r}l${-r} ${-r}z`, "data-node": name}));
+      }
+      if (order?.has(name)) {
+        crosses.append(svg("text", {class: "rank", x, y: y + 4, "data-node": name}, String(order.get(name))));
+        nodes.append(circle("ring", radius + 4.5));
+        continue;
+      }
       if (ringed.has(name)) nodes.append(circle("ring", radius + 3.5));
       nodes.append(circle(`dot ${this.state.nodes?.get(name) ?? ""}`, radius));
     }
     crosses.append(...failedNodes.map((name) => cross(at.get(name), 9)));
     this.canvas.classList.toggle("zoomed", this.view.zoom > 1);
-    this.canvas.replaceChildren(...layers, this.labels(visible, at, frame, involved, radius + 5.5));
+    this.canvas.replaceChildren(...layers, this.labels(visible, at, frame, involved, radius + (branching.length ? 10 : 5.5)));
   }
 
   labels(visible, at, frame, involved, gap) {

@@ -55,7 +55,12 @@ class PlanIndex {
     return other && !another && other.joined.get(node).size === 1 ? other : undefined;
   }
 
-  // The ends, and any branch points on the way, which only the shared-path scheme has.
+  // The nodes on the way at which the next channel cannot be joined in advance.
+  branchPoints(span) {
+    return this.switching(span).slice(1, -1);
+  }
+
+  // The ends, and any branch points on the way.
   switching(span) {
     const nodes = span.protection?.nodes ?? [];
     return nodes.filter((node, i) => i === 0 || i === nodes.length - 1 || !this.peer(node, span.channels[i]));

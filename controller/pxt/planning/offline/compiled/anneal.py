@@ -14,6 +14,7 @@ from pxt.planning.offline.compiled.moves import anneal
 from pxt.planning.offline.compiled.trails import (
     END,
     ENDS_AT,
+    JOINING,
     LABEL,
     LAY,
     LINK,
@@ -26,6 +27,9 @@ from pxt.planning.offline.problem import Assignment, Layout, Problem
 
 HOT, COLD = 1.1, 0.28
 """First and last temperature. With so many more moves, it pays to stay warmer than in Python."""
+
+MESH_TEMPERATURE = 0.45
+"""The part of those at which a mesh is annealed. Its routes get out of each other's way easily."""
 
 MOVES = 200
 """In one step."""
@@ -41,6 +45,7 @@ class CompiledAnnealer:
         seed_compiled(random.getrandbits(32))
         self._workings = list(problem.numbered)
         self._unit = problem.graph.mean_cost
+        self._hot = HOT * (1 if problem.graph.scheme.preconnects else MESH_TEMPERATURE)
         self._trails = trails = _as_arrays(problem, layout)
         self._spans = np.zeros(MOST_SPANS, np.int64)
         self._saved = np.zeros((MOST_SPANS, trails.routes.shape[1]), np.int64)
@@ -61,7 +66,7 @@ class CompiledAnnealer:
         trails, record = self._trails, self.best_cost / self._unit - 1e-6
         # Stopping at each record would spend a large problem's time on copies.
         stop = record if len(trails.routes) < 10 * MOVES else -inf
-        temperature = HOT * (COLD / HOT) ** float(done)
+        temperature = self._hot * (COLD / HOT) ** float(done)
         self.moves += anneal(trails, self._spans, self._saved, MOVES, temperature, stop)
         if (cost := float(trails.totals["cost"][0])) < record:
             self.best_cost = cost * self._unit
@@ -145,5 +150,5 @@ def _as_arrays(problem: Problem, layout: Layout) -> Trails:
         unused=np.arange(channels, dtype=np.int64)[::-1].copy(),
         routes=routes,
         labels=np.zeros(graph.size, LABEL),
-        totals=np.array([(channels - last, 0, 0, 0)], TOTALS),
+        totals=np.array([(channels - last, 0, 0, 0, JOINING * graph.scheme.preconnects)], TOTALS),
     )

@@ -6,7 +6,7 @@ from math import inf
 from random import random
 
 from pxt.planning.offline.compiled.arrays import Array, clash, compiled
-from pxt.planning.offline.compiled.trails import ENDS_AT, HOP, HOPS_AT, JOINING, WORKING_AT, Trails
+from pxt.planning.offline.compiled.trails import ENDS_AT, HOP, HOPS_AT, WORKING_AT, Trails
 
 NOISE = 0.01
 """Added at random to the price of each move, to break ties."""
@@ -36,7 +36,7 @@ def search(trails: Trails, number: int, limit: float, route: Array) -> float:
     while waiting:
         node = _nearest(labels, waiting)
         waiting -= 1
-        base = labels[node].price + (0.0 if node == source else JOINING)
+        base = labels[node].price + (0.0 if node == source else totals.joining)
         if base >= goal.price:
             break
         totals.stamp += 1

@@ -22,7 +22,8 @@ LINK = records("free", "cost km")
 WORKING = records("source target first last", "extra km")
 """``first`` and ``last`` bound its links in ``working_links``."""
 LABEL = records("back by on_path passed queue", "price km")
-TOTALS = records("unused stamp", "cost energy")
+TOTALS = records("unused stamp", "cost energy joining")
+"""``joining`` is ``JOINING``, or 0 in a mesh, whose channels are never cross-connected."""
 
 LAY, LIFT = cast(int, np.int64(1)), cast(int, np.int64(-1))
 """Numba would compile a function again for each plain number that it is called with."""
@@ -97,7 +98,7 @@ def hold(trails: Trails, span: int, change: int) -> None:
         # No two spans on a channel have a clique in common, so this both adds and removes.
         for word in range(trails.masks.shape[1]):
             trails.masks[channel, word] ^= trails.working_masks[route[WORKING_AT], word]
-        if arrival >= 0:
+        if arrival >= 0 and totals.joining:
             joins = ends[end].joins = ends[arrival].joins = ends[end].joins + change
             if joins == (change > 0):
                 totals.energy += change * JOINING

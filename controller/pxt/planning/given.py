@@ -1,0 +1,204 @@
+"""A plan from routes that were chosen elsewhere. Only their channels are chosen here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Optional, Union
+
+from pxt.model import Demand, Network, Options, Plan, PxtError, Route, RoutedDemand, scheme_of
+from pxt.model.checker import check_plan
+from pxt.model.errors import suggestion
+from pxt.model.route import GivenRoutes
+from pxt.model.schemes import SHARED_MESH
+from pxt.planning.batch import plan_in_order
+from pxt.planning.causes import NoRoom
+from pxt.planning.fitting import channels_along
+from pxt.planning.graph import Path
+from pxt.planning.online.planner import Planner
+from pxt.planning.online.router import NO_SPARE, Choice, Router
+from pxt.planning.spare import Proposal
+
+Pair = tuple[Sequence[str], Optional[Sequence[str]]]
+Routes = Union[Iterable[Pair], Mapping[str, Pair], Callable[[Demand], Optional[Pair]]]
+
+_MESH = Options(SHARED_MESH.name)
+
+
+def plan_from_routes(
+    network: Network,
+    routes: Routes,
+    options: Options = _MESH,
+    *,
+    label: str = "own routes",
+    seed: int | None = None,
+) -> Plan:
+    """Assign channels to routes of your own, one demand at a time: in order, or shuffled by seed.
+
+    Args:
+        routes: Pairs of a working and a protection route, each a list of nodes. The second may be
+            None. Give a list of pairs, a mapping from demand ids to pairs, or a function. That is
+            called with each demand in turn, and returns its pair, or None to block it.
+        options: The scheme says how channels are shared: freely under ``shared-mesh``, with no
+            branch point under ``pxt``, and not at all under ``dedicated``.
+        label: The plan's name in comparisons.
+
+    Raises:
+        PxtError: A route is not a path between its demand's ends, or one failure breaks both
+            routes of a pair, or a demand has no routes.
+    """
+    if not callable(routes):
+        if isinstance(routes, Mapping):
+            entries = [_entry(pair, f"routes[{name!r}]", name) for name, pair in routes.items()]
+        else:
+            entries = [_entry(pair, f"routes[{number}]") for number, pair in enumerate(routes)]
+        return plan_given(network, entries, options, label, seed, "routes")
+
+    def ask(demand: Demand) -> GivenRoutes | None:
+        pair = routes(demand)
+        return None if pair is None else _entry(pair, f"the routes of {demand.id}")
+
+    return replace(plan_in_order(_GivenPlanner(network, options, ask), seed), label=_clean(label))
+
+
+def plan_given(
+    network: Network,
+    entries: Sequence[GivenRoutes],
+    options: Options,
+    label: str,
+    seed: int | None,
+    source: str,
+) -> Plan:
+    """The same for a list of entries. If the network has no demands, each entry is one."""
+    for entry in entries:
+        _check_nodes(entry, network)
+    if not network.demands:
+        taken = {entry.id for entry in entries}
+        ids = (name for n in range(2 * len(entries)) if (name := f"d{n + 1}") not in taken)
+        entries = [entry._replace(id=entry.id or next(ids)) for entry in entries]
+        made = (Demand(str(e.id), (e.working[0], e.working[-1])) for e in entries)
+        network = replace(network, demands=tuple(made))
+    by_id = _matched(network.demands, entries, source)
+    planner = _GivenPlanner(network, options, lambda demand: by_id[demand.id])
+    return replace(plan_in_order(planner, seed), label=_clean(label))
+
+
+def _clean(label: str) -> str:
+    if not (label.strip() and label.isprintable() and len(label) <= 100):
+        raise PxtError(f"The label {label[:100]!r} must be one line of 1 to 100 characters.")
+    return label.strip()
+
+
+def _entry(pair: object, place: str, name: str | None = None) -> GivenRoutes:
+    def is_list(value: object) -> bool:
+        return isinstance(value, Sequence) and not isinstance(value, str)
+
+    if isinstance(pair, Sequence) and len(pair) == 2:
+        working, protection = pair
+        if is_list(working) and (protection is None or is_list(protection)):
+            spare = None if protection is None else tuple(map(str, protection))
+            return GivenRoutes(tuple(map(str, working)), spare, name, place)
+    raise PxtError(f"{place}: expected a working and a protection route, each a list of nodes")
+
+
+def _check_nodes(entry: GivenRoutes, network: Network) -> None:
+    for route in entry.working, entry.protection:
+        if route is not None and len(route) < 2:
+            raise PxtError(f"{entry.place}: a route needs at least two nodes")
+        for node in route or ():
+            if node not in network.nodes:
+                hint = suggestion(node, network.nodes)
+                raise PxtError(f'{entry.place}: "{node}" is not a node.{hint}')
+
+
+def _matched(
+    demands: Sequence[Demand], entries: Sequence[GivenRoutes], source: str
+) -> dict[str, GivenRoutes]:
+    """Entries without an id go in turn to the demands with their ends, and the last to the rest."""
+    found: dict[str, GivenRoutes] = {}
+    ids = {demand.id for demand in demands}
+    by_ends: dict[frozenset[str], list[GivenRoutes]] = {}
+    for entry in reversed(entries):
+        if entry.id is None:
+            by_ends.setdefault(frozenset((entry.working[0], entry.working[-1])), []).append(entry)
+        elif entry.id not in ids:
+            raise PxtError(f'{entry.place}: there is no demand "{entry.id}"')
+        elif found.setdefault(entry.id, entry) is not entry:
+            raise PxtError(f'{found[entry.id].place}: demand "{entry.id}" has routes already')
+    used = set()
+    for demand in (demand for demand in demands if demand.id not in found):
+        if not (left := by_ends.get(frozenset(demand.ends))):
+            ends = " and ".join(demand.ends)
+            raise PxtError(f"{source}: no routes for demand {demand.id}, between {ends}")
+        found[demand.id] = left.pop() if left[1:] else left[0]
+        used.add(id(found[demand.id]))
+    for entry in entries:
+        if entry.id is None and id(entry) not in used:
+            ends = f"{entry.working[0]} and {entry.working[-1]}"
+            raise PxtError(f"{entry.place}: no demand between {ends} is left for these routes")
+    return found
+
+
+class _GivenPlanner(Planner):
+    def __init__(
+        self, network: Network, options: Options, ask: Callable[[Demand], GivenRoutes | None]
+    ) -> None:
+        scheme = scheme_of(options)
+        if scheme.whole_cycles or not scheme.reserves or options.scope == "link" or options.revisit:
+            raise PxtError(
+                "Given routes need the scheme shared-mesh, pxt or dedicated, and go with neither "
+                "--scope link nor --revisit."
+            )
+        super().__init__(network, options)
+        self._ask, self._sound = ask, set[object]()
+        self._router = self._given = _GivenRouter(
+            self._graph, self._channels.spare, self._channels.load
+        )
+
+    def add(self, demand: Demand, **_: object) -> tuple[RoutedDemand, ...]:
+        if (entry := self._ask(demand)) is None:
+            raise NoRoom("no route was given")
+        _check_nodes(entry, self.network)
+        routes = [
+            nodes[:: -1 if nodes[0] == demand.ends[1] else 1]
+            for nodes in (entry.working, entry.protection)
+            if nodes
+        ]
+        if (key := (demand.ends, *routes)) not in self._sound:
+            working, *spare = (Route(nodes, (1,) * (len(nodes) - 1)) for nodes in routes)
+            alone = RoutedDemand(
+                demand.id, demand.ends, working, next(iter(spare), None), cause="-"
+            )
+            options = replace(self.options, max_restoration=None)
+            if faults := check_plan(Plan(self.network, (alone,), options=options)):
+                raise PxtError(f"{entry.place}: {faults[0]}")
+            self._sound.add(key)
+        self._given.routes = list(map(self._graph.path, routes))
+        return super().add(demand)
+
+
+class _GivenRouter(Router):
+    routes: list[Path]
+    """The next demand's working route, and its protection route if it has one."""
+
+    def choose(
+        self, source: int, target: int, width: int, avoid: frozenset[int], *_: object, **__: object
+    ) -> Choice:
+        working = self.routes[0]
+        has_room = self._closed(avoid, width).isdisjoint(self._graph.links(working))
+        if not (has_room and self._can_work(working, width)):
+            raise NoRoom("no room on the working route that was given")
+        return Choice(working, 0, None)
+
+    def protect(self, span: Path, avoid: frozenset[int], allowance: float) -> Proposal | None:
+        request = self._graph.request(span)
+        numbers = self._spare.numbers() if self._graph.options.continuity else [0]
+        found = (
+            channels_along(self._spare, request._replace(number=number), nodes)
+            for nodes in self.routes[1:]
+            for number in numbers
+        )
+        return min(filter(None, found), key=lambda one: one.cost, default=None)
+
+    def cause(self, span: Path, avoid: frozenset[int]) -> str:
+        return NO_SPARE if self.routes[1:] else "no protection route was given"
