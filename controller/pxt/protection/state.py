@@ -35,6 +35,8 @@ class Changes:
     inlets: list[Inlet] = field(default_factory=list)
     """Inlets whose cross-connects may differ, other than by ``activated``."""
     activated: list[SpanState] = field(default_factory=list)
+    failed_at: float = math.inf
+    """When a link first failed, if that activated any."""
     circuits: list[Circuit] = field(default_factory=list)
     """Those added or removed."""
     moved: bool = False
@@ -160,6 +162,8 @@ class Protection:
         if self.links.set(link, state, now):
             self._changes.moved = True
             self._review([*self._users[link], *(self._away if self.rerouter else ())], now)
+            if self._changes.activated:
+                self._changes.failed_at = min(self._changes.failed_at, now)
 
     def set_switch(self, node: str, reachable: bool, rejected: set[Inlet], now: float) -> None:
         """Say whether a node's rules are known, and for which of its inlets it has refused them."""

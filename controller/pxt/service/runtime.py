@@ -39,6 +39,9 @@ _MOST_DEATHS = 3
 _IDLE_CLIENT = 10
 """Seconds for which an API connection may stay silent."""
 
+_HUB_TICK = 0.001
+_blocking_sleep = eventlet.patcher.original("time").sleep
+
 
 class Service:
     """Everything but the OpenFlow connections. The process must be patched for eventlet."""
@@ -169,6 +172,11 @@ class Service:
 
     def _tick(self) -> None:
         delay = self.engine.tick()
+        if self.engine.is_signalling:
+            # The hub rounds a timeout up to whole ms, which would add to each modelled delay.
+            if delay < _HUB_TICK:
+                _blocking_sleep(delay)
+            delay = max(0, delay - _HUB_TICK)
         self._asleep_until = time.monotonic() + delay
         try:
             if delay:

@@ -24,10 +24,11 @@ from pxt.switching.learning.hosts import HostLearning
 from pxt.switching.prepared import PreparedFailovers
 from pxt.switching.rules import rules_for
 from pxt.switching.rules.layout import CHECK_TYPE
+from pxt.switching.signalling import ModelledSignalling
 from pxt.switching.status import Report, Statuses
 from pxt.switching.switch import Connection, Switch
 from pxt.switching.wire import Multipart, Type, replies
-from pxt.switching.writer import ModelledSignalling, Writer
+from pxt.switching.writer import Writer
 
 _WATCH_INTERVAL, _HOLD_INTERVAL = 0.1, 0.002
 _CHECK_TYPE, _TAG_TYPE = CHECK_TYPE.to_bytes(2, "big"), wire.ETH_TYPE_VLAN.to_bytes(2, "big")
@@ -248,9 +249,14 @@ class Engine:
         return self._clock() < self._writer.quiet_until
 
     @property
+    def is_signalling(self) -> bool:
+        """Whether some node's rules wait for a modelled delay."""
+        return bool(self._signalling.waiting)
+
+    @property
     def settled(self) -> bool:
         """Whether no timer is running and every write has been answered."""
-        if self.failover.due is not None or self._signalling.waiting:
+        if self.failover.due is not None or self.is_signalling:
             return False
         if self._is_changing or not self.learning.idle:
             return False
@@ -295,7 +301,8 @@ class Engine:
             work = now
         timers = self.state.next_deadline(), self.connections.takeover.deadline
         work = max(work, self._writer.quiet_until)
-        return max(0.0, min(work, *timers, *self._signalling.waiting.values()) - now)
+        # By the clock again, or the work above would make a modelled cross-connect late.
+        return max(0.0, min(work, *timers, *self._signalling.waiting.values()) - self._clock())
 
     def _watch(self, now: float) -> None:
         self.arrivals.admit(now)

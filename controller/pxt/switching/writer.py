@@ -9,62 +9,23 @@ from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass
-from math import inf
 
 from pxt.model.clients import HostTable
 from pxt.protection.circuits import SpanState
 from pxt.protection.fabric import Inlet
-from pxt.protection.signalling import Busy, Signalling, Switchover
 from pxt.protection.state import Protection
 from pxt.switching.prepared import PreparedFailovers
 from pxt.switching.rules.channels import EndnodeRules
 from pxt.switching.rules.fixed import fixed_rules
 from pxt.switching.rules.hosts import local_rules, remote_rules
 from pxt.switching.rules.layout import FIXED_SLOT, HOST_SLOT
+from pxt.switching.signalling import ModelledSignalling
 from pxt.switching.status import Statuses
 from pxt.switching.switch import Switch
 from pxt.switching.wire import Rules
 
 QUIET_TIME = 0.1
 """Seconds after a switchover in which the controller leaves the processor to the switches."""
-
-
-class ModelledSignalling:
-    """Holds a protection switch back at each node, if there is a ``model`` of signalling."""
-
-    def __init__(self, state: Protection, model: Signalling | None, sends_on_both: bool) -> None:
-        self._state, self._model, self._sends_on_both = state, model, sends_on_both
-        self._busy: Busy = {}
-        self.waiting: dict[Inlet, float] = {}
-
-    def hold(self, spans: list[SpanState], now: float) -> list[Inlet]:
-        """Returns the inlets of the spans' switches that need not wait."""
-        by_span = {span: self._state.fabric.switched_by(span) for span in spans}
-        if not self._model:
-            return [inlet for inlets in by_span.values() for inlet in inlets]
-        switchovers = {
-            span: Switchover(span.circuit.demand, span.working, route, dict(inlets))
-            for span, inlets in by_span.items()
-            if (route := span.protection)
-        }
-        times = self._model.switch_times(
-            list(switchovers.values()),
-            self._state.links.down,
-            sends_on_both=self._sends_on_both,
-            now=now,
-            busy=self._busy,
-        )
-        for span, switched in zip(switchovers, times):
-            for inlet in by_span[span]:
-                # Two spans can meet at an inlet of a trail. Neither may wait for the other.
-                self.waiting[inlet] = min(switched[inlet[0]], self.waiting.get(inlet, inf))
-        return []
-
-    def release(self, now: float) -> list[Inlet]:
-        due = [inlet for inlet, time in self.waiting.items() if time <= now]
-        for inlet in due:
-            del self.waiting[inlet]
-        return due
 
 
 @dataclass
@@ -94,8 +55,10 @@ class Writer:
         self.statuses.recheck(changes.circuits)
         inlets = [*changes.inlets, *also]
         if activated := [span for span in changes.activated if span not in sent]:
-            inlets += self.signalling.hold(activated, now)
-        inlets += self.signalling.release(now)
+            inlets += self.signalling.hold(activated, min(now, changes.failed_at))
+        if changes.moved or inlets:
+            self.signalling.discard_encoded()
+        inlets += self.signalling.release(now, self.clock)
         if changes.moved:
             self.quiet_until = max(self.quiet_until, now + QUIET_TIME)
             self.outdate_all()
@@ -109,6 +72,8 @@ class Writer:
             for node in ends:
                 numbers.setdefault(node, set()).update(*map(self.hosts.at, ends))
         self.send(due, lambda inlet: self.rules.at(inlet, selection), numbers)
+        if activated and self.writes:
+            self.signalling.encode(self.rules, self.switches)
         return changes.moved
 
     def send(

@@ -377,7 +377,8 @@ components:
           nullable: true
           description: >-
             Modelled, not measured: 5 us per km of working plus protection route, plus the
-            switching time. Null without protection. This and the next two need link lengths.
+            switching time, and half of that for each branch point. Null without protection. This
+            and the next two need link lengths.
         max_restoration: {type: number, nullable: true, description: "Its own limit, or the plan's."}
         note: {type: string, nullable: true, description: Set if it misses that limit.}
     Blocked:
