@@ -4,7 +4,8 @@ The planner's prices were tuned on the networks in TUNED_ON, so those are left o
 "pip install topohub". It exits 1 if shared-mesh needs more in sum than the plain sharing-aware
 search of the tests, or if a demand misses a limit that it can meet.
 
-    python scripts/bench_planner_backbones.py [--demands 400] [--seed 1] [--limits] [NAME...]
+    python scripts/bench_planner_backbones.py [--demands 400] [--seed 1] [NAME...]
+        [--limits | --optimize SECONDS]
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ from __future__ import annotations
 import argparse
 import random
 import sys
+from functools import partial
 from pathlib import Path
 
 import networkx as nx
@@ -54,6 +56,12 @@ def by_scheme(network: pxt.Network) -> list[int]:
     return [working, *(sum(plan.bandwidth) - working for plan in plans), plain]
 
 
+def optimized(network: pxt.Network, seconds: float) -> list[int]:
+    """Protection channels after the same time of search. Both start from their online plans."""
+    plans = (pxt.plan(network, SCHEMES[name]) for name in ("PXT", "shared-mesh"))
+    return [verified(pxt.optimize(plan, seconds)).bandwidth.protection for plan in plans]
+
+
 def by_limit(network: pxt.Network) -> list[int]:
     """The limit is the least that every demand can meet, which a hopeless limit brings to light."""
     fastest = restoration(pxt.plan(network, pxt.Options("dedicated", max_restoration=1e-9)))
@@ -69,14 +77,19 @@ def main() -> int:
     parser.add_argument("--demands", type=int, default=400)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--limits", action="store_true")
+    parser.add_argument("--optimize", type=float)
     given = parser.parse_args()
-    measure = by_limit if given.limits else by_scheme
+    titles, measure = ["working", *SCHEMES, "plain search"], by_scheme
+    if given.limits:
+        titles, measure = ["no limit", "over", "with the limit", "over"], by_limit
+    elif given.optimize:
+        titles, measure = ["PXT", "shared-mesh"], partial(optimized, seconds=given.optimize)
     rows = {name: measure(backbone(name, given.demands, given.seed)) for name in given.names}
     rows["sum"] = sums = [sum(column) for column in zip(*rows.values())]
-    titles = ["working", *SCHEMES, "plain search"]
-    titles = ["no limit", "over", "with the limit", "over"] if given.limits else titles
     body = ([name, *(f"{n:,}" for n in row)] for name, row in rows.items())
     print(*aligned([["channels", *titles], *body]), sep="\n")
+    if given.optimize:
+        return 0
     return int(sums[3] > 0 if given.limits else sums[3] > sums[-1])
 
 

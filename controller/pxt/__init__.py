@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from pxt.formats import from_networkx, load_network, load_plan, plan_to_json, to_networkx
+    from pxt.formats.plan_file import save_plan
     from pxt.model import Demand, Network, Options, Plan, PxtError, trails
     from pxt.model.checker import check_plan
     from pxt.planning import Arc, BudgetExceeded, NoRoom, Planner, constrained_dijkstra, lower_bound
@@ -38,6 +39,7 @@ __all__ = [
     "plan",
     "plan_from_routes",
     "plan_to_json",
+    "save_plan",
     "to_networkx",
     "trails",
 ]
@@ -45,6 +47,7 @@ __all__ = [
 _HOMES = {
     "pxt.studies.optimize": "optimize",
     "pxt.planning.given": "plan_from_routes",
+    "pxt.formats.plan_file": "save_plan",
     "pxt.formats": "from_networkx load_network load_plan plan_to_json to_networkx",
     "pxt.model": "Demand Network Options Plan PxtError trails",
     "pxt.model.checker": "check_plan",

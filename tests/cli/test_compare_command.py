@@ -3,21 +3,23 @@
 import csv
 import json
 import os
+import re
 import resource
 import signal
 import statistics
+import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 
 import pxt
-from commands import PXT, run
+from commands import PXT, ROOT, run
 from pxt.studies.intervals import student
 
 pytestmark = pytest.mark.slow
 
-NASTY = r"_a&b 5% $x$ #1 {y} ~^\ [z]"
+NASTY = r"_a&b 5% $x$ #1 {y} ~^\ [z]" " \N{GREEK SMALL LETTER LAMDA}"
 ROUTES = f"""\
 label: {json.dumps(NASTY)}
 routes:
@@ -82,8 +84,21 @@ def test_a_saved_plan_has_a_row_of_its_own_and_plans_of_one_label_share_one():
     for scheme in "pxt", "shared-mesh":
         flags = "--routes", "mine.yaml", "--scheme", scheme, "--json"
         Path(f"{scheme}.json").write_text(run(PXT, "plan", "figure-2", *flags).stdout)
-    found = rows("figure-2 pxt.json shared-mesh.json")[NASTY]
+    found = rows("figure-2 pxt.json shared-mesh.json pxt.json")[NASTY]
     assert (found["protection"], found["orders"]) == (4.5, 2)
+
+
+def test_a_row_that_was_planned_under_other_options_says_so():
+    printed = run(PXT, "compare", "figure-2", "--routes", "mine.yaml", "--scope", "link").stdout
+    assert f"{NASTY} was planned with other options than the rest: scope." in printed
+
+
+def test_the_study_in_the_manual_runs():
+    page = (ROOT / "docs/comparing.md").read_text()
+    (script,) = re.findall(r"```python\n(.*?)```", page, re.S)
+    run([sys.executable, "-c", script.replace("range(1, 11)", "range(1, 3)")])
+    found = rows("nobel-us mine-1.json mine-2.json --cycle-seconds 0")["two paths"]
+    assert (found["orders"], found["unprotected"], found["blocked"]) == (2, 0, 0)
 
 
 def test_both_schemes_that_seek_sharing_are_optimised():
@@ -105,7 +120,7 @@ def test_the_switching_time_counts_the_nodes_that_switch():
 def test_names_stay_text_in_latex_and_in_charts():
     run(PXT, "compare", "figure-2", "mine.yaml", "--latex", "t.tex", "--chart", "t.svg")
     escaped = r"\_a\&b 5\% \$x\$ \#1 \{y\} \textasciitilde{}\textasciicircum{}\textbackslash{} {[}z"
-    assert escaped in Path("t.tex").read_text()
+    assert escaped + r"{]} $\lambda$" in Path("t.tex").read_text()
     texts = list(ElementTree.parse("t.svg").getroot().itertext())
     assert NASTY in texts and "protection channels" in texts
 

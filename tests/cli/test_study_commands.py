@@ -83,7 +83,7 @@ def test_dynamic_gives_repeatable_csv_in_which_sharing_blocks_less():
         ("compare figure-2 --cross-connect-delay nan", "0 or more ms"),
         ("compare nobel-us figure-1", "a plan for another network"),
         ("compare figure-2 figure-1 --traffic uniform", "a plan for other demands"),
-        ("compare figure-2 nobel-us", "neither a saved plan nor a file of routes"),
+        ("compare figure-2 nobel-us", "neither a saved plan nor a file with the key"),
         ("plan figure-2 --protection-only", "needs --optimize"),
         ("plan figure-2 --jobs 2", "--jobs needs --optimize"),
         ("table1 --jobs 2 --cluster 127.0.0.1:1", "not both"),

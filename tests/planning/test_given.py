@@ -19,7 +19,7 @@ BRANCHING = [(list("AB"), list("AEB")), (list("CD"), list("CAED"))]
     [("shared-mesh", 4, 1), ("pxt", 5, 0), ("dedicated", 5, 0)],
 )
 def test_the_scheme_says_how_channels_are_shared(scheme, spare, branch_points):
-    plan = pxt.plan_from_routes(FIGURE, BRANCHING, Options(scheme), label="mine")
+    plan = pxt.plan_from_routes(FIGURE, BRANCHING, scheme=scheme, label="mine")
     assert pxt.check_plan(plan) == []
     assert plan.bandwidth.protection == spare
     assert len(plan.cross_connects.branch_points()) == branch_points
@@ -85,7 +85,7 @@ def test_any_planners_routes_get_valid_channels(scheme, continuity, seed):
         lane = theirs.get(demand.id)
         return lane and (lane.working.nodes, lane.protection and lane.protection.nodes)
 
-    plan = pxt.plan_from_routes(net, routes, Options(scheme, continuity=continuity), seed=seed)
+    plan = pxt.plan_from_routes(net, routes, scheme=scheme, continuity=continuity, seed=seed)
     assert plan.demands and pxt.check_plan(plan) == []
     assert all(d.working.nodes == theirs[d.bundle or d.id].working.nodes for d in plan.demands)
 
@@ -93,5 +93,26 @@ def test_any_planners_routes_get_valid_channels(scheme, continuity, seed):
 def test_our_own_trails_are_found_again_from_their_plain_routes():
     ours = pxt.plan(pxt.load_network("nobel-us"))
     routes = [(demand.working.nodes, demand.protection.nodes) for demand in ours.demands]
-    again = pxt.plan_from_routes(ours.network, routes, Options())
+    again = pxt.plan_from_routes(ours.network, routes, scheme="pxt")
     assert again.bandwidth.protection <= 1.1 * ours.bandwidth.protection
+
+
+@pytest.mark.parametrize(
+    ("arguments", "label", "cause"),
+    [
+        (("figure-2", BRANCHING), "x", "needs a Network"),
+        ((FIGURE, "routes.yaml"), "x", "a list of pairs"),
+        ((FIGURE, {"d2": BRANCHING[0]}), "x", "d2 has other ends: C and D"),
+        ((FIGURE, BRANCHING), 3, "The label 3"),
+    ],
+)
+def test_wrong_arguments_are_named(arguments, label, cause):
+    with pytest.raises(PxtError, match=cause):
+        pxt.plan_from_routes(*arguments, label=label)
+
+
+def test_other_options_leave_the_sharing_as_it_is_and_the_plan_is_saved_whole(tmp_path):
+    plan = pxt.plan_from_routes(FIGURE, BRANCHING, disjoint="link")
+    assert plan.options == Options("shared-mesh", disjoint="link")
+    pxt.save_plan(plan, tmp_path / "plan.json")
+    assert pxt.load_plan(tmp_path / "plan.json") == plan

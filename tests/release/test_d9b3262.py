@@ -93,8 +93,8 @@ def test_a_comparison_opens_whole(tmp_path):
     assert {file.name for file in tmp_path.iterdir()} == {"chart-outage.svg", "chart-spare.svg"}
 
 
-def resumed(tmp_path, study, *arguments, program=PXT):
-    file = Path(shutil.copy(STORED / f"checkpoint-{study}.jsonl", tmp_path))
+def resumed(tmp_path, study, *arguments, program=PXT, name=None):
+    file = Path(shutil.copy(STORED / f"checkpoint-{name or study}.jsonl", tmp_path))
     then = file.read_text().splitlines()
     done = run(program, study, *arguments, "--checkpoint", file)
     assert "are from pxt-sdn 0.1.0" in done.stderr
@@ -120,3 +120,11 @@ def test_studies_resume_from_their_checkpoints_and_keep_their_rows_first(tmp_pat
 def test_a_sweep_resumes_from_its_checkpoint(tmp_path):
     now = resumed(tmp_path, "drill", "figure-2", "--json", program=PXT_LAB)
     assert json.loads(now)["faults"][0]["outage_ms"] == {"d1": 3.59}
+
+
+@pytest.mark.lab
+@pytest.mark.full
+def test_a_comparison_on_switches_resumes_and_adds_only_the_new_scheme(tmp_path):
+    now = resumed(tmp_path, "compare", "figure-2", "--json", program=PXT_LAB, name="lab-compare")
+    releases = [result["environment"]["pxt_sdn"] for result in json.loads(now)["runs"]]
+    assert releases[:4] == ["0.1.0"] * 4 and len(releases) == 5

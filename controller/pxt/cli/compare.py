@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Optional
@@ -14,9 +14,9 @@ from pxt.cli.flags import jobs as job_flags
 from pxt.cli.flags.jobs import CheckpointFlag, ClusterFlag, JobsFlag, RestartsFlag
 from pxt.cli.flags.signalling import AtOnceFlag, Handshake, HandshakeFlag
 from pxt.cli.optimizing import OptimizeFlag, bound_for, need_optimize, optimized
-from pxt.cli.options import PlansArgument, Source, takes_network
-from pxt.cli.runner import JsonFlag, check_writable, note, print_json, printable, write_file
-from pxt.model import Plan, PxtError
+from pxt.cli.options import PlansArgument, RoutesFlag, Source, takes_network
+from pxt.cli.runner import JsonFlag, check_writable, note, print_json, printable
+from pxt.model import Options, Plan, PxtError
 from pxt.model.limits import link_costs
 from pxt.model.progress import stage
 from pxt.model.schemes import PXT, SCHEMES, SHARED_PATH, SchemeName
@@ -34,6 +34,7 @@ def _file(summary: str) -> Any:
 def compare(
     source: Source,
     plans: PlansArgument = None,
+    routes: RoutesFlag = None,
     seeds: Annotated[
         Optional[int],
         typer.Option(min=1, metavar="N", help="Means and 95% intervals over N orders of demands."),
@@ -69,6 +70,7 @@ def compare(
 ) -> None:
     """Show the bandwidth of trails beside that of the other schemes, and of your own plans."""
     from pxt.cli.own_plans import labelled, own_plans
+    from pxt.formats.writing import write_file
     from pxt.planning.offline.problem import OPTIMIZED
     from pxt.studies.optimize import check_seconds
     from pxt.studies.schemes import COMPARED, Study, limit_sweep, pooled, row
@@ -76,6 +78,7 @@ def compare(
     from pxt.views.comparison import SchemeTable, figure, limit_chart
     from pxt.workers.job import Job
 
+    plans = [*(plans or ()), *(routes or ())]
     network, ours = source.network, source.under(PXT.name)
     if missing := source.missing_demands():
         if not network.demands:
@@ -87,7 +90,7 @@ def compare(
     check_seconds(optimize or 0)
     job_flags.check_job_count(len(COMPARED) * (seeds or 1), "--seeds")
     signalling = _signalling(cross_connect_delay, handshake, cross_connects_at_once)
-    in_use = [*source.files, *(plans or ())]
+    in_use = [*source.files, *plans]
     for flag, path in {
         "csv": csv,
         "latex": latex,
@@ -102,7 +105,7 @@ def compare(
     orders = [source.seed] if seeds is None else list(range(first, first + seeds))
     saved = ours.plan() if ours.saved and seeds is None else None  # it may have been optimised
     own = [labelled(source.plan(), source.name)] if source.saved and not saved else []
-    own += own_plans(plans or (), network, source.options, orders)
+    own += own_plans(plans, network, source.options, orders)
     study = Study(network, ours.options, cycle_seconds, signalling)
     inputs = [network, ours.options, source.seed, saved, cycle_seconds, optimize, restarts]
     inputs += [signalling] if signalling else []
@@ -153,7 +156,8 @@ def compare(
     bound = bound_for(bounded) if bounded and is_general and not interrupted else None
 
     with_cost = any(cost != 1 for cost in link_costs(network, source.options))
-    table = SchemeTable(network.name, rows, with_cost, list(_notes(rows, signalling)))
+    notes = [*_unlike(own, source.options), *_notes(rows, signalling)]
+    table = SchemeTable(network.name, rows, with_cost, notes)
     if json:
         model = {"signalling": _as_json(signalling)} if signalling else {}
         content = {"format": 1, "schemes": rows, "lower_bound": bound and bound.value}
@@ -191,6 +195,14 @@ def _as_json(model: Signalling) -> dict[str, Any]:
     return dict(zip(names, (model.delay, model.handshake, model.at_once)))
 
 
+def _unlike(own: Sequence[Plan], options: Options) -> Iterator[str]:
+    """A saved plan keeps the options that it was made with."""
+    ours = asdict(options)
+    for name, theirs in {plan.name: asdict(plan.options) for plan in own}.items():
+        if odd := [k for k in ours if k not in ("scheme", "algorithm") and ours[k] != theirs[k]]:
+            yield f"{name} was planned with other options than the rest: {', '.join(odd)}."
+
+
 def _notes(rows: Sequence[Row], signalling: Signalling | None) -> Iterator[str]:
     """What a reader of the table must know. Each form of the table carries these."""
     counts = {one["scheme"]: one.get("orders", 1) for one in rows}
@@ -201,10 +213,8 @@ def _notes(rows: Sequence[Row], signalling: Signalling | None) -> Iterator[str]:
     if signalling:
         model = ", ".join(signalling.words + ["in turn"] * (signalling.handshake == "in-turn"))
         yield f"Modelled signalling: {signalling.delay:g} ms a cross-connect, {model}."
-        yield "Means over all link cuts: the cross-connects that a cut needs, and a demand's wait."
-        if any("outage_ms" in one for one in rows):
-            yield "The outage is that wait with the light time."
-    yield f"{SHARED_PATH.name} is {SHARED_PATH.about}, whose routes are not chosen to share."
+    source = "(Chow, Chudak and Ffrench)"
+    yield f"{SHARED_PATH.name} is {SHARED_PATH.about} {source}: its routes are not chosen to share."
     cycles = next(one for one in rows if "optimal" in one)
     proof = "optimal" if cycles["optimal"] else "the best found, not proven optimal"
     yield f"p-cycles count whole cycles, and are {proof} for their working routes."

@@ -8,7 +8,7 @@ from typing import Annotated, Optional
 import typer
 
 from pxt.cli.options import Source, takes_network
-from pxt.cli.runner import check_writable, note, write_file
+from pxt.cli.runner import check_writable, note
 from pxt.model import PxtError
 
 
@@ -40,6 +40,7 @@ def convert(
 ) -> None:
     """Write a network as our YAML, GraphML or node-link JSON, or its plan's routes as CSV."""
     from pxt.formats import export
+    from pxt.formats.writing import write_file
 
     path = None if output in (None, "-") else Path(str(output))
     kind = to or (_SUFFIXES.get(path.suffix.lower()) if path else Format.yaml)

@@ -101,6 +101,8 @@ PlansArgument = Annotated[
     ),
 ]
 
+RoutesFlag = Annotated[Optional[list[str]], typer.Option(metavar="FILE", help="The same as PLAN.")]
+
 _NETWORK = inspect.Parameter(
     "network",
     inspect.Parameter.KEYWORD_ONLY,

@@ -38,15 +38,16 @@ def own_plans(
         is_shipped = file in shipped.shipped_names() and not os.path.isfile(file)
         document = shipped.shipped_document(file) if is_shipped else Document.read(file)
         if is_routes(document):
-            options = replace(options, scope="path", revisit=False)
-            plans = [plan_of_routes(document, network, options, seed) for seed in seeds]
+            whole_paths = replace(options, scope="path", revisit=False)
+            plans = [plan_of_routes(document, network, whole_paths, seed) for seed in seeds]
         elif is_plan(document):
             plans = [read_plan(document)[0]]
             require_valid(check_plan(plans[0]), file)
             _require_alike(plans[0], network, file)
         else:
-            raise PxtError(f"{file}: neither a saved plan nor a file of routes")
-        found += (labelled(plan, file) for plan in plans)
+            raise PxtError(f'{file}: neither a saved plan nor a file with the key "routes"')
+        for plan in (labelled(plan, file) for plan in plans):
+            found += [plan] * (plan not in found)  # a repeat would narrow the intervals
     return found
 
 
@@ -70,5 +71,6 @@ def _require_alike(plan: Plan, network: Network, file: str) -> None:
     for pair in sorted({*(theirs - ours), *(ours - theirs)}):
         raise PxtError(
             f"{file}: a plan for other demands: between {' and '.join(pair)} it has "
-            f"{theirs[pair]}, and {network.name} has {ours[pair]}, counted in channels"
+            f"{theirs[pair]}, and {network.name} has {ours[pair]}, in channels. "
+            "Give both the same demands and channel rate."
         )

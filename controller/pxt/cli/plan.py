@@ -10,7 +10,7 @@ import typer
 from pxt.cli.flags.jobs import CheckpointFlag, ClusterFlag, JobsFlag, RestartsFlag, runner_for
 from pxt.cli.optimizing import OptimizeFlag, ProtectionOnlyFlag, bound_for, need_optimize, optimized
 from pxt.cli.options import Source, takes_network
-from pxt.cli.runner import JsonFlag, check_writable, note, print_json, printable, write_file
+from pxt.cli.runner import JsonFlag, check_writable, note, print_json, printable
 from pxt.model import Plan, PxtError
 from pxt.model.progress import stage
 
@@ -38,6 +38,7 @@ def plan(
 ) -> None:
     """Route a network's demands, and protect them with trails."""
     from pxt.formats import plan_to_json, routes_csv
+    from pxt.formats.writing import write_file
     from pxt.views import plan_page
     from pxt.views.summary import summary
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Annotated, Any, Optional
 
 from pydantic import Field, StrictInt, StrictStr
@@ -22,6 +24,7 @@ from pxt.formats.parsing.fields import (
     at_most,
 )
 from pxt.formats.parsing.text import MAX_DEMANDS, PathLike
+from pxt.formats.writing import write_file
 from pxt.model import Blocked, Demand, Options, Plan, PxtError, Route, RoutedDemand
 from pxt.model.clients import MAX_IDENTITY
 from pxt.model.options import Algorithm, Cost, Disjoint, Scope
@@ -255,6 +258,11 @@ def plan_from_json(data: object) -> Plan:
 def load_plan(path: PathLike) -> Plan:
     """Read a saved plan, as ``plan_from_json`` does, with errors at their line."""
     return read_plan(Document.read(path))[0]
+
+
+def save_plan(plan: Plan, path: PathLike) -> None:
+    """Write a plan as ``pxt plan --json`` prints it."""
+    write_file(Path(path), json.dumps(plan_to_json(plan), allow_nan=False) + "\n")
 
 
 def require_valid(violations: list[str], source: str = "") -> None:

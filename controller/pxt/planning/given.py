@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Optional, Union
+from typing import Any, Optional, Union
+from unicodedata import category
 
 from pxt.model import Demand, Network, Options, Plan, PxtError, Route, RoutedDemand, scheme_of
 from pxt.model.checker import check_plan
 from pxt.model.errors import suggestion
 from pxt.model.route import GivenRoutes
-from pxt.model.schemes import SHARED_MESH
+from pxt.model.schemes import SHARED_MESH, SchemeName
 from pxt.planning.batch import plan_in_order
 from pxt.planning.causes import NoRoom
 from pxt.planning.fitting import channels_along
@@ -22,16 +23,15 @@ from pxt.planning.spare import Proposal
 Pair = tuple[Sequence[str], Optional[Sequence[str]]]
 Routes = Union[Iterable[Pair], Mapping[str, Pair], Callable[[Demand], Optional[Pair]]]
 
-_MESH = Options(SHARED_MESH.name)
-
 
 def plan_from_routes(
     network: Network,
     routes: Routes,
-    options: Options = _MESH,
     *,
     label: str = "own routes",
     seed: int | None = None,
+    scheme: SchemeName = SHARED_MESH.name,
+    **limits: Any,
 ) -> Plan:
     """Assign channels to routes of your own, one demand at a time: in order, or shuffled by seed.
 
@@ -39,14 +39,20 @@ def plan_from_routes(
         routes: Pairs of a working and a protection route, each a list of nodes. The second may be
             None. Give a list of pairs, a mapping from demand ids to pairs, or a function. That is
             called with each demand in turn, and returns its pair, or None to block it.
-        options: The scheme says how channels are shared: freely under ``shared-mesh``, with no
-            branch point under ``pxt``, and not at all under ``dedicated``.
         label: The plan's name in comparisons.
+        scheme: How channels are shared: freely under ``shared-mesh``, with no branch point under
+            ``pxt``, and not at all under ``dedicated``.
+        limits: Other fields of ``Options``, such as ``disjoint`` or ``continuity``.
 
     Raises:
         PxtError: A route is not a path between its demand's ends, or one failure breaks both
             routes of a pair, or a demand has no routes.
     """
+    if not isinstance(network, Network):
+        raise PxtError("plan_from_routes needs a Network, as from load_network or from_networkx.")
+    if isinstance(routes, str) or not (callable(routes) or isinstance(routes, Iterable)):
+        raise PxtError("routes: expected a list of pairs, a dict by demand id, or a function")
+    options = Options(scheme, **limits)
     if not callable(routes):
         if isinstance(routes, Mapping):
             entries = [_entry(pair, f"routes[{name!r}]", name) for name, pair in routes.items()]
@@ -84,8 +90,9 @@ def plan_given(
 
 
 def _clean(label: str) -> str:
-    if not (label.strip() and label.isprintable() and len(label) <= 100):
-        raise PxtError(f"The label {label[:100]!r} must be one line of 1 to 100 characters.")
+    is_text = isinstance(label, str) and 0 < len(label.strip()) <= 100
+    if not is_text or any(category(c) in ("Cc", "Cs", "Zl", "Zp") for c in label):
+        raise PxtError(f"The label {label!r:.100} must be one line of 1 to 100 characters.")
     return label.strip()
 
 
@@ -98,17 +105,21 @@ def _entry(pair: object, place: str, name: str | None = None) -> GivenRoutes:
         if is_list(working) and (protection is None or is_list(protection)):
             spare = None if protection is None else tuple(map(str, protection))
             return GivenRoutes(tuple(map(str, working)), spare, name, place)
-    raise PxtError(f"{place}: expected a working and a protection route, each a list of nodes")
+    raise PxtError(
+        f"{place}: expected a working and a protection route, each a list of nodes, "
+        f"and found {pair!r:.100}"
+    )
 
 
 def _check_nodes(entry: GivenRoutes, network: Network) -> None:
     for route in entry.working, entry.protection:
-        if route is not None and len(route) < 2:
-            raise PxtError(f"{entry.place}: a route needs at least two nodes")
         for node in route or ():
             if node not in network.nodes:
                 hint = suggestion(node, network.nodes)
                 raise PxtError(f'{entry.place}: "{node}" is not a node.{hint}')
+        if route is not None and len(route) < 2:
+            advice = ". For no protection, give none at all" * (route is entry.protection)
+            raise PxtError(f"{entry.place}: a route needs at least two nodes{advice}")
 
 
 def _matched(
@@ -116,13 +127,17 @@ def _matched(
 ) -> dict[str, GivenRoutes]:
     """Entries without an id go in turn to the demands with their ends, and the last to the rest."""
     found: dict[str, GivenRoutes] = {}
-    ids = {demand.id for demand in demands}
+    ends_of = {demand.id: demand.ends for demand in demands}
     by_ends: dict[frozenset[str], list[GivenRoutes]] = {}
     for entry in reversed(entries):
         if entry.id is None:
             by_ends.setdefault(frozenset((entry.working[0], entry.working[-1])), []).append(entry)
-        elif entry.id not in ids:
-            raise PxtError(f'{entry.place}: there is no demand "{entry.id}"')
+        elif entry.id not in ends_of:
+            example = f' An id is like "{demands[0].id}".'
+            raise PxtError(f'{entry.place}: there is no demand "{entry.id}".{example}')
+        elif {entry.working[0], entry.working[-1]} != {*ends_of[entry.id]}:
+            ends = " and ".join(ends_of[entry.id])
+            raise PxtError(f"{entry.place}: demand {entry.id} has other ends: {ends}")
         elif found.setdefault(entry.id, entry) is not entry:
             raise PxtError(f'{found[entry.id].place}: demand "{entry.id}" has routes already')
     used = set()

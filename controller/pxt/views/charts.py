@@ -119,7 +119,8 @@ class Lines:
         (axes.axvline if self.mark_across else axes.axhline)(ms, color=_MARK, linewidth=0.7)
         place = (ms, 0.01) if self.mark_across else (0.99, ms)
         along = axes.get_xaxis_transform() if self.mark_across else axes.get_yaxis_transform()
-        axes.text(*place, f"{ms:g} ms ", transform=along, color=_MARK, ha="right", va="bottom")
+        side = "bottom" if self.mark_across else "top"
+        axes.text(*place, f"{ms:g} ms ", transform=along, color=_MARK, ha="right", va=side)
 
 
 class Bar(NamedTuple):

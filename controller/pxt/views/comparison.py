@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -31,7 +32,24 @@ _TITLES = {
     "outage_ms": "outage ms (modelled)",
 }
 _COUNTS_OF_FAULTS = "unprotected", "blocked", "over_50_ms", "over_limit"
+_COLUMN_NOTES = {
+    "restoration_ms": "Worst ms and over 50 ms are the planner's, and have no cross-connect delay.",
+    "cross_connects": "Cross-connects are those that the cut of a link needs, on average.",
+    "wait_ms": "The wait is a demand's mean outage over all link cuts, with distance left out.",
+    "outage_ms": "The outage is a demand's mean over all link cuts, with light time.",
+}
+"""For a table that has modelled outages."""
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
 _LATEX = {
+    **{
+        unicodedata.lookup(
+            f"GREEK {'SMALL' if name.islower() else 'CAPITAL'} LETTER {name.replace('mbda', 'mda')}"
+        ): f"$\\{name}$"
+        for name in _GREEK.split()
+    },
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*`'"},
     "\\": r"\textbackslash{}",
@@ -74,18 +92,26 @@ class SchemeTable:
         return [key for key in present if self.with_cost or key != "cost"]
 
     def _cells(self, keys: Sequence[str]) -> list[list[str]]:
+        fractional = {key for key in keys for row in self.rows if row.get(key, 0) % 1}
+
         def cell(row: Row, key: str) -> str:
             low, high = row.get("ci95", {}).get(key, (0, 0))
             if high - low > 1e-9:
                 return f"{row[key]:,.1f} \N{PLUS-MINUS SIGN} {(high - low) / 2:,.1f}"
+            if key in row and key in fractional:
+                return f"{row[key]:,.1f}"
             return figure(row.get(key))
 
         head = ["scheme", "survives", *map(_TITLES.__getitem__, keys)]
         body = ([r["scheme"], r["survives"], *(cell(r, key) for key in keys)] for r in self.rows)
         return [head, *body]
 
+    def _notes(self, keys: Sequence[str]) -> list[str]:
+        shown = _COLUMN_NOTES.items() if "wait_ms" in self._keys else ()
+        return [*(note for key, note in shown if key in keys), *self.notes]
+
     def lines(self) -> list[str]:
-        return [*aligned(self._cells(self._keys)), "", *self.notes]
+        return [*aligned(self._cells(self._keys)), "", *self._notes(self._keys)]
 
     def csv(self) -> str:
         """Unrounded. A column that has intervals is followed by their two ends."""
@@ -103,30 +129,35 @@ class SchemeTable:
         return text.getvalue()
 
     def latex(self) -> str:
-        """A ``tabular`` that needs no package. Counts of faults that are all 0 are left out."""
-        keys = [
-            key
-            for key in self._keys
-            if key not in _COUNTS_OF_FAULTS or any(row.get(key) for row in self.rows)
-        ]
+        """A ``tabular`` that needs no package. To fit a page, it leaves out what says least."""
+        omitted = {key for key in _COUNTS_OF_FAULTS if not any(row.get(key) for row in self.rows)}
+        if "outage_ms" in self._keys:
+            omitted |= {"restoration_ms", "over_50_ms", "wait_ms"}
+        keys = [key for key in self._keys if key not in omitted]
         head, *body = ([_escaped(cell) for cell in line] for line in self._cells(keys))
-        stacked = (title.replace(" (", r"\\(").replace("h p", r"h\\p") for title in head)
-        notes = _escaped(" ".join(self.notes))
+        stacked = (
+            title.replace(" (", r"\\(").replace("h p", r"h\\p").replace("s-c", r"s-\\c")
+            for title in head
+        )
+        notes = _escaped(" ".join(self._notes(keys)))
         return "\n".join(
             [
+                r"{\footnotesize\setlength{\tabcolsep}{3pt}%",
                 rf"\begin{{tabular}}{{ll{'r' * len(keys)}}}",
                 r"\hline",
-                " & ".join(rf"\shortstack{{{title}}}" for title in stacked) + r" \\",
+                " & ".join(rf"\shortstack{{\strut {title}}}" for title in stacked) + r" \\",
                 r"\hline",
                 *(" & ".join(line) + r" \\" for line in body),
                 r"\hline",
-                rf"\multicolumn{{{len(head)}}}{{p{{0.9\linewidth}}}}{{\footnotesize {notes}}}",
-                "\\end{tabular}\n",
+                rf"\multicolumn{{{len(head)}}}{{p{{0.9\linewidth}}}}{{{notes}}}",
+                "\\end{tabular}}\n",
             ]
         )
 
     def chart(self) -> Bars:
         measures = {"protection": "protection channels"}
+        if self.with_cost:
+            measures["cost"] = "cost of the protection channels"
         if len({row["working"] for row in self.rows}) > 1:
             measures["working"] = "working channels"
         if time := next((key for key in ("outage_ms", "wait_ms") if key in self._keys), None):
@@ -138,11 +169,15 @@ class SchemeTable:
             ]
             for key, title in measures.items()
         }
-        names = [
-            title_of(row["scheme"]) + " (survives link cuts only)" * (row["survives"] == "link")
-            for row in self.rows
-        ]
-        return Bars(f"Protection schemes on {self.network}", names, bars, self.notes)
+        names = list(map(_with_caveats, self.rows))
+        return Bars(f"Protection schemes on {self.network}", names, bars, self._notes([*measures]))
+
+
+def _with_caveats(row: Row) -> str:
+    """A scheme's name, and whatever makes its bar short for doing less."""
+    caveats = [f"{figure(row[key])} {key}" for key in ("unprotected", "blocked") if row[key]]
+    caveats += ["survives link cuts only"] * (row["survives"] == "link")
+    return title_of(row["scheme"]) + f" ({', '.join(caveats)})" * bool(caveats)
 
 
 def _escaped(text: str) -> str:

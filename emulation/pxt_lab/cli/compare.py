@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Optional
 
 from pxt.cli.flags.jobs import CheckpointFlag, ClusterFlag
 from pxt.cli.flags.signalling import AtOnceFlag, Handshake, HandshakesFlag, note_if_unused
-from pxt.cli.options import PlansArgument, Source, takes_network
+from pxt.cli.options import PlansArgument, RoutesFlag, Source, takes_network
 from pxt.cli.runner import JsonFlag, note, print_json
 from pxt.model import Plan, PxtError
 from pxt.model.schemes import ONLINE_SCHEMES, RING, SHARED_MESH, title_of
@@ -28,6 +28,7 @@ SAMPLE = 2
 def compare(
     source: Source,
     plans: PlansArgument = None,
+    routes: RoutesFlag = None,
     each: flags.EachFlag = Each.link,
     repeat: flags.RepeatFlag = 1,
     control_delay: flags.ControlDelayFlag = None,
@@ -62,7 +63,7 @@ def compare(
     from pxt_lab.drill.shares import Sweep
     from pxt_lab.scenario.layout import laid_out
 
-    delays = _delays(cross_connect_delay)
+    delays, plans = _delays(cross_connect_delay), [*(plans or ()), *(routes or ())]
     is_sweep, handshakes = len(delays) > 1, list(dict.fromkeys(handshake or [Handshake.in_turn]))
     plain = settings_from(
         propagation=propagation,
@@ -84,15 +85,15 @@ def compare(
     if not is_sweep and series != [plain]:
         series.insert(0, plain)
     outputs = Outputs(csv, junit, html, chart, svg or (html if is_sweep and not chart else None))
-    outputs.check([*source.files, *(plans or ())], checkpoint=checkpoint)
+    outputs.check([*source.files, *plans], checkpoint=checkpoint)
     ours = [plan_of(source.under(scheme), plain) for scheme in ONLINE_SCHEMES]
     if ring := _ring(source, ours[0], each, plain) if is_sweep else None:
         ours.append(ring)
     own = [labelled(source.plan(), source.name)] if source.saved and source.saved.label else []
-    own += own_plans(plans or (), source.network, source.options, [source.seed])
+    own += own_plans(plans, source.network, source.options, [source.seed])
     wanted = [
         Sweep(
-            ", modelled ".join([title_of(plan.name), *settings.modelled]),
+            ", modelled ".join([plan.name, *settings.modelled]),
             plan,
             settings,
             list(map(sweeps.cycle, sweeps.faults_of(plan if plan is ring else ours[0], each)))
@@ -105,11 +106,15 @@ def compare(
     outcomes: list[Outcome] = []
     try:
         if cluster is not None or checkpoint:
-            outcomes = run_shared(wanted, cluster, checkpoint)
+            # Our own mesh follows from the rest, and earlier checkpoints were made without it.
+            is_saved = source.under(SHARED_MESH.name).saved
+            inputs = [one for one in wanted if is_saved or one.plan.name != SHARED_MESH.name]
+            outcomes = run_shared(wanted, cluster, checkpoint, inputs)
         else:
             for number, sweep in enumerate(wanted, start=1):
                 start = functools.partial(Rig, sweep.plan, sweep.settings)
-                title = f"run {number} of {len(wanted)}, {sweep.title}"
+                name = sweep.title.replace(sweep.plan.name, title_of(sweep.plan.name), 1)
+                title = f"run {number} of {len(wanted)}, {name}"
                 outcomes.append(run_drill(start, sweep.cycles, cycles=True, title=title))
                 if outcomes[-1].stopped_by:
                     break

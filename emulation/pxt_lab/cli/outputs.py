@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Optional
 
-from pxt.cli.runner import check_writable, note, printable, write_file
+from pxt.cli.runner import check_writable, note, printable
 
 if TYPE_CHECKING:
     from pxt_lab.drill.results import Result
@@ -36,6 +36,7 @@ class Outputs(NamedTuple):
                 check_writable(path, f"--{flag}", [*filter(None, inputs), *rest])
 
     def write(self, results: "Sequence[Result]") -> None:
+        from pxt.formats.writing import write_file
         from pxt.views.charts import render
         from pxt_lab.report import charts, export, html
 

@@ -18,9 +18,12 @@ from pxt_lab.report.text import step_line
 
 
 def run_shared(
-    sweeps: Sequence[Sweep], cluster: str | None, checkpoint: Path | None
+    sweeps: Sequence[Sweep], cluster: str | None, checkpoint: Path | None, inputs: object = None
 ) -> list[Outcome]:
-    """An outcome for each sweep that has any result. The last says what stopped the run."""
+    """An outcome for each sweep that has any result. The last says what stopped the run.
+
+    ``inputs`` is what a checkpoint must have been made for: by default, the sweeps.
+    """
     check = functools.partial(check_worker, sweeps[0].settings, sweeps[0].ryu_manager)
     total, packages = sum(len(sweep.cycles) for sweep in sweeps), ("pxt", "pxt_lab")
     shares: list[Share] = []
@@ -40,7 +43,7 @@ def run_shared(
 
     try:
         with runner_for(
-            "sweep", sweeps, None, cluster, checkpoint, packages=packages, check=check
+            "sweep", inputs or sweeps, None, cluster, checkpoint, packages=packages, check=check
         ) as runner:
             shares += map(Share.model_validate, runner.saved)
             made.update((share.sweep, cycle) for share in shares for cycle in share.cycles)

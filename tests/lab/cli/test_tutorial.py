@@ -117,9 +117,9 @@ def test_the_sweep(follow, tmp_path):
 
 @pytest.mark.lab
 @pytest.mark.full
-@pytest.mark.timeout(600)
+@pytest.mark.timeout(1200)
 def test_the_chart(follow, tmp_path):
     follow(tutorial("pxt-lab compare"))
     for chart in "outage", "spare":
         drawing = xml.dom.minidom.parse(str(tmp_path / f"compare-{chart}.svg")).toxml()
-        assert all(scheme in drawing for scheme in ("pxt", "shared-path", "ring"))
+        assert all(scheme in drawing for scheme in ("pxt", "shared-mesh", "ring", "RFC 9270"))

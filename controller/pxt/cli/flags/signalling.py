@@ -17,10 +17,12 @@ def _option(summary: str, **more: Any) -> Any:
     return typer.Option(help=summary, rich_help_panel="Signalling", show_default=False, **more)
 
 
-_HANDSHAKE = "Modelled nodes switch one after another (default), or overlap as in RFC 9270."
+_HANDSHAKE = "How modelled nodes switch: in-turn (default), or overlapped as in RFC 9270."
 
-HandshakeFlag = Annotated[Optional[Handshake], _option(_HANDSHAKE)]
-HandshakesFlag = Annotated[Optional[list[Handshake]], _option(f"{_HANDSHAKE} May be repeated.")]
+HandshakeFlag = Annotated[Optional[Handshake], _option(_HANDSHAKE, metavar="KIND")]
+HandshakesFlag = Annotated[
+    Optional[list[Handshake]], _option(f"{_HANDSHAKE} May be repeated.", metavar="KIND")
+]
 AtOnceFlag = Annotated[
     Optional[int],
     _option(
