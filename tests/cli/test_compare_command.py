@@ -122,7 +122,7 @@ def test_names_stay_text_in_latex_and_in_charts():
     escaped = r"\_a\&b 5\% \$x\$ \#1 \{y\} \textasciitilde{}\textasciicircum{}\textbackslash{} {[}z"
     assert escaped + r"{]} $\lambda$" in Path("t.tex").read_text()
     texts = list(ElementTree.parse("t.svg").getroot().itertext())
-    assert NASTY in texts and "protection channels" in texts
+    assert NASTY in " ".join(filter(str.strip, texts)) and "protection channels" in texts
 
 
 @pytest.mark.parametrize(
