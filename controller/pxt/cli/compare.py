@@ -129,8 +129,8 @@ def compare(
             sweep["limits"] = limit_sweep(run, network, source.options, source.seed)
             write_file(chart, render(limit_chart(network.name, sweep["limits"]), chart.suffix))
         cases = list(product(COMPARED, orders))
-        todo = cases[bool(saved) :]
-        results = run([study.job(*c, job_name(*c), keep_plan=keeps_plan(*c)) for c in todo])
+        unplanned = cases[1:] if saved else cases
+        results = run([study.job(*c, job_name(*c), keep_plan=keeps_plan(*c)) for c in unplanned])
         results[:0] = [saved] if saved else []
         for (scheme, seed), result in zip(cases, results):
             if not keeps_plan(scheme, seed):

@@ -82,14 +82,8 @@ def dynamic(
         require_lengths(network, f'the max_restoration of demand "{timed[0]}"')
     has_limit = bool(timed or source.options.max_restoration)
     work = run_jobs(network, source.options, cases, arrivals, runs, seed)
-    inputs = (
-        network,
-        source.options,
-        first_released,
-        arrivals,
-        runs,
-        seed,
-    )  # job names tell the rest
+    # Job names tell the mesh's runs apart, and earlier checkpoints were made without them.
+    inputs = network, source.options, first_released, arrivals, runs, seed
     with runner_for("dynamic", inputs, jobs, cluster, checkpoint) as runner:
         print(HEADER + ",over_limit" * has_limit)
         finished = runner.results(work)

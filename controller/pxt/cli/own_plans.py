@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,6 +13,7 @@ from pxt.model import Network, Options, Plan, PxtError, link_id
 from pxt.model.checker import check_plan
 from pxt.model.schemes import SCHEMES, SchemeName
 from pxt.planning.given import plan_given
+from pxt.planning.offline.problem import OPTIMIZED
 
 
 def plan_of_routes(
@@ -35,8 +35,9 @@ def own_plans(
     """A plan for each saved one, and for a file of routes one for each seed. All have a label."""
     found: list[Plan] = []
     for file in files:
-        is_shipped = file in shipped.shipped_names() and not os.path.isfile(file)
-        document = shipped.shipped_document(file) if is_shipped else Document.read(file)
+        document = (
+            shipped.shipped_document(file) if shipped.is_shipped(file) else Document.read(file)
+        )
         if is_routes(document):
             whole_paths = replace(options, scope="path", revisit=False)
             plans = [plan_of_routes(document, network, whole_paths, seed) for seed in seeds]
@@ -54,7 +55,7 @@ def own_plans(
 def labelled(plan: Plan, file: str) -> Plan:
     """The plan, under a name that cannot be taken for one of our schemes."""
     label = plan.label or f"{label_from(file)} ({plan.options.scheme})"
-    is_ours = label.removesuffix(", optimized") in SCHEMES
+    is_ours = label.removesuffix(OPTIMIZED) in SCHEMES
     return replace(plan, label=f"{label} (own)" if is_ours else label)
 
 

@@ -124,7 +124,7 @@ def load(
     if channel_rate is not None and (traffic or not 0 < channel_rate < float("inf")):
         raise PxtError("--channel-rate must be above 0, and does not go with --traffic")
     file = f"--topo {source.name}" if isinstance(source, Network) else os.fspath(source)
-    is_shipped = file in shipped.shipped_names() and not os.path.isfile(file)
+    is_shipped = shipped.is_shipped(file)
     own_demands = demands is None and not traffic
     choices = Choices(use)
     if not (is_shipped or isinstance(source, Network)):
@@ -133,8 +133,8 @@ def load(
         raise error_at(file, None, NO_VOLUMES)
     elif isinstance(source, Network):
         loaded = Loaded(source, account=Account("Mininet topology"))
-    elif is_plan(document := shipped.shipped_document(file)):
-        loaded = _load_document(document, file, notify)
+    elif shipped.holds_plan(file):
+        loaded = _load_document(shipped.shipped_document(file), file, notify)
     else:
         loaded = Loaded(shipped.load_shipped(file), account=Account("shipped network"))
     large = large or (shipped.large_nodes(file) if is_shipped else ())

@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import replace
 from importlib import resources
 from typing import NamedTuple
 
 from pxt.formats.network_file import read_network
 from pxt.formats.parsing.document import Document
-from pxt.formats.plan_file import is_plan, read_plan
+from pxt.formats.plan_file import read_plan
 from pxt.formats.traffic import PER_PAIR, Traffic, with_traffic
 from pxt.model import Network
 
 
 class Shipped(NamedTuple):
-    """``large`` is set for the paper's graphs, whose demands are generated. A plan is JSON."""
+    """``large`` is set for the paper's graphs, whose demands are generated."""
 
     about: str
     large: tuple[str, ...] = ()
-    ending: str = "yaml"
+    is_plan: bool = False
 
 
 SHIPPED = {
-    "figure-1": Shipped("the paper's Figure 1: a plan with a branch point at E", ending="json"),
+    "figure-1": Shipped("the paper's Figure 1: a plan with a branch point at E", is_plan=True),
     "figure-2": Shipped("the paper's Figure 2: two demands share one trail"),
     "nobel-us": Shipped("SNDlib's US backbone, one demand per pair"),
     "germany50": Shipped("SNDlib's German backbone, one demand per listed pair"),
@@ -52,18 +53,28 @@ def shipped_names() -> list[str]:
     return list(_NAMES)
 
 
+def is_shipped(file: str) -> bool:
+    """An existing file wins over a shipped network of that name."""
+    return file in _NAMES and not os.path.isfile(file)
+
+
+def holds_plan(name: str) -> bool:
+    return SHIPPED[_NAMES[name][0]].is_plan
+
+
 def large_nodes(name: str) -> tuple[str, ...]:
     return SHIPPED[_NAMES[name][0]].large
 
 
 def shipped_document(name: str) -> Document:
     graph, _ = _NAMES[name]
-    file = f"{graph}.{SHIPPED[graph].ending}"
+    file = f"{graph}.{'json' if holds_plan(name) else 'yaml'}"
     return Document.parse(resources.files("pxt.topologies").joinpath(file).read_text("utf-8"), file)
 
 
 def load_shipped(name: str) -> Network:
-    if is_plan(document := shipped_document(name)):
+    document = shipped_document(name)
+    if holds_plan(name):
         return read_plan(document)[0].network
     network, large = replace(read_network(document, name), name=name), large_nodes(name)
     return with_traffic(network, _NAMES[name][1], large=large) if large else network

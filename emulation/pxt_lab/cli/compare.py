@@ -91,13 +91,14 @@ def compare(
         ours.append(ring)
     own = [labelled(source.plan(), source.name)] if source.saved and source.saved.label else []
     own += own_plans(plans, source.network, source.options, [source.seed])
+    faults = sweeps.faults_of(ours[0], each)
+    ring_faults = sweeps.faults_of(ring, each) if ring else []
     wanted = [
         Sweep(
             ", modelled ".join([plan.name, *settings.modelled]),
             plan,
             settings,
-            list(map(sweeps.cycle, sweeps.faults_of(plan if plan is ring else ours[0], each)))
-            * repeat,
+            list(map(sweeps.cycle, ring_faults if plan is ring else faults)) * repeat,
         )
         for settings, plan in itertools.product(series, [*ours, *map(laid_out, _apart(own))])
     ]

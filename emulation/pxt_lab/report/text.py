@@ -13,7 +13,7 @@ from pxt.model.distance import MARK_MS, lengths_of
 from pxt.model.words import counted, some
 from pxt.planning.baselines.ring import LEAVES_OUT
 from pxt.views.summary import describe_options, headline
-from pxt_lab.drill.results import Mark, Result, Spread, StepResult
+from pxt_lab.drill.results import Mark, Result, Spread, StepResult, Summary
 
 _MUCH_STOLEN = 3
 
@@ -125,8 +125,7 @@ def _distance(result: Result, plan: Plan) -> Iterator[tuple[str, str]]:
             yield "Controller", f"at {site} it adds {cost}{rank}"
 
 
-def _times(result: Result) -> Iterator[tuple[str, str]]:
-    summary = result.unrounded_summary()
+def _times(result: Result, summary: Summary) -> Iterator[tuple[str, str]]:
     if not summary.outage_ms.samples:
         yield "Outage", "none to time: no demand was restored during a lasting fault"
         return
@@ -203,7 +202,7 @@ def facts(result: Result) -> Iterator[tuple[str, str]]:
         )
         rest = f" ({hopeless:,} had no route whole or free)" if hopeless else ""
         yield "Restored", f"{restored:,} of {hit:,}{rest}"
-        yield from _times(result)
+        yield from _times(result, summary)
         if totals := [ms for fault in faults if fault.flaps for ms in fault.outage_ms.values()]:
             yield "Flaps", f"in total over a flap's cuts, {Spread.of(totals)}"
         if (timed := summary.outage_ms.samples) < sum(
