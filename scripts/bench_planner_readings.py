@@ -24,8 +24,8 @@ strict_need = Graph.request
 def loose_need(graph: Graph, span: Path, *terms: Any) -> Request:
     request = strict_need(graph, span, *terms)
     # A span's ends are no longer marked. A common link still shows, as the link itself.
-    ends = 1 << span[0] | 1 << span[-1]
-    links = sum(1 << (2 * graph.size + link) for link in graph.links(span))
+    ends = 1 << request.source | 1 << request.target
+    links = sum(1 << (2 * graph.size + link) for link in span.links)
     return request._replace(
         dependencies=request.dependencies & ~ends | links,
         conflicts=request.conflicts & ~(ends << graph.size) | links,

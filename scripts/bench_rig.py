@@ -59,7 +59,7 @@ class Bench(contextlib.ExitStack):
             return health["healthy"] and health["settled"] and health["armed"]
 
         time.sleep(0.1)
-        assert wait_for(at_rest, 60, pause=0.02), "the controller did not settle"
+        assert wait_for(at_rest, 60, pause=0.02), self.controller.api.get("health")
         self.controller.promote()
 
     def cut(self, link, turn, turns):
@@ -77,7 +77,7 @@ class Bench(contextlib.ExitStack):
         # Only the timed demands are probed. The drills check that all the others are restored.
         seen = self.probes.observe(timed, Timing(timed, varied(self.interval)), act)
         readings = seen.readings.values()
-        assert all(r.carried_before and r.carried_after for r in readings), "not restored"
+        assert all(r.carried_before and r.carried_after for r in readings), f"not restored: {seen}"
         assert not seen.misdelivered
         self.stalled += self.probes.stall(30) >= 2
         self.noise += [reading.noise for reading in readings]

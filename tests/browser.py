@@ -1,5 +1,6 @@
-"""Headless Chromium. Import both fixtures: ``from browser import chromium, page``."""
+"""Headless Chromium. Import the fixtures by name: ``from browser import chromium, page, show``."""
 
+import json
 import os
 import shutil
 
@@ -32,3 +33,36 @@ def page(chromium):
     yield tab
     tab.close()
     assert not trouble
+
+
+@pytest.fixture
+def show(page, tmp_path):
+    """Opens the text of a page from a file."""
+
+    def open_page(text):
+        (tmp_path / "page.html").write_text(text, encoding="utf-8")
+        page.goto((tmp_path / "page.html").as_uri())
+
+    return open_page
+
+
+def values(page, selector, key):
+    return page.eval_on_selector_all(f".map {selector}", f"all => all.map(e => e.dataset.{key})")
+
+
+def drawn(page, kind):
+    """The links under routes of this kind, each as its ends and its name in one word."""
+    return {"".join(json.loads(ends)) for ends in values(page, f".route.{kind}", "on")}
+
+
+def wires(page, state):
+    return {"".join(json.loads(k)) for k in values(page, f".wire{state} + .target", "link")}
+
+
+def fact(page, caption):
+    return page.locator(f".details dt:text-is('{caption}') + dd")
+
+
+def pick(page, tab, text):
+    page.locator("nav").get_by_role("button", name=tab, exact=True).click()
+    page.locator(".row", has_text=text).first.click()

@@ -45,6 +45,10 @@ def in_guest(folder, tests, *settings):
     return printed
 
 
+def children(pid):
+    return list(map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
+
+
 def free_address():
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return Address(*probe.getsockname())

@@ -30,6 +30,13 @@ def pytest_collection_modifyitems(config, items):
         items[:] = [item for item in items if not item.get_closest_marker("full")]
 
 
+def pytest_terminal_summary(terminalreporter):
+    for report in (*terminalreporter.getreports("passed"), *terminalreporter.getreports("failed")):
+        for name, text in getattr(report, "user_properties", ()):
+            if name == "figure":
+                terminalreporter.write_line(f"{report.nodeid.rpartition('/')[2]}: {text}")
+
+
 @pytest.fixture(autouse=True)
 def own_settings(monkeypatch, tmp_path_factory):
     """No test reads the user's controller settings, or writes to the user's state folder."""
@@ -62,9 +69,15 @@ def place(request, tmp_path):
 
 
 @pytest.fixture(params=["sqlite", pytest.param("etcd", marks=pytest.mark.full)])
-def fake_site(request, monkeypatch, tmp_path):
+def fake_site(request, tmp_path):
     """Makes a ``FakeSite``. A test has one."""
     from fakesite import FakeSite
 
     place = _place(request, tmp_path)
-    return lambda *given, **options: FakeSite(monkeypatch, place, *given, **options)
+    return lambda *given, **options: FakeSite(place, *given, **options)
+
+
+@pytest.fixture
+def figure(record_property):
+    """Shows a measured figure at the end of the run, also when the test passes."""
+    return lambda text: record_property("figure", text)

@@ -10,11 +10,18 @@ from pxt.model import Demand, link_id
 from pxt.model.wiring import Wiring
 from pxt.planning import plan_network
 from pxt.protection.circuits import Circuit, Policy
+from pxt.protection.links import Drains
+from pxt.protection.settings import EngineSettings
 from pxt.service.vlans import with_identities, with_vlans
-from pxt.switching.engine import Engine, Learnt
+from pxt.switching.engine import Engine
+from pxt.switching.learning.memory import Learnt
 
 CLIENT_PRIORITY = 1
 """The same number as the mark of a lapped frame, to show that a client cannot set that mark."""
+
+
+def error_name(*code):
+    return "TABLE_FULL" if code == (5, 1) else str(code)
 
 
 def figure_2(first=0, second=0):
@@ -41,11 +48,12 @@ class FakeNet:
         self.now, self.events = 0.0, []
         self.cuts, self.dead = set(), set()
         self.longest = {}  # by link, the longest frame that it passes, where that is limited
+        self.drops = {}  # by link, a function of the sender and the frame that says if it is lost
         self.received = []  # what clients have got that the controller sent: node, port and frame
         self.switches = {}
         self.build(plan.network)
         demands = with_identities(with_vlans(plan.demands), (), 0)
-        self.start_controller([(demand, None) for demand in demands], plan.network)
+        self.start_controller([(demand, None) for demand in demands])
         if connect:
             self.connect_all()
             self.settle()
@@ -59,38 +67,49 @@ class FakeNet:
         self.cables = {
             (node, port): (other, wiring.port[other, link])
             for (node, link), port in wiring.port.items()
-            for other in set(link) - {node}
+            for other in set(link[:2]) - {node}
         }
 
-    def lay(self, one, other):
+    def lay(self, one, other, name=None):
         """Join two new ports, each given as a node and a number."""
         self.cables.update({one: other, other: one})
         for node, port in one, other:
-            self.wiring.port[node, link_id(one[0], other[0])] = port
+            self.wiring.port[node, link_id(one[0], other[0], name)] = port
+            self.wiring.links[node][port] = link_id(one[0], other[0], name)
             self.switches[node].set_port(port, True)
 
-    def start_controller(self, demands=None, network=None, learnt=None):
-        """A new controller, with what the old one would have stored."""
+    @property
+    def settings(self):
+        policy = self.policy
+        timers = {"hold_off": policy.hold_off * 1000, "wait_to_restore": policy.wait_to_restore}
+        return {**timers, "revertive": policy.revertive, **self.options}
+
+    def start_controller(self, demands=None, *, writes=True):
+        """A new engine, with what the old one would have stored."""
+        network, learnt = self.plan.network, Learnt(b"\x02secre")
+        drains = Drains()
         if demands is None:
+            old, network = self.engine, self.engine.network
+            drains = old.state.links.drains
             demands = [(circuit.demand, circuit.command) for circuit in self.circuits.values()]
-            network, learnt = self.engine.network, self.engine.learnt
-        for switch in self.switches.values():
-            switch.close()
+            learnt = replace(learnt, hosts=[*old.hosts.by_number.values()], last_host=old.last_host)
+        self.close_all()
         self.engine = Engine(
             network,
             self.plan.options,
-            self.policy,
-            learnt or Learnt(b"\x02secre"),
+            EngineSettings(**{k: v for k, v in self.settings.items() if k != "reroute_after"}),
+            learnt,
             clock=lambda: self.now,
             report=lambda kind, at, **details: self.events.append({"kind": kind, **details}),
-            **self.options,
+            error_name=error_name,
+            writes=writes,
         )
-        self.engine.error_name = lambda *code: "TABLE_FULL" if code == (5, 1) else str(code)
-        with self.engine.editing() as (state, now):
-            for demand, command in demands:
-                circuit = Circuit(demand)
-                circuit.command = command
-                state.add(circuit, now)
+        self.engine.set_drains(drains)
+        self.engine.add(Circuit(demand, command=command) for demand, command in demands)
+
+    def close_all(self):
+        for switch in self.switches.values():
+            switch.close()
 
     @property
     def circuits(self):
@@ -99,7 +118,7 @@ class FakeNet:
     def connect(self, node):
         self.disconnect(node)
         self.switches[node].connected = True
-        self.engine.arrivals.open(self.wiring.dpid[node], self.switches[node], self.now)
+        self.engine.open(self.wiring.dpid[node], self.switches[node])
 
     def connect_all(self):
         for node, switch in self.switches.items():
@@ -107,15 +126,15 @@ class FakeNet:
                 self.connect(node)
 
     def disconnect(self, node):
-        self.engine.arrivals.close(self.switches[node], self.now)
+        self.engine.close(self.switches[node])
         self.switches[node].close()
 
-    def cut(self, a, b):
-        self.cuts.add(link_id(a, b))
+    def cut(self, *link):
+        self.cuts.add(link_id(*link))
         self.update_ports()
 
-    def repair(self, a, b):
-        self.cuts.discard(link_id(a, b))
+    def repair(self, *link):
+        self.cuts.discard(link_id(*link))
         self.update_ports()
 
     def kill(self, node):
@@ -124,20 +143,28 @@ class FakeNet:
         self.disconnect(node)
         self.update_ports()
 
+    def stop(self, node):
+        """As Mininet's "switch stop": its neighbours' ports stay up. ``connect`` starts it."""
+        self.switches[node].wipe()
+        self.disconnect(node)
+
+    def drain(self, *links, nodes=()):
+        """Make these the drains."""
+        self.engine.set_drains(Drains(frozenset(link_id(*k) for k in links), frozenset(nodes)))
+
     def revive(self, node):
         self.dead.discard(node)
         self.update_ports()
 
     def is_up(self, link):
-        return link not in self.cuts and self.dead.isdisjoint(link)
+        return link not in self.cuts and self.dead.isdisjoint(link[:2])
 
     def update_ports(self):
         for (node, link), port in self.wiring.port.items():
             self.switches[node].set_port(port, self.is_up(link))
 
     def command(self, name, command):
-        with self.engine.editing() as (state, now):
-            state.command(name, command, now)
+        self.engine.command([self.circuits[name]], command)
 
     def hear(self, node):
         """Let the controller have a switch's next message."""
@@ -153,7 +180,7 @@ class FakeNet:
                 while switch.inbox:
                     switch.apply()
                 frames, switch.frames_out = switch.frames_out, []
-                self.received += [found[:3] for found in self._carry(node, frames, live=True)]
+                self.received += [found[:3] for found in self.carry(node, frames, live=True)]
 
     def run(self, seconds, frozen=()):
         end = self.now + seconds
@@ -178,8 +205,12 @@ class FakeNet:
         raise AssertionError("the controller does not come to rest")
 
     def status(self, name):
-        with self.engine.editing():
-            return self.engine.statuses.status(self.circuits[name])
+        self.engine.catch_up()
+        return self.engine.statuses.status(self.circuits[name])
+
+    def said(self, name):
+        state = self.status(name).state
+        return "temporary" if state == "protection" and self.circuits[name].temporary else state
 
     def tables(self):
         return {node: switch.tables() for node, switch in self.switches.items()}
@@ -192,9 +223,9 @@ class FakeNet:
 
         If it is ``live``, the controller gets what the rules send it.
         """
-        return self._carry(node, self.switches[node].forward(port, frame), live)
+        return self.carry(node, self.switches[node].forward(port, frame), live)
 
-    def _carry(self, node, outputs, live):
+    def carry(self, node, outputs, live):
         delivered, frames = [], [(node, *output, ()) for output in outputs]
         while frames:
             node, port, frame, came, path = frames.pop()
@@ -209,8 +240,11 @@ class FakeNet:
                 delivered.append((node, port, frame, path))
             else:
                 other, at = self.cables[node, port]
-                link = link_id(node, other)
+                link = self.wiring.links[node].get(port) or link_id(node, other)
+                if link in self.drops and self.drops[link](node, frame):
+                    continue
                 if link not in self.longest or len(bytes(frame)) <= self.longest[link]:
+                    self.switches[other].frames_in[at] += 1
                     path = *path, (link, frame.tags[0][0] if frame.tags else None)
                     frames += [
                         (other, *out, path) for out in self.switches[other].forward(at, frame)
@@ -236,12 +270,16 @@ class FakeNet:
         return found
 
     def route_of(self, name):
-        """What frames show: "working", "protection" or "down"."""
+        """What frames show: "working", "protection", "temporary" or "down"."""
         demand = self.circuits[name].demand
         there, back = self.paths(demand)
         if there is None or back is None:
             return "down"
-        return "working" if there == back[::-1] == demand.working.hops else "protection"
+        if there == back[::-1] == demand.working.hops:
+            return "working"
+        planned = {hop for span in demand.spans for route in span if route for hop in route.hops}
+        is_planned = planned >= {*there, *back} or not self.circuits[name].temporaries
+        return "protection" if is_planned else "temporary"
 
     def routes(self):
         return {name: self.route_of(name) for name in self.circuits}
@@ -249,5 +287,5 @@ class FakeNet:
     def agreed(self):
         """The routes, once it is clear that the status says the same."""
         routes = self.routes()
-        assert {name: self.status(name).state for name in routes} == routes
+        assert {name: self.said(name) for name in routes} == routes
         return routes

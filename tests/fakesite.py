@@ -2,19 +2,20 @@
 
 import itertools
 import json
+import pickle
 from types import SimpleNamespace
 
-from fakenet import FakeNet
+from fakenet import FakeNet, error_name
 from fakeswitch import BROADCAST, Frame
 from pxt.formats import network_from_json
 from pxt.model import Options, Plan
 from pxt.model.network import NOTHING_KNOWN
-from pxt.service import provisioning, reports
-from pxt.service.event_log import EventLog
-from pxt.service.network.changes import NetworkChanges
-from pxt.service.network.following import Follower
+from pxt.service import snapshot
+from pxt.service.context import Context
 from pxt.service.network.start import starting_plan
-from pxt.service.network.stored import StoredNetwork
+from pxt.service.settings import Settings
+from pxt.service.stored_plan import StoredPlan
+from pxt.service.term import Term, leaders_jobs
 
 
 def network(links, hosts="", **keys):
@@ -25,17 +26,35 @@ def network(links, hosts="", **keys):
     return network_from_json({"nodes": nodes, "links": list(map(list, links.split())), **keys})
 
 
+class Planning:
+    """The planning process, without the process. ``after_call`` may raise, as if that had died."""
+
+    def __init__(self, store, plan):
+        self._arguments, self.starts, self.after_call = (store, plan), 0, lambda method: None
+        self.start()
+
+    def start(self):
+        self.stored, self.starts = StoredPlan(*self._arguments), self.starts + 1
+
+    def call(self, method, *arguments):
+        result = method(self.stored, *arguments)
+        self.after_call(method)
+        return result
+
+    def read(self, function, *arguments):
+        return pickle.loads(pickle.dumps(function(self.stored.snapshot(), *arguments)))
+
+
 class FakeSite:
     """``real`` is what is cabled, and ``file`` what the controller is told.
 
-    It stands in for the planning process too. Switches work whenever the controller waits.
+    Switches work whenever the controller waits, which it does by calling ``sleep``.
     """
 
-    def __init__(self, monkeypatch, place, real, file=NOTHING_KNOWN, options=None, **engine):
+    def __init__(self, place, real, file=NOTHING_KNOWN, options=None, **settings):
         self.place, self.options = place, options or Options()
-        self.net = FakeNet(Plan(real, options=self.options), connect=False, **engine)
-        monkeypatch.setattr(provisioning, "sleep", self.net.run)
-        monkeypatch.setattr(reports, "sleep", lambda _: None)
+        self.net = FakeNet(Plan(real, options=self.options), connect=False, **settings)
+        self.sleep = self.net.run
         self._addresses = itertools.count(0x020000000001)
         self.store = None
         self.plug_in_hosts()
@@ -50,33 +69,38 @@ class FakeSite:
         if self.store:
             self.store.close()
         self.store = self.place.open()
-        self.stored = StoredNetwork(self.store, starting_plan(file, saved, False, self.options))
-        if not file.discover:
-            self.stored.add_missing(())
-        self.net.start_controller(
-            self.stored.snapshot()[1], self.stored.network(), self.stored.learnt()
+        plan = starting_plan(file, saved, False, self.options)
+        self.planning = Planning(self.store, plan)
+        self.net.close_all()
+        self.context = Context(
+            plan,
+            Settings(**self.net.settings),
+            error_name,
+            wake=lambda: None,
+            clock=lambda: self.net.now,
+            sleep=lambda seconds: seconds and self.sleep(seconds),
         )
-        self.engine, self.log = self.net.engine, EventLog()
-        self.changes = NetworkChanges(self.engine, self, self.log, lambda: None)
-        self.follower = Follower(self.engine, self.changes, file, lambda: self.net.now)
-        alone = SimpleNamespace(role=dict, problems=list)
-        self.reports = reports.Reports(self.engine, self.changes, alone)
-
-    def call(self, method, *arguments):
-        return method(self.stored, *arguments)
+        alone = SimpleNamespace(may_change=True, role=dict, problems=list)
+        self.term = term = Term(self.planning, self.context, alone)
+        self.engine = self.net.engine = term.engine
+        self.provisioner, self.changes, self.reports = term.provisioner, term.changes, term.reports
+        self._due = dict.fromkeys(leaders_jobs(lambda: term), 0)
 
     def plan(self):
-        return json.loads(self.stored.plan_json())
+        return json.loads(self.planning.read(snapshot.plan_json))
 
     def run(self, seconds):
         for _ in range(round(seconds / 0.05)):
             self.net.run(0.05)
-            self.follower.step()
+            for job, due in self._due.items():
+                if self.net.now >= due - 1e-6:
+                    self._due[job] = self.context.jobs.run(job) + self.net.now
+            assert "internal error" not in str([*self.context.jobs.problems()])
 
     def settle(self):
         for _ in range(200):
             self.run(0.15)
-            if self.engine.settled and self.engine.idle and self.follower.idle:
+            if self.engine.settled and self.engine.idle and self.changes.is_complete:
                 return self
         raise AssertionError("the controller does not come to rest")
 

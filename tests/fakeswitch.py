@@ -46,6 +46,13 @@ def _message(kind, xid, body=b""):
     return struct.pack("!BBHI", 4, kind, 8 + len(body), xid) + body
 
 
+@functools.lru_cache(maxsize=10_000)
+def _packet_in_head(port, cookie):
+    head = bytearray(struct.pack("!IHBBQ", ofp.OFP_NO_BUFFER, 0, ofp.OFPR_ACTION, 0, cookie))
+    parser.OFPMatch(in_port=port).serialize(head, len(head))
+    return bytes(head) + bytes(2)
+
+
 @functools.lru_cache(maxsize=100_000)
 def decode_flow(body):
     message = _message(ofp.OFPT_FLOW_MOD, 0, body)
@@ -79,6 +86,7 @@ class FakeSwitch:
         self.connected, self.writes, self.changes = False, [], 0
         self.refuses = lambda mod: False
         self.error = ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_TABLE_FULL
+        self.frames_in, self.bytes_in = Counter(), Counter()
         self.barred, self.vlan_limit = set(), 2
         self._cache, self._cached_at = {}, None
         for port in ports:
@@ -122,9 +130,7 @@ class FakeSwitch:
         self._say(ofp.OFPT_PORT_STATUS, 0, struct.pack("!B7x", reason) + self._port(port))
 
     def packet_in(self, port, frame, cookie):
-        head = bytearray(struct.pack("!IHBBQ", ofp.OFP_NO_BUFFER, 0, ofp.OFPR_ACTION, 0, cookie))
-        parser.OFPMatch(in_port=port).serialize(head, len(head))
-        self._say(ofp.OFPT_PACKET_IN, 0, bytes(head) + bytes(2) + bytes(frame))
+        self._say(ofp.OFPT_PACKET_IN, 0, _packet_in_head(port, cookie) + bytes(frame))
 
     def apply(self):
         """Carry out the next write."""
@@ -158,11 +164,12 @@ class FakeSwitch:
         elif kind == ofp.OFPT_BARRIER_REQUEST:
             self._say(ofp.OFPT_BARRIER_REPLY, xid)
         elif kind == ofp.OFPT_PACKET_OUT:
-            port, frame = parser.OFPAction.parser(body, 16).port, Frame.parse(body[32:])
+            size = int.from_bytes(body[8:10], "big")
+            port, frame = parser.OFPAction.parser(body, 16).port, Frame.parse(body[16 + size :])
             if port == ofp.OFPP_TABLE:
                 self.frames_out += self.forward(int.from_bytes(body[4:8], "big"), frame)
             else:
-                self.frames_out.append((port, frame, None))
+                self.frames_out += [(port, frame, None)] * (size // 16)
         else:
             assert kind == ofp.OFPT_MULTIPART_REQUEST
             self._say(ofp.OFPT_MULTIPART_REPLY, xid, body[:8] + b"".join(self._list(body)))
@@ -198,10 +205,17 @@ class FakeSwitch:
             yield struct.pack(ofp.OFP_DESC_PACK_STR, *texts)
         elif kind == ofp.OFPMP_PORT_DESC:
             yield from map(self._port, self.ports)
+        elif kind == ofp.OFPMP_PORT_STATS:
+            for port in self.ports:
+                counts = self.frames_in[port], 0, self.bytes_in[port], *[0] * 11
+                yield struct.pack(ofp.OFP_PORT_STATS_PACK_STR, port, *counts)
         elif kind == ofp.OFPMP_FLOW:
             cookie, mask = struct.unpack_from("!QQ", request, 24)
+            wanted = set(parser.OFPMatch.parser(request, 40).items())
             for key, (mod, body) in self.rules().items():
-                if mod.cookie & mask == cookie:
+                is_asked = request[8] in (mod.table_id, ofp.OFPTT_ALL)
+                is_asked = is_asked and (not wanted or wanted <= set(mod.match.items()))
+                if is_asked and mod.cookie & mask == cookie:
                     head = len(body) + 8, mod.table_id, 0, 0, mod.priority, 0, 0, 0, mod.cookie
                     head = struct.pack(ofp.OFP_FLOW_STATS_0_PACK_STR, *head, self.hits[key], 0)
                     yield head + body[40:]

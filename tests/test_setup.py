@@ -1,5 +1,6 @@
 """``scripts/setup`` refuses what cannot work before it installs anything."""
 
+import re
 import shutil
 import sys
 
@@ -43,3 +44,21 @@ def test_a_python_that_is_not_there_gets_one_line(refusal):
 
 def test_an_unknown_flag_gets_the_usage(refusal):
     assert refusal("--test").startswith("usage:")
+
+
+@pytest.mark.parametrize(("version", "is_too_old"), [("3.3.25", 1), ("3.4.9", 1), ("3.4.17", 0)])
+def test_an_etcd_that_is_too_old_is_pointed_out(tmp_path, version, is_too_old):
+    """Every program that the script needs or would install with is there, and does nothing."""
+    text = (ROOT / "scripts/setup").read_text()
+    programs = {f"bin/{name}": "" for name in re.findall(r"([\w-]+):[\w-]+[ )\n]", text)}
+    programs |= {f"{folder}/bin/pip": "" for folder in (".venv", ".venv-ryu")}
+    programs |= dict.fromkeys(["bin/python3", "bin/python3.9", "bin/apt-get", "bin/sync"], "")
+    programs |= {"bin/id": "echo 0", "bin/etcd": f"echo etcd Version: {version}"}
+    programs |= {"scripts/setup": text, "scripts/guest": "", "pyproject.toml": ""}
+    for name, body in programs.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"#!/bin/bash\n{body}\n")
+        (tmp_path / name).chmod(0o755)
+    environment = {"PATH": f"{tmp_path}/bin:/usr/bin:/bin", "HOME": tmp_path}
+    said = run([tmp_path / "scripts/setup"], "--tests", env=environment).stderr
+    assert said.count(f"need etcd 3.4.17 or later, and this is {version}.") == is_too_old

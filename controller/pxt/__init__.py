@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pxt.planning import Arc, BudgetExceeded, NoRoom, Planner, constrained_dijkstra, lower_bound
     from pxt.planning import plan_network as plan
     from pxt.planning.given import plan_from_routes
+    from pxt.studies.analysis.report import analyze
     from pxt.studies.optimize import optimize
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "Plan",
     "Planner",
     "PxtError",
+    "analyze",
     "check_plan",
     "constrained_dijkstra",
     "from_networkx",
@@ -45,6 +47,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "pxt.studies.analysis.report": "analyze",
     "pxt.studies.optimize": "optimize",
     "pxt.planning.given": "plan_from_routes",
     "pxt.formats.plan_file": "save_plan",

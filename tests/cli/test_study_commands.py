@@ -44,7 +44,7 @@ def test_compare_counts_whole_cycles_and_warns_of_unlike_rows(tmp_path):
         "links: [[A, B], [B, C], [C, A], [C, D], [D, E], [E, C]]\ndemands: [[A, E]]"
     )
     lines = pxt(f"compare {tmp_path}/net.yaml").splitlines()
-    assert lines[4].split() == ["p-cycle", "link", "2", "6", "0", "0", "0"]
+    assert lines[4].split() == ["p-cycle", "link", "2", "6", "0", "0", "0", "55.6"]
     assert "do not protect the same demands" in lines[-1]
 
 
@@ -101,10 +101,11 @@ def test_an_optimised_plan_carries_its_bound_and_passes_the_check(tmp_path):
     assert "valid plan" in pxt(f"check {saved}")
 
 
+@pytest.mark.full
 def test_ctrl_c_prints_the_best_plan_so_far():
     start = json.loads(pxt("plan grid-3x4 --json"))["bandwidth"]["protection"]
     with subprocess.Popen(
-        [*PXT, "plan", "grid-3x4", "--optimize", "20", "--json"],
+        [*PXT, "plan", "grid-3x4", "--optimize", "100", "--json"],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

@@ -100,7 +100,8 @@ def test_addresses_are_kept_and_what_is_left_out_is_noted(files, capsys):
     assert (web.ip, web.mac) == ("192.168.0.5/24", "00:00:00:00:00:0a")
     assert (link.ports, link.delay) == ((1, 1), 1.5)
     assert files.notes == [
-        "t.py: not used: loss, 1 parallel link, 1 other host link, 1 unconnected host"
+        "t.py: not used: loss, 1 parallel link (--parallel separate keeps them apart), "
+        "1 other host link, 1 unconnected host"
     ]
     assert capsys.readouterr().out == ""
 

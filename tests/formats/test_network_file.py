@@ -92,6 +92,27 @@ def test_notes(files):
     ]
 
 
+def test_names_or_ports_keep_parallel_links_apart(files):
+    network = files.load(
+        "links:\n"
+        "- {ends: [A, B], ports: [1, 1]}\n"
+        "- {ends: [B, A], ports: [2, 2], km: 7}\n"
+        "- {ends: [A, B], name: A-B-2, risks: [duct]}\n"
+        "- {ends: [B, C], name: east}\n"
+        "- [B, C]\n"
+        "- [C, B]\n"
+    )
+    assert network.links == (
+        Link(("A", "B"), ports=(1, 1)),
+        Link(("B", "A"), ports=(2, 2), km=7, name="A-B-3"),
+        Link(("A", "B"), risks=("duct",), name="A-B-2"),
+        Link(("B", "C"), name="east"),
+        Link(("B", "C")),
+    )
+    assert files.notes == ["net: merged 1 parallel edge"]
+    assert network_from_json(network_to_json(network)) == network
+
+
 BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40))
 REFUSALS = [
     ("", "net: the file is empty"),
@@ -122,6 +143,12 @@ REFUSALS = [
     ("links:\n- A - B", 'net:2: links: expected [A, B] or {ends: [A, B]}, found "A - B"'),
     ("links:\n- [A, A]", 'net:2: both ends of the link are "A"'),
     ("links:\n- [A, B]\n- {ends: [B, A], km: 3}", 'net:3: "B" and "A" are already linked'),
+    ("links:\n- [A, B]\n- {ends: [A, B], ports: [1, 1]}", 'second cable, give this link a "name"'),
+    (
+        "links:\n- {ends: [A, B], name: x}\n- ends: [B, C]\n  name: x",
+        'net:4: a link between "A" and "B" is already called "x"',
+    ),
+    ("links:\n- {ends: [B, C], name: A-B}\n- [B, A]", 'net:2: a link between "B" and "A" is'),
     ("links: [{ends: [A, B], channels: 4095}]", "channels: must be at most 4094"),
     ("links: [{ends: [A, B], channels: 1.000}]", "channels: expected a whole number"),
     ("links: [{ends: [A, B], cost: 0}]", "cost: must be above 0"),

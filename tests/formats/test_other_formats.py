@@ -102,7 +102,7 @@ def test_sndlib_gives_one_channel_per_pair(files):
     assert network.links == (Link(("A", "Köln")), Link(("Köln", "C")))
     assert [demand.ends for demand in network.demands] == [("A", "C"), ("A", "Köln")]
     assert files.notes[:2] == [
-        "net: merged 1 parallel edge",
+        "net: merged 1 parallel edge (--parallel separate keeps them apart)",
         "net: merged the two directions of 1 pair of nodes",
     ]
 
@@ -202,7 +202,7 @@ def test_networkx_attributes_survive_its_own_writers(files):
     network = from_networkx(graph, notify=files.notes.append)
     assert network.nodes["A"] == Node("A", 7, 1.5, 2.5)
     assert network.links == (Link(("A", "B"), 12, 2, 9.5, risks=("x", "y")),)
-    assert files.notes == ["graph: merged 1 parallel edge"]
+    assert files.notes == ["graph: merged 1 parallel edge (--parallel separate keeps them apart)"]
     assert files.load("\n".join(nx.generate_gml(graph))) == network
     assert files.load("\n".join(nx.generate_graphml(graph))) == network
 

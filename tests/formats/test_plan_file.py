@@ -66,11 +66,12 @@ def test_the_fixed_keys_are_enough():
         ('"format": 1', '"format": true', "p:1: a saved plan is JSON"),
         ('"format": 1,', "", 'p:1: "format" is missing'),
         ("[1, 1]", '[1, "1"]', "p:6: channels: expected a whole number"),
+        ("[1, 1]", '[1, 1], "via": ["x"]', 'p:6: protection: "via" needs one entry for each hop'),
         ('["B", "C"]', '["B", "B"]', "p:3: both ends"),
         ('"blocked": []', '"options": {"scheme": "star"}', 'p:7: scheme: expected "pxt"'),
         (CONTRACT, "links: [[A, B]]", "p:1: not a saved plan"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_refusal(files, old, new, message):
     with pytest.raises(PxtError, match=message):

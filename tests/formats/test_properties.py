@@ -2,6 +2,7 @@
 
 import io
 import json
+from dataclasses import replace
 
 import networkx as nx
 import pytest
@@ -10,10 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pxt
-from pxt.formats import Document, network_to_json, plan_from_json
+from pxt.formats import Document, export, network_to_json, plan_from_json
 from small_networks import VARIANTS, as_graph, network, networks
 
 SQUARE = network("AB BC CD DA", "AC")
+DOUBLED = replace(SQUARE, links=(*SQUARE.links, replace(SQUARE.links[0], name="east")))
 
 
 def written(write):
@@ -30,6 +32,9 @@ SAMPLES = {
     "net.graphml": written(nx.write_graphml),
     "net.txt": "?SNDlib native format; type: network\nNODES (\n A ( 1 2 )\n B ( 3 4 )\n)\n"
     "LINKS (\n L ( A B ) 0 0 0 0 ( )\n)\nDEMANDS (\n D ( A B ) 1 2.5 UNLIMITED\n)\n",
+    "links.csv": "name,from,to,km\neast,A,B,1\nwest,A,B,2\neast,B,A,1\nwest,B,A,2\n",
+    "named.graphml": export.to_graphml(DOUBLED),
+    "named.json": json.dumps(pxt.plan_to_json(pxt.plan(DOUBLED))),
     "demands.csv": "source,target,count\nA,B,2\nB,D,1\n",
 }
 PIECES = st.sampled_from([*'[]{}()<>",:#&*-\n \t\0A9é', "1e999", "null", '"links"', "node", ""])
@@ -37,16 +42,18 @@ EDITS = st.lists(st.tuples(st.integers(0, 2000), st.integers(0, 12), PIECES), ma
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-@given(edits=EDITS)
-def test_a_damaged_file_is_read_or_refused_in_one_line(tmp_path, name, edits):
+@given(edits=EDITS, parallel=st.sampled_from(["merged", "separate"]))
+def test_a_damaged_file_is_read_or_refused_in_one_line(tmp_path, name, edits, parallel):
     text, file = SAMPLES[name], tmp_path / name
     for place, length, piece in edits:
         at = place % (len(text) + 1)
         text = text[:at] + piece + text[at + length :]
     file.write_text(text, "utf-8")
-    source, demands = ("figure-2", file) if name.endswith("csv") else (file, None)
+    source, demands = ("figure-2", file) if name == "demands.csv" else (file, None)
     try:
-        assert pxt.load_network(source, demands=demands, notify=lambda _: None).links
+        assert pxt.load_network(
+            source, demands=demands, parallel=parallel, notify=lambda _: None
+        ).links
     except pxt.PxtError as error:
         assert edits
         assert str(error).startswith(str(file)) and "\n" not in str(error)

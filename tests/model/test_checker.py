@@ -1,4 +1,6 @@
 import itertools
+import json
+import pickle
 import random
 import re
 from dataclasses import replace
@@ -6,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from pxt.model import Blocked, Demand, Link, Network, Node, Options, Plan, Route, RoutedDemand
-from pxt.model.checker import check_plan, count_channels
+from pxt.model.checker import Kind, check_plan, count_channels
 
 
 def route(text):
@@ -44,6 +46,69 @@ TURNS_BACK = demand("AB", "ACDCB 1121")
 def test_figure_1_has_a_branch_point_at_e():
     (violation,) = check_plan(plan(*FIGURE_1))
     assert violation.startswith("condition d: E is a branch point")
+
+
+def test_a_violation_is_a_string_that_keeps_its_kind():
+    (violation,) = check_plan(plan(*FIGURE_1))
+    words = "".join(violation)
+    assert (violation, repr(violation), json.dumps(violation)) == (words, repr(words), f'"{words}"')
+    copy = pickle.loads(pickle.dumps(violation))
+    assert (copy, copy.kind) == (words, Kind.CONDITION_D)
+    (unmeasured,) = check_plan(plan(*FIGURE_2, max_km=100))
+    assert unmeasured.kind is Kind.LIMIT
+
+
+def cables(*demands, **options):
+    """A and B have three links, of which two share a duct. C has one to each."""
+    links = (
+        Link(("A", "B"), 2, km=100, risks=("duct",), name="east"),
+        Link(("B", "A"), 8, km=900, name="west"),
+        Link(("A", "B"), 8, km=100, risks=("duct",), name="old"),
+        Link(("A", "C"), km=100),
+        Link(("C", "B"), km=100),
+    )
+    whole = plan(*demands, **options)
+    return replace(whole, network=replace(whole.network, links=links))
+
+
+def over(working, protection, **details):
+    """ "east 2" is channel 2 of that link. "C" goes round by C."""
+
+    def one(text):
+        name, number = text.split()
+        if name == "C":
+            return route(f"ACB {number * 2}")
+        return Route(("A", "B"), (int(number),), tuple(filter(None, name.split(","))))
+
+    return RoutedDemand("", ("A", "B"), one(working), one(protection), **details)
+
+
+def test_parallel_links_fail_apart_and_have_channels_of_their_own():
+    sharing = cables(over("east 1", "C 1"), over("west 1", "C 1"), over("east 2", "west 2"))
+    assert check_plan(sharing) == []
+    assert count_channels(sharing) == (3, 3)
+
+
+@pytest.mark.parametrize(
+    ("words", "broken"),
+    [
+        ("share link east", cables(over("east 1", "east 2"))),
+        ("share risk duct", cables(over("east 1", "old 1"))),
+        ("both depend on link west", cables(over("west 1", "old 1"), over("west 2", "old 1"))),
+        ("channel 3 of link east, which has 1 to 2", cables(over("east 3", "west 3"))),
+        ("has 900 km", cables(over("east 1", "west 1"), max_km=500)),
+        ('there is no link "north"', cables(over("north 1", "west 1"))),
+        ('names none of its links: "east", "west", "old"', cables(over(", 1", "west 1"))),
+        ('1 channels and 2 links in "via"', cables(over("east,west 1", "west 1"))),
+        (
+            "d1 and d2 work on different links",
+            cables(over("east 1", "C 1", bundle="b"), over("west 1", "C 2", bundle="b")),
+        ),
+    ],
+)
+def test_broken_on_parallel_links(words, broken):
+    (violation,) = check_plan(broken)
+    assert words in violation
 
 
 def test_figure_2_is_valid_and_shares_two_channels():
@@ -165,7 +230,7 @@ def test_agrees_with_the_papers_wording_on_random_plans():
     for _ in range(1500):
         pairs = [rng.sample("ABCDEF", 2) for _ in range(3)]
         tried = plan(*(demand(path(ends, "34"), path(ends, "112")) for ends in pairs))
-        found = {violation[len("condition ")] for violation in check_plan(tried)}
+        found = {violation.kind.name[-1].lower() for violation in check_plan(tried)}
         assert found == by_the_paper(tried.demands)
         outcomes.add("".join(sorted(found)))
     assert outcomes >= {"", "a", "b", "c", "d"}

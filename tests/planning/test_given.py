@@ -8,7 +8,7 @@ import pytest
 import pxt
 from pxt.formats import plan_from_json
 from pxt.model import Options, PxtError
-from small_networks import network, random_network, text
+from small_networks import as_given, network, random_network, text
 
 FIGURE = pxt.load_network("figure-2")
 BRANCHING = [(list("AB"), list("AEB")), (list("CD"), list("CAED"))]
@@ -83,11 +83,11 @@ def test_any_planners_routes_get_valid_channels(scheme, continuity, seed):
 
     def routes(demand):
         lane = theirs.get(demand.id)
-        return lane and (lane.working.nodes, lane.protection and lane.protection.nodes)
+        return lane and (as_given(lane.working), lane.protection and as_given(lane.protection))
 
     plan = pxt.plan_from_routes(net, routes, scheme=scheme, continuity=continuity, seed=seed)
     assert plan.demands and pxt.check_plan(plan) == []
-    assert all(d.working.nodes == theirs[d.bundle or d.id].working.nodes for d in plan.demands)
+    assert all(d.working.links == theirs[d.bundle or d.id].working.links for d in plan.demands)
 
 
 def test_our_own_trails_are_found_again_from_their_plain_routes():

@@ -1,6 +1,5 @@
 """Time limits, reach, continuity, cost by km and slack: by the checker and by brute force."""
 
-import itertools
 import json
 import random
 from dataclasses import replace
@@ -14,11 +13,23 @@ import pxt
 from planning.test_optimizer import after, improvements
 from pxt import Demand, Options, Planner, PxtError, check_plan
 from pxt.formats import plan_from_json
-from pxt.model import Route, link_id
+from pxt.model import Route
+from pxt.model.checker import Kind
 from pxt.planning import pieces, spare_cost
 from pxt.planning.offline.in_service import cheaper_protection
 from pxt.protection.reroute import Rerouter
-from small_networks import BASELINES, PAPER, VARIANTS, as_graph, network, networks, random_network
+from small_networks import (
+    BASELINES,
+    PAPER,
+    VARIANTS,
+    as_graph,
+    every_path,
+    least_pair,
+    network,
+    networks,
+    random_network,
+    total,
+)
 
 EVERY = [*VARIANTS.values(), *PAPER.values(), *BASELINES.values(), Options("p-cycle")]
 LIMITS = {
@@ -35,22 +46,6 @@ def measured(net, seed):
     rng = random.Random(seed)
     lengths = 0, 100, 200, 300, 500, 800
     return replace(net, links=tuple(replace(k, km=rng.choice(lengths)) for k in net.links))
-
-
-def km_of(net, nodes):
-    return sum(net.links_by_id[link].km for link in map(link_id, nodes, nodes[1:]))
-
-
-def least_km(net, ends, reach):
-    """Of every disjoint pair of paths."""
-
-    def parts(path):
-        links = set(map(link_id, path, path[1:]))
-        return links | set(path[1:-1]) | {r for k in links for r in net.links_by_id[k].risks}
-
-    paths = [p for p in nx.all_simple_paths(as_graph(net), *ends) if km_of(net, p) <= reach]
-    pairs = itertools.combinations([(parts(p), km_of(net, p)) for p in paths], 2)
-    return min((a + b for (one, a), (other, b) in pairs if not one & other), default=None)
 
 
 @given(
@@ -89,10 +84,11 @@ def test_a_demand_meets_its_limit_or_has_its_fastest_pair(
         net, replace(options, max_restoration=limit, max_km=reach, continuity=continuity)
     )
     for entry in plan.blocked:
-        paths = nx.all_simple_paths(as_graph(net), *entry.demand.ends)
-        assert min(km_of(net, path) for path in paths) > reach and "reach" in entry.cause
+        paths = every_path(net, *entry.demand.ends)
+        assert min(total(net, path, "km") for path in paths) > reach and "reach" in entry.cause
     for demand in plan.demands:
-        least, ms = least_km(net, demand.ends, reach or 1e9), plan.restoration_ms[demand.id]
+        least = least_pair(net, demand.ends, "km", reach=reach or 1e9)
+        ms = plan.restoration_ms[demand.id]
         assert demand.protected == (least is not None)
         if least is not None and least / 200 > limit:
             assert ms == pytest.approx(least / 200)
@@ -153,6 +149,7 @@ def test_the_checker_sees_each_broken_limit(limits, violation):
     demand = replace(plan.demands[0], protection=Route(tuple("ABC"), (1, 2)))
     (found,) = check_plan(replace(plan, demands=(demand,), options=Options(**limits)))
     assert found.startswith(violation)
+    assert found.kind is (Kind.CONTINUITY if "continuity" in limits else Kind.LIMIT)
 
 
 @pytest.mark.parametrize("limits", [{"max_restoration": 3}, {"max_km": 500}, {"cost": "km"}])
@@ -181,12 +178,12 @@ def test_the_index_of_through_pieces_misses_none_that_looking_at_every_channel_f
     monkeypatch.setattr(pieces, "NEWEST", 10_000)
     net = pxt.load_network("nobel-us")
     planner, found = Planner(net), 0
-    graph, spare = planner._graph, planner._channels.spare
+    graph, spare = planner._graph, planner._allocator.channels.spare
     for number, demand in enumerate(net.demands * 2):
         (lane,) = planner.add(replace(demand, id=str(number)))
         if number % 5 == 4:
             planner.release(lane.id)
-        request = graph.request(graph.path(lane.working.nodes))
+        request = graph.request(graph.path(lane.working))
         expected = set(pieces.Through(graph, spare.ends).between(request))
         assert set(spare.through.between(request)) == expected
         found += bool(expected and spare.through._towards)

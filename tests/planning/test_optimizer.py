@@ -14,7 +14,7 @@ from pxt.planning.offline.engines import PLAIN, fastest_engine
 from pxt.planning.offline.in_service import cheaper_protection
 from pxt.planning.offline.optimizer import Optimizer
 from pxt.planning.offline.problem import Problem
-from small_networks import VARIANTS, as_graph, network, random_network
+from small_networks import VARIANTS, as_graph, network, random_network, total
 
 
 class Alone:
@@ -64,7 +64,7 @@ def test_every_plan_along_the_way_is_valid_and_cheaper(variant, worker, ticks, e
             assert plan.blocked == start.blocked
             for old, new in zip(start.demands, plan.demands):
                 assert (old.id, old.protected, old.cause) == (new.id, new.protected, new.cause)
-                length = nx.path_weight(graph, new.working.nodes, "weight")
+                length = total(net, new.working, "cost")
                 shortest = nx.shortest_path_length(graph, *new.ends, "weight")
                 assert new.working == old.working or length == shortest
             last = plan

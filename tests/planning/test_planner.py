@@ -11,6 +11,7 @@ import pytest
 import pxt
 from pxt import Demand, NoRoom, Options, Planner, PxtError, check_plan, trails
 from pxt.model import Route, RoutedDemand
+from pxt.planning.online import claims
 from small_networks import network, text
 
 TRAP = "SA AB BT AC CD DT SE EF FB"
@@ -264,3 +265,20 @@ def test_a_misspelt_option_or_link_is_refused():
         pxt.plan(network("AB"), Options(disjoint="nodes"))
     with pytest.raises(PxtError, match="no link A-C"):
         Planner(network("AB BC")).add(Demand("x", ("A", "B")), avoid=[("C", "A")])
+
+
+def test_a_change_is_checked_beside_only_the_demands_that_it_touches(monkeypatch):
+    """Work is counted, not timed. Reading every demand for each change would be quadratic."""
+    read, real = [], claims._claims
+    monkeypatch.setattr(claims, "_claims", lambda lane: read.append(lane) or real(lane))
+    planner = Planner(network("AB BC CA"))
+    for number, ends in enumerate(["AB", "BC", "CA"] * 60, 1):
+        (lane,) = planner.add(Demand(f"d{number}", tuple(ends)))
+        planner.replace([replace(lane, vlan=number)])
+        planner.adopt(planner.release(lane.id))
+    assert len(read) < 10 * 180
+    with pytest.raises(PxtError, match="VLAN 1 is given to more than one"):
+        planner.replace([replace(lane, vlan=1)])
+    planner.release("d1")
+    planner.replace([replace(lane, vlan=1)])
+    assert check_plan(planner.plan()) == []

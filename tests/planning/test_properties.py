@@ -5,17 +5,25 @@ import itertools
 import random
 from dataclasses import replace
 
-import networkx as nx
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import pxt
 from pxt import Demand, NoRoom, Options, Planner, PxtError, check_plan
-from pxt.model import Route, RoutedDemand, link_id
+from pxt.model import Route, RoutedDemand
+from pxt.model.checker import Kind
 from pxt.planning.graph import Graph
 from pxt.planning.working import disjoint_pair
-from small_networks import BASELINES, PAPER, VARIANTS, as_graph, networks, random_network
+from small_networks import (
+    BASELINES,
+    PAPER,
+    VARIANTS,
+    every_path,
+    least_pair,
+    networks,
+    random_network,
+)
 
 EVERY = VARIANTS | PAPER | BASELINES
 
@@ -62,27 +70,21 @@ def test_every_plan_passes_the_checker_and_answers_every_demand(net, variant):
 @pytest.mark.parametrize("algorithm", ["default", "paper"])
 @given(net=networks(risks=()), disjoint=st.sampled_from(["node", "link"]))
 def test_every_protectable_demand_is_protected(algorithm, net, disjoint):
-    connectivity = nx.node_connectivity if disjoint == "node" else nx.edge_connectivity
     for demand in pxt.plan(net, Options(disjoint=disjoint, algorithm=algorithm)).demands:
-        assert demand.protected == (connectivity(as_graph(net), *demand.ends) > 1)
+        assert demand.protected == bool(least_pair(net, demand.ends, "cost", disjoint))
 
 
 @pytest.mark.parametrize("disjoint", ["node", "link"])
 def test_the_disjoint_pair_is_the_cheapest(disjoint):
-    def parts(path):
-        return set(map(link_id, path, path[1:])) | set(path[1:-1] if disjoint == "node" else ())
-
     for seed in range(40):
-        net = random_network(seed)
-        graph, reference = Graph(net, Options(disjoint=disjoint)), as_graph(net)
-        costs = [
-            sum(nx.path_weight(reference, path, "weight") for path in pair)
-            for pair in itertools.combinations(nx.all_simple_paths(reference, "A", "E"), 2)
-            if not parts(pair[0]) & parts(pair[1])
-        ]
-        pair = disjoint_pair(graph, *graph.path("AE"), ())
-        assert sum(map(graph.length, pair)) == min(costs, default=0)
-        assert not pair or not parts(pair[0]) & parts(pair[1])
+        net, options = random_network(seed, risks=False), Options(disjoint=disjoint)
+        graph = Graph(net, options)
+        pair = disjoint_pair(graph, *graph.nodes("AE"), ())
+        assert sum(map(graph.length, pair)) == (least_pair(net, "AE", "cost", disjoint) or 0)
+        if pair:
+            routes = (graph.route(path, [1] * len(path.links)) for path in pair)
+            lane = RoutedDemand("d", ("A", "E"), *routes)
+            assert check_plan(pxt.Plan(net, (lane,), options=options)) == []
 
 
 def cheaper_protection_exists(plan):
@@ -95,17 +97,32 @@ def cheaper_protection_exists(plan):
     def cost(route):
         return sum(costs[hop[0]] for hop in route.hops if hop not in spare)
 
-    def choices(link):
-        lowest_free = next(n for n in itertools.count(1) if (link, n) not in taken)
-        return [lowest_free, *(number for other, number in spare if other == link)]
+    def faults(route):
+        rival = replace(last, protection=route, cause=None)
+        return {found.kind for found in check_plan(replace(plan, demands=(*earlier, rival)))}
 
-    for nodes in nx.all_simple_paths(as_graph(plan.network), *last.ends):
-        for channels in itertools.product(*map(choices, map(link_id, nodes, nodes[1:]))):
-            route = Route(tuple(nodes), channels)
-            if not last.protection or cost(route) < cost(last.protection):
-                rival = replace(last, protection=route, cause=None)
-                if not check_plan(replace(plan, demands=(*earlier, rival))):
-                    return True
+    def lowest_free(link):
+        return next(n for n in itertools.count(1) if (link, n) not in taken)
+
+    # Condition a is about a route's links, and condition c about each channel alone. Asking about
+    # those first leaves few choices to combine.
+    choices, with_spare = {}, {link for link, _ in spare}
+    to_beat = cost(last.protection) if last.protection else float("inf")
+    for path in every_path(plan.network, *last.ends):
+        least = sum(costs[link] for link in path.links if link not in with_spare)
+        if least >= to_beat or Kind.CONDITION_A in faults(path):
+            continue
+        fresh = tuple(map(lowest_free, path.links))
+        for at, link in enumerate(path.links):
+            if link not in choices:
+                choices[link] = [fresh[at]]
+                for number in (number for other, number in spare if other == link):
+                    one_shared = replace(path, channels=(*fresh[:at], number, *fresh[at + 1 :]))
+                    choices[link] += [number] * (Kind.CONDITION_C not in faults(one_shared))
+        for channels in itertools.product(*map(choices.get, path.links)):
+            route = replace(path, channels=channels)
+            if cost(route) < to_beat and not faults(route):
+                return True
     return False
 
 

@@ -1,5 +1,6 @@
 """What release b562ff3 stored still opens."""
 
+import contextlib
 import csv
 import json
 import shutil
@@ -11,6 +12,9 @@ from typer.testing import CliRunner
 import pxt
 import pxt_lab.cli
 from commands import serving
+from pxt.service import snapshot
+from pxt.service.store.sqlite import SqliteStore
+from pxt.service.stored_plan import StoredPlan
 from pxt_lab.scenario.steps import load_scenario
 from release.stored import holds
 
@@ -40,6 +44,29 @@ def test_a_state_file_opens_whole_and_goes_on_where_it_stopped(tmp_path):
             assert holds(api.get(route), then), route
         (added,) = api.add(["A", "E"])
         assert (added["id"], added["vlan"]) == ("d7", 103)  # d6 and its 102 were released
+
+
+@pytest.mark.parametrize("name", ["names.graphml", "attributes.gml"])
+def test_a_state_goes_on_without_the_names_and_risks_that_its_file_now_yields(
+    tmp_path, caplog, name
+):
+    file = STORED / name
+    state = shutil.copy(file.with_suffix(".db"), tmp_path)
+
+    def served(state, per_pair=1):
+        network = pxt.load_network(file, traffic="neighbor", per_pair=per_pair)
+        with contextlib.closing(SqliteStore(state)) as store:
+            return json.loads(snapshot.plan_json(StoredPlan(store, pxt.plan(network)).snapshot()))
+
+    fresh = served(":memory:")
+    assert "without them" not in caplog.text
+    then = stored(f"{file.stem}-plan.json")
+    assert fresh["network"] != then["network"]
+    for _ in "migrated", "opened again":
+        assert holds(served(state), then)
+    assert "goes on without them" in caplog.text
+    with pytest.raises(pxt.PxtError, match="another network"):
+        served(state, per_pair=2)
 
 
 def test_a_drill_result_opens_whole(tmp_path):

@@ -72,6 +72,15 @@ def test_a_discovered_state_opens_with_its_hosts(tmp_path):
         assert_answers(api, "discovered.json", ["plan", "trails", "hosts"])
 
 
+def test_links_whose_names_differ_only_in_where_the_hyphen_is_are_told_apart(tmp_path):
+    left_by_the_release = shutil.copy(STORED / "hyphens.db", tmp_path)
+    for state in [tmp_path / "new.db", left_by_the_release] * 2:
+        with serving(STORED / "hyphens.yaml", "--state", state) as api:
+            plan = api.get("plan")
+            assert len(plan["network"]["links"]) == 4
+            assert [demand["ends"] for demand in plan["demands"]] == [["a", "c"]]
+
+
 def test_a_drill_result_and_its_scenario_open_whole(tmp_path):
     then, table = stored("result.json"), tmp_path / "result.csv"
     assert holds(pxt_lab.Result(**then).to_json(), then)
@@ -116,10 +125,28 @@ def test_studies_resume_from_their_checkpoints_and_keep_their_rows_first(tmp_pat
     assert "4 protection" in resumed(tmp_path, "plan", "figure-2", "--optimize", 1, "--restarts", 1)
 
 
+@pytest.mark.slow
+def test_a_study_resumes_though_its_file_was_then_read_in_two_ways(tmp_path):
+    flags = "--traffic neighbor --per-pair 1 --channels 4 --load 3 --arrivals 100 --runs 2"
+    study = "dynamic", STORED / "names-and-risks.gml", *flags.split(), "--scheme", "pxt"
+    assert "pxt,3,2,200,21," in resumed(tmp_path, *study, name="gml")
+    checkpoint = "--checkpoint", tmp_path / "checkpoint-gml.jsonl"
+    done = run(PXT, *study, "--use", "risks=", *checkpoint, status=2)
+    assert "another command, network or flags" in done.stderr
+
+
 @pytest.mark.lab
 def test_a_sweep_resumes_from_its_checkpoint(tmp_path):
     now = resumed(tmp_path, "drill", "figure-2", "--json", program=PXT_LAB)
     assert json.loads(now)["faults"][0]["outage_ms"] == {"d1": 3.59}
+
+
+@pytest.mark.lab
+@pytest.mark.full
+def test_a_sweep_resumes_though_its_file_was_then_read_in_two_ways(tmp_path):
+    sweep = "drill", STORED / "names-and-risks.gml", "--traffic", "neighbor", "--per-pair", "1"
+    now = resumed(tmp_path, *sweep, "--json", program=PXT_LAB, name="lab-gml")
+    assert json.loads(now)["environment"]["pxt_sdn"] == "0.1.0"
 
 
 @pytest.mark.lab

@@ -1,12 +1,10 @@
 """``pxt serve`` as a process, with no switches."""
 
-import contextlib
 import http.client
 import json
 import os
 import signal
 import socket
-import subprocess
 import sys
 from pathlib import Path
 
@@ -14,13 +12,10 @@ import pytest
 
 from browser import chromium, page  # noqa: F401
 from commands import PXT, free_address, run, serving
-from fakenet import figure_2
 from pxt.formats import plan_from_json
 from pxt.model import PxtError
 from pxt.model.checker import check_plan
-from pxt.service.stored_plan import StoredPlan
 from pxt.views.live import print_status
-from pxt_lab.testbed.workspace import wait_for
 
 pytestmark = pytest.mark.slow
 
@@ -110,6 +105,14 @@ def test_the_subcommands_drive_the_api(api):
     assert "unconfirmed" in pxt("add A D --id gold --priority 2 --vlan 99")
     assert json.loads(pxt("command gold force --json"))["demands"][0]["command"] == "force"
     assert "gold" in pxt("demands")
+    assert [d["id"] for d in json.loads(pxt("demands --link B A --json"))["demands"]] == [
+        "d1",
+        "gold",
+    ]
+    assert "working, protection" in pxt("demands --node C")
+    assert pxt("what-if --node A").endswith("2 demands would go down and 0 would move.\n")
+    assert json.loads(pxt("what-if A B --link C-D --json"))["links"][1] == {"link": ["C", "D"]}
+    pxt("what-if --node A --node C", status=2)
     assert "5 disconnected" in pxt("status")
     assert "open" in pxt("trails")
     assert "Protection" in pxt("reoptimize --seconds 0")
@@ -215,50 +218,6 @@ def test_state_is_kept_by_default_and_held_by_one_controller(tmp_path):
         assert [demand["id"] for demand in api.get("plan")["demands"]] == ["d1"]
         api.process.send_signal(signal.SIGTERM)
         assert api.process.wait(20) == 0
-
-
-def kill_the_planning_process(api):
-    pid = api.process.pid
-    os.kill(int(Path(f"/proc/{pid}/task/{pid}/children").read_text()), signal.SIGKILL)
-
-
-def test_a_planning_process_that_dies_is_replaced(tmp_path):
-    def adds():
-        with contextlib.suppress(PxtError):
-            return api.add(["A", "B"])
-
-    with serving("figure-2", "--state", tmp_path / "state.db") as api:
-        api.add(["A", "C"])
-        kill_the_planning_process(api)
-        assert wait_for(adds, 30, pause=0.2)
-        assert [demand["id"] for demand in api.get("plan")["demands"]] == ["d1", "d2", "d3", "d4"]
-
-
-def test_a_controller_that_cannot_get_its_plan_back_exits_as_failed():
-    with serving("figure-2", "--state", ":memory:") as api:
-        api.add(["A", "C"])
-        kill_the_planning_process(api)
-        assert api.process.wait(30) == 1
-
-
-KILLED_IN_A_SEARCH = """
-import os, sys
-from fakenet import figure_2
-from pxt.service.stored_plan import StoredPlan
-from pxt.workers import Remote
-planner = Remote("planner", StoredPlan, sys.argv[1], figure_2())
-planner.send((StoredPlan.propose_protection, (10, (), ())))
-os.kill(os.getpid(), 9)
-"""
-
-
-def test_a_killed_controller_leaves_no_search_holding_the_state(tmp_path):
-    path = str(tmp_path / "state.db")
-    killed = subprocess.run(
-        [sys.executable, "-c", KILLED_IN_A_SEARCH, path], cwd=Path(__file__).parents[1]
-    )
-    assert killed.returncode == -signal.SIGKILL
-    StoredPlan(path, figure_2()).close()
 
 
 @pytest.mark.parametrize(

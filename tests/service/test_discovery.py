@@ -14,7 +14,7 @@ from pxt.model.wiring import Wiring
 from pxt.planning import plan_network
 from pxt.service.network import edits, following
 from pxt.switching.checking.cabling import HEADER, NEIGHBOUR
-from pxt.switching.learning import loops
+from pxt.switching.learning import arrivals, loops
 
 pytestmark = pytest.mark.slow
 
@@ -79,7 +79,7 @@ def test_a_port_that_appears_is_taken_up_and_one_that_goes_is_dropped(fake_site)
     assert (len(site.up().demands()), site.unreached()) == (3, set())
     site.net.switches["B"].set_port(7, None)
     del site.hosts[6]
-    assert (list(site.settle().demands()), site.changes.blocked) == (["A~C"], [])
+    assert (list(site.settle().demands()), site.provisioner.blocked) == (["A~C"], [])
 
 
 def test_a_host_port_that_a_spanning_tree_blocks_at_first_is_taken_up_later(fake_site):
@@ -124,7 +124,7 @@ def test_another_topology_in_the_same_place_just_works(fake_site, second, restar
     assert not site.up().unreached()
     site.run(following.ABANDONED + 3)
     assert site.engine.network.links_by_id.keys() == real.links_by_id.keys()
-    assert (len(site.demands()), site.changes.blocked, site.problems()) == (1, [], "")
+    assert (len(site.demands()), site.provisioner.blocked, site.problems()) == (1, [], "")
 
 
 def test_a_file_gives_risks_and_demands_and_leaves_the_ports_to_discovery(fake_site):
@@ -132,10 +132,10 @@ def test_a_file_gives_risks_and_demands_and_leaves_the_ports_to_discovery(fake_s
     gold = {"id": "gold", "ends": ["A", "B"], "vlan": 100}
     file = network_from_json({"discover": True, "links": ducts, "demands": [gold]})
     site = fake_site(network("AB BC CA AD DE EB", "AB"), file)
-    assert [entry["id"] for entry in site.changes.blocked] == ["gold"]
+    assert [entry["id"] for entry in site.provisioner.blocked] == ["gold"]
     site.up()
     assert site.net.circuits["gold"].demand.protection.nodes == tuple("ADEB")
-    assert (site.net.route_of("gold"), site.changes.blocked) == ("working", [])
+    assert (site.net.route_of("gold"), site.provisioner.blocked) == ("working", [])
     assert site.engine.network.links_by_id["A", "B"].km == 5
 
 
@@ -159,6 +159,18 @@ def test_what_an_operator_removes_is_not_found_again_until_it_is_added(fake_site
     assert links(site.settle()) == "AB BC"
     site.changes.edit(lambda net: edits.add_node(net, {"name": "D", "dpid": 4}))
     assert (links(site.up()), protected(site)) == ("AB AD BC CD", {"A~C": True})
+
+
+def test_only_a_switch_that_was_removed_needs_an_operator(fake_site):
+    site = fake_site(network(RING + " AC", "AC"))
+    site.net.connect_all()
+    site.net.run(1)  # without the jobs, so that discovery adds nothing
+    assert "not in the network" not in site.problems()
+    site.net.run(arrivals.DISCOVERY_WAIT)
+    assert site.problems().count("is connected but is not in the network yet") == 4
+    assert site.up().problems() == ""
+    site.changes.edit(lambda net: edits.remove_node(net, "D"), force=True)
+    assert site.settle().problems().endswith('not in the network; "pxt add-node" adds it')
 
 
 def test_hosts_cannot_invent_a_link_with_frames_they_have_seen_or_made_up(fake_site):
@@ -195,23 +207,58 @@ def test_a_new_link_revives_a_demand_that_had_no_other_route(fake_site, scheme):
     assert "bridge" not in site.demands()["A~C"]["reason"]
 
 
-@pytest.mark.parametrize("spare_first", [True, False])
-def test_a_second_cable_takes_over_from_one_that_is_down(fake_site, spare_first):
+def link_states(site):
+    return {link.get("name", "first"): link["state"] for link in site.reports.links()}
+
+
+@pytest.mark.parametrize("failover", ["controller", "switch"])
+def test_two_cables_protect_each_other_and_each_loss_shows(fake_site, failover):
+    site = fake_site(network("AB", "AB"), failover=failover).up()
+    site.net.lay(("A", 5), ("B", 5), "A-B-2")
+    site.settle().start(NOTHING_KNOWN)
+    assert protected(site.up()) == {"A~B": True}
+    for link, name in (("A", "B"), "first"), (("A", "B", "A-B-2"), "A-B-2"):
+        site.net.cut(*link)
+        assert not site.settle().unreached()
+        assert link_states(site) == {"first": "up", "A-B-2": "up", name: "down"}
+        site.net.repair(*link)
+        assert protected(site.settle()) == {"A~B": True}
+
+
+def test_a_cable_that_is_laid_beside_one_that_is_down_is_a_link_of_its_own(fake_site):
     site = fake_site(network("AB", "AB")).up()
-    steps = [
-        lambda: site.net.lay(("A", 5), ("B", 5)),
-        lambda: [site.net.switches[node].set_port(1, False) for node in "AB"],
-    ]
-    for step in steps if spare_first else reversed(steps):
-        step()
-        site.settle()
-    assert (site.engine.network.links[0].ports, site.unreached()) == ((5, 5), set())
+    site.net.cut("A", "B")
+    site.settle().net.lay(("A", 5), ("B", 5), "A-B-2")
+    assert not site.settle().unreached()
+    assert link_states(site) == {"first": "down", "A-B-2": "up"}
+
+
+def test_a_cable_takes_the_place_of_one_whose_interfaces_are_gone(fake_site):
+    site = fake_site(network("AB", "AB")).up()
+    for node in "AB":
+        site.net.switches[node].set_port(1, None)
+    site.settle().net.lay(("A", 5), ("B", 5))
+    assert [link.ports for link in site.settle().engine.network.links] == [(5, 5)]
+    assert not site.unreached()
+
+
+def test_parallel_cables_get_the_names_that_the_file_has_for_their_ports(fake_site):
+    def cables(*names, **keys):
+        links = [{"ends": ["A", "B"], "name": name, "ports": [port] * 2} for name, port in names]
+        return network_from_json(
+            {"nodes": {n: {"host_ports": [11]} for n in "AB"}, "links": links, **keys}
+        )
+
+    site = fake_site(
+        cables(("x", 1), ("y", 2)), cables(("west", 2), ("east", 1), discover=True)
+    ).up()
+    assert {k.name: k.ports for k in site.engine.network.links} == {"east": (1, 1), "west": (2, 2)}
 
 
 def test_a_trunk_in_use_moves_to_no_other_port(fake_site):
     site = fake_site(network(RING, "AAC")).up()
     site.changes.edit(lambda net: edits.add_port(net, {"node": "A", "port": 12, "use": "trunk"}))
-    site.changes.add({"id": "gold", "ends": ["A", "C"]})
+    site.provisioner.add({"id": "gold", "ends": ["A", "C"]})
     site.net.switches["A"].set_port(12, None)
     assert site.settle().demands()["gold"]["reason"] == "client port 12 of A is down"
     site.net.switches["A"].set_port(12, True)

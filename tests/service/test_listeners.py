@@ -1,6 +1,7 @@
 """``pxt serve`` against connections that are no Open vSwitch, on loopback."""
 
 import contextlib
+import http.client
 import resource
 import socket
 import struct
@@ -9,7 +10,7 @@ import time
 import pytest
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
-from commands import answers, serving
+from commands import PXT, answers, run, serving
 from fakeswitch import FakeSwitch
 from pxt_lab.testbed.workspace import wait_for
 
@@ -70,6 +71,35 @@ def test_idle_connections_time_out_and_both_listeners_recover(served):
         caller = Caller(openflow, 1)
         stack.enter_context(caller.socket)
         caller.answer_until(lambda: api.get("status")["switches"][0]["state"] == "synced")
+
+
+def test_event_streams_are_capped_so_that_the_health_still_answers():
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with contextlib.ExitStack() as stack:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (1024, limits[1]))
+        stack.callback(resource.setrlimit, resource.RLIMIT_NOFILE, limits)
+        api = stack.enter_context(serving("figure-2", "--state", ":memory:"))
+
+        def stream():
+            connection = http.client.HTTPConnection(*api.address, timeout=30)
+            connection.request("GET", "/v1/events/stream", headers={"Connection": "close"})
+            return stack.enter_context(connection.getresponse())
+
+        streams = [stream() for _ in range(260)]
+        assert [one.status for one in streams] == [200] * 128 + [503] * 132
+        assert b"128 event streams are open" in streams[-1].read()
+        assert answers(api)
+        streams[0].close()
+        assert wait_for(lambda: api.add(["A", "B"]) and stream().status == 200, 30, pause=0.2)
+
+
+def test_until_a_switch_connects_the_status_says_where_it_should(served):
+    api, openflow = served
+    assert api.get("status")["openflow"] == [str(openflow)]
+    assert str(openflow) in run(PXT, "status", "--api", api.address).stdout
+    with serving("--state", ":memory:") as api:
+        problem = f"no switch has connected to {api.openflow}"
+        assert wait_for(lambda: api.get("health")["problems"] == [problem], 30)
 
 
 def test_an_error_of_a_vendor_is_a_rejected_rule(served):

@@ -1,7 +1,6 @@
 """Links, nodes and ports that come and go in service, on fake switches."""
 
 import random
-import sqlite3
 from dataclasses import replace
 
 import pytest
@@ -10,10 +9,8 @@ from fakesite import network
 from pxt.formats import network_from_json, plan_from_json
 from pxt.model import Link, Options, PxtError
 from pxt.model.checker import check_plan
-from pxt.service import provisioning
 from pxt.service.errors import Conflict
 from pxt.service.network import edits
-from stores import InFile
 
 pytestmark = pytest.mark.slow
 
@@ -32,7 +29,7 @@ def edit(site, change, *what, force=False):
 
 @pytest.mark.parametrize("failover", ["controller", "switch"])
 @pytest.mark.parametrize("link", ["AB", "EF"])
-def test_a_link_in_use_is_removed_with_no_frame_lost(fake_site, monkeypatch, failover, link):
+def test_a_link_in_use_is_removed_with_no_frame_lost(fake_site, failover, link):
     real = network(MESH, "ABCDEF")
     site = fake_site(real, real, failover=failover).up()
     before = {name: circuit.demand for name, circuit in site.net.circuits.items()}
@@ -41,7 +38,7 @@ def test_a_link_in_use_is_removed_with_no_frame_lost(fake_site, monkeypatch, fai
         assert not site.unreached()
         site.net.run(seconds)
 
-    monkeypatch.setattr(provisioning, "sleep", wait)
+    site.sleep = wait
     edit(site, edits.remove_link, *link)
     for name, old in before.items():
         used = tuple(link) in old.working.links + old.protection.links
@@ -78,7 +75,9 @@ def test_with_force_a_demand_is_kept_as_blocked_and_comes_back_with_its_vlan(fak
     real = trunks("AB BC CA CD", ["A", "B"], ["A", "D"])
     site = fake_site(real, real).up()
     edit(site, edits.remove_node, "D", force=True)
-    assert [(e["id"], e["cause"]) for e in site.changes.blocked] == [("d2", "there is no node D")]
+    assert [(e["id"], e["cause"]) for e in site.provisioner.blocked] == [
+        ("d2", "there is no node D")
+    ]
     assert site.net.switches["D"].tables() == ({}, {})
     site.start(real)
     site.up()
@@ -98,9 +97,6 @@ def test_a_new_link_moves_no_port_and_gives_protection(fake_site):
     site.start(real)
     site.up().net.cut("A", "B")
     assert site.settle().net.agreed() == {"d1": "protection"}
-    site.stored.close()
-    if isinstance(site.place, InFile):
-        assert sqlite3.connect(site.place.path).execute("PRAGMA user_version").fetchone() == (2,)
 
 
 def test_a_link_added_to_the_file_moves_no_port_and_no_id(fake_site):
@@ -138,9 +134,9 @@ def test_host_ports_come_and_go_with_their_demands(fake_site):
     edit(site, edits.add_port, {"node": "F", "port": 7})
     assert (len(site.up().demands()), site.unreached()) == (3, set())
     with pytest.raises(Conflict, match="stays while they do"):
-        site.changes.release("A~F")
+        site.provisioner.release("A~F")
     with pytest.raises(Conflict, match="A has no trunk port"):
-        site.changes.add(["A", "C"])
+        site.provisioner.add(["A", "C"])
     edit(site, edits.remove_port, "F", 7)
     assert (list(site.demands()), len(site.reports.hosts())) == (["A~C"], 2)
 
@@ -168,4 +164,4 @@ def test_random_faults_and_changes_leave_the_status_true(fake_site, seed):
             site.start(file)
         apart = {frozenset((one[0], other[0])) for one, other in site.up().unreached()}
         down = [d for d in site.demands().values() if d["state"] == "down"]
-        assert apart == {frozenset(d["ends"]) for d in (*down, *site.changes.blocked)}
+        assert apart == {frozenset(d["ends"]) for d in (*down, *site.provisioner.blocked)}

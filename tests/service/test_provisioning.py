@@ -2,45 +2,24 @@
 
 import pytest
 
-from fakenet import FakeNet
+from fakesite import FakeSite
 from pxt.formats import network_from_json
 from pxt.model import Options
-from pxt.planning import plan_network
-from pxt.service import provisioning
 from pxt.service.errors import Conflict
-from pxt.service.event_log import EventLog
 from pxt.service.rerouting import ReroutePolicy
-from pxt.service.stored_plan import StoredPlan
 
 RING = "AB", "BC", "CD", "DE", "EA"
 
 
-class Site:
-    """Stands in for the worker too. Switches work whenever the provisioner waits."""
-
-    def __init__(self, monkeypatch, place, links, demands=(), **options):
-        network = network_from_json({"links": list(map(list, links)), "demands": list(demands)})
-        self.plan, self.place = plan_network(network, Options(**options)), place
-        self.net = FakeNet(self.plan)
-        monkeypatch.setattr(provisioning, "sleep", self.net.run)
-        self.open()
-
-    def open(self):
-        self.stored_plan = StoredPlan(self.place.open(), self.plan)
-        self.provisioner = provisioning.Provisioner(self.net.engine, self, EventLog(), lambda: None)
-
-    def call(self, method, *arguments):
-        return method(self.stored_plan, *arguments)
-
-    def restart(self):
-        self.stored_plan.close()
-        self.net.start_controller()
-        self.open()
-
-
 @pytest.fixture
-def make_site(monkeypatch, place):
-    return lambda *given, **options: Site(monkeypatch, place, *given, **options)
+def make_site(place):
+    def make(links, demands=(), **options):
+        network = network_from_json({"links": list(map(list, links)), "demands": list(demands)})
+        site = FakeSite(place, network, network, Options(**options)).up()
+        site.restart = lambda: site.start(network)
+        return site
+
+    return make
 
 
 @pytest.mark.parametrize(

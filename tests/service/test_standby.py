@@ -8,11 +8,10 @@ import signal
 import urllib.error
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor, wait
-from pathlib import Path
 
 import pytest
 
-from commands import PXT, ROOT, free_address, run, serving
+from commands import PXT, ROOT, children, free_address, run, serving
 from pxt.model import PxtError
 from pxt.service.errors import NotLeading
 from pxt.service.etcd.gateway import delete
@@ -74,15 +73,17 @@ def test_a_standby_reads_refers_and_takes_over_from_a_frozen_leader(etcd):
 
 
 def test_a_change_that_meets_a_stopping_leader_is_told_so(etcd):
-    with serving("figure-2", "--state", InEtcd(etcd).name) as api, ThreadPoolExecutor() as pool:
-        pid = api.process.pid
-        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
-        os.kill(int(children[-1]), signal.SIGSTOP)  # the planning process is started last
-        answer = pool.submit(api.add, ["A", "D"])
-        assert not wait([answer], 1).done
-        api.process.terminate()
-        with pytest.raises(PxtError, match="was stopped during the request"):
-            answer.result(30)
+    url = f"{InEtcd(etcd).name}?lease=30"
+    with serving("figure-2", "--state", url) as api, ThreadPoolExecutor() as pool:
+        etcd.running[0].send_signal(signal.SIGSTOP)
+        try:
+            answer = pool.submit(api.add, ["A", "D"])
+            assert not wait([answer], 1).done
+            api.process.terminate()
+            with pytest.raises(PxtError, match="was stopped during the request"):
+                answer.result(30)
+        finally:
+            etcd.running[0].send_signal(signal.SIGCONT)
 
 
 def test_no_answer_names_every_address():
@@ -125,9 +126,9 @@ def test_a_leader_outlasts_etcd_its_own_helpers_and_the_loss_of_the_keys(tmp_pat
                 upset()
                 soon(lambda: api.get("health")["generation"] > before)
 
-            pid, key = api.process.pid, place.location.key_for
-            for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
-                has_new_term(lambda child=child: run(["kill", "-KILL", child]))
+            key = place.location.key_for
+            for child in children(api.process.pid):
+                has_new_term(lambda child=child: os.kill(child, signal.SIGKILL))
             has_new_term(lambda: place.gateway.transact((), [delete(key(""), key("~"))]))
             api.release("d1")
             assert names(api) == ["d2", "d3", "d4"]

@@ -11,6 +11,7 @@ from pxt.formats import network_from_json, plan_from_json
 from pxt.model import MAX_CHANNELS, Options, PxtError
 from pxt.model.checker import check_plan
 from pxt.planning import plan_network
+from pxt.service import snapshot
 from pxt.service.errors import Conflict, NotFound, Unavailable
 from pxt.service.stored_plan import StoredPlan
 from pxt.service.vlans import with_vlans
@@ -22,10 +23,14 @@ def path(tmp_path):
     return tmp_path / "state.db"
 
 
+def plan_json(stored_plan):
+    return snapshot.plan_json(stored_plan.snapshot())
+
+
 def stored(place, plan=None):
     stored_plan = StoredPlan(place.open(), plan or figure_2())
-    found = json.loads(stored_plan.plan_json()), stored_plan.snapshot()[1]
-    stored_plan.close()
+    found = json.loads(plan_json(stored_plan)), snapshot.demands(stored_plan.snapshot())
+    stored_plan.store.close()
     return found
 
 
@@ -35,8 +40,8 @@ def test_changes_outlive_the_process_and_ids_are_never_reused(place):
     assert [d.id for d in stored_plan.add(["B", "C"], ())] == ["d3"]
     stored_plan.release("d3")
     stored_plan.command("wide", "lockout")
-    before = json.loads(stored_plan.plan_json())
-    stored_plan.close()
+    before = json.loads(plan_json(stored_plan))
+    stored_plan.store.close()
     plan, demands = stored(place)
     assert plan == before
     assert check_plan(plan_from_json(plan)) == []
@@ -62,20 +67,20 @@ def test_a_refused_entry_changes_nothing(place, entry, error, cause):
     stored_plan = StoredPlan(
         place.open(), plan_network(network_from_json({"links": links, "demands": [["A", "B"]]}))
     )
-    before = stored_plan.plan_json(), place.content()
+    before = plan_json(stored_plan), place.content()
     with pytest.raises(error, match=cause):
         stored_plan.add(entry, ())
-    assert (stored_plan.plan_json(), place.content()) == before
+    assert (plan_json(stored_plan), place.content()) == before
 
 
 def test_a_change_that_cannot_be_stored_is_not_made(place):
     stored_plan = StoredPlan(place.open(), figure_2())
-    before = stored_plan.plan_json()
+    before = plan_json(stored_plan)
     place.bar_writes(stored_plan.store)
     for change in lambda: stored_plan.add(["A", "D"], ()), lambda: stored_plan.release("d1"):
         with pytest.raises(Unavailable, match=r"cannot store|nothing was changed"):
             change()
-    assert stored_plan.plan_json() == before
+    assert plan_json(stored_plan) == before
     with pytest.raises(NotFound, match='Did you mean "d1"'):
         stored_plan.release("d11")
 
@@ -104,7 +109,7 @@ def test_state_for_another_network_is_refused_and_left_intact(place, plan, cause
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        ("PRAGMA user_version = 4", "needs a later release"),
+        ("PRAGMA user_version = 5", "needs a later release"),
         ("PRAGMA application_id = 7", "not a pxt state file"),
         ("UPDATE demands SET routes = '{'", "damaged"),
         ("UPDATE demands SET routes = replace(routes, '\"E\"', '\"B\"')", "damaged"),
@@ -118,14 +123,14 @@ def test_a_file_that_cannot_be_trusted_is_refused_and_left_intact(path, damage, 
     database.close()
     content = path.read_bytes()
     with pytest.raises(PxtError, match=cause):
-        StoredPlan(str(path), figure_2())
+        StoredPlan(InFile(path).open(), figure_2())
     assert path.read_bytes() == content
 
 
 def test_a_file_that_is_no_database_is_left_intact(path):
     path.write_text("links: []\n" * 100)
     with pytest.raises(PxtError, match="cannot be used as a state file"):
-        StoredPlan(str(path), figure_2())
+        StoredPlan(InFile(path).open(), figure_2())
     assert path.read_text() == "links: []\n" * 100
 
 
@@ -156,5 +161,5 @@ def test_a_demand_keeps_its_own_time_limit_over_a_restart_and_a_reroute(place):
     assert "".join(demand.protection.nodes) == "ADEB" and not demand.note
     late = stored_plan.propose_routes(demand, {("D", "E")})
     assert late.protected and "least possible is 2 ms" in late.note
-    stored_plan.close()
+    stored_plan.store.close()
     assert stored(place, plan)[1] == [(demand, None)]

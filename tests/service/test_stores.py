@@ -175,7 +175,7 @@ def test_one_leads_at_a_time_and_each_generation_is_later(shared, etcd):
 @pytest.mark.parametrize(
     ("key", "data", "cause"),
     [
-        ("head", b'{"format": 2}', "needs a later release"),
+        ("head", b'{"format": 3}', "needs a later release"),
         ("head", b"[", "damaged"),
         ("log/0000000000000002/000000", b'{"facts":{"a":3}}', "damaged"),
         ("log/0000000000000002/000000", b"[]", "damaged"),
@@ -286,7 +286,7 @@ def test_the_state_of_b562ff3_goes_into_etcd_and_back_whole(shared, tmp_path):
     rows = []
     for file in old, back:
         with contextlib.closing(SqliteStore(str(file))) as store:
-            asked = "PRAGMA user_version", "SELECT * FROM facts ORDER BY name"
+            asked = ("SELECT * FROM facts ORDER BY name",)
             asked += ("SELECT id, routes, command FROM demands ORDER BY arrival",)
             rows.append([store._db.execute(query).fetchall() for query in asked])
     assert rows[0] == rows[1]

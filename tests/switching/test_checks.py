@@ -80,6 +80,18 @@ def test_a_rule_that_someone_has_changed_is_put_right(net):
     assert {"kind": "tampered", "node": "E"} in net.events
 
 
+def test_a_changed_rule_is_reported_also_while_the_switch_rejects_others(net):
+    switch = net.switches["A"]
+    switch.refuses = lambda mod: True
+    net.cut("A", "B")
+    net.run(LIMIT)
+    assert net.engine.switches["A"].rejected
+    assert "tampered" not in {event["kind"] for event in net.events}
+    switch.flows.clear()
+    net.run(LIMIT)
+    assert {"kind": "tampered", "node": "A"} in net.events
+
+
 def test_a_port_that_does_not_forward_is_a_link_that_is_down(net):
     net.switches["B"].barred.add(1)
     net.switches["B"].announce(1)
@@ -104,6 +116,10 @@ def test_a_second_tag_is_counted(net):
     assert net.engine.problems() == [
         "the client at A port 4 has sent 1 frame with a second VLAN tag, which is lost on the way"
     ]
+    net.start_controller()
+    net.connect_all()
+    net.run(LIMIT)
+    assert net.engine.problems() == []
 
 
 def test_an_error_of_a_vendor_is_a_rejected_rule(net):
@@ -189,4 +205,4 @@ def test_a_switch_that_cannot_be_asked_is_not_blamed(net):
     net.disconnect("E")
     net.longest["A", "E"] = 0
     net.run(LIMIT)
-    assert net.status("d1").reason == "frames are lost between A and D"
+    assert net.status("d1").reason.startswith("frames are lost between A and D; --restore ")

@@ -153,7 +153,7 @@ def test_switch_mode_refuses_plans_that_it_cannot_keep_apart():
 
 
 def test_the_modelled_delay_adds_up_along_the_switching_nodes():
-    net = FakeNet(figure_2(), cross_connect_delay=0.01)
+    net = FakeNet(figure_2(), cross_connect_delay=10)
     idle = net.tables()
     net.cut("A", "B")
     for changed in set(), {"A"}, {"A", "B"}:
@@ -169,9 +169,7 @@ def test_each_demand_comes_back_when_the_formula_says(scheme, handshake, at_once
     plan, link = grid(Options(scheme)), ("n6", "n7")
     model = Signalling(10, handshake, at_once)
     (expected,) = modelled_outages(plan, [{link}], Delays(model))
-    net = FakeNet(
-        plan, cross_connect_delay=0.01, handshake=handshake, cross_connects_at_once=at_once
-    )
+    net = FakeNet(plan, cross_connect_delay=10, handshake=handshake, cross_connects_at_once=at_once)
     net.cut(*link)
     net.run(0.005)
     for ms in range(5, int(max(outage.ms for outage in expected.values())) + 10, 10):

@@ -136,7 +136,7 @@ def test_a_port_has_a_limit_of_hosts_and_those_known_keep_their_place(fake_site,
 
 def test_hosts_and_trunks_share_a_port_and_stay_apart(fake_site):
     site = fake_site(network(MESH, "ACF")).up()
-    (circuit,) = site.changes.add({"ends": ["A", "C"], "vlan": 1})
+    (circuit,) = site.provisioner.add({"ends": ["A", "C"], "vlan": 1})
     assert site.net.route_of(circuit.demand.id) == "working"
     assert site.net.send("A", 11, Frame(BROADCAST, 6, tags=((2, 0),))) == []
     assert not site.unreached()
@@ -148,7 +148,7 @@ def test_a_link_that_is_too_small_for_a_trunk_may_still_protect_hosts(
 ):
     site = fake_site(network("AB BC CA", "AC")).up()
     (hosts,) = site.net.engine.state.circuits
-    (trunk,) = site.changes.add({"ends": ["A", "C"], "vlan": 1})
+    (trunk,) = site.provisioner.add({"ends": ["A", "C"], "vlan": 1})
     site.net.longest["A", "B"] = longest
     site.net.run(15)
     assert "raise its MTU to 1504" in site.net.status(trunk.demand.id).reason

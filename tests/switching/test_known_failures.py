@@ -110,8 +110,7 @@ def add_a_demand_that_b_rejects(net):
     net.switches["B"].refuses = lambda mod: mod.cookie & 0xFFF == 99
     planner = Planner(net.plan.network, net.plan.options, net.plan.demands)
     (demand,) = planner.add(Demand("x", ("E", "B"), vlan=99))
-    with net.engine.editing() as (state, now):
-        state.add(Circuit(demand), now)
+    net.engine.add([Circuit(demand)])
     net.run(1)
 
 

@@ -6,6 +6,7 @@ one endnode's rules applied.
 
 import random
 
+import networkx as nx
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -17,10 +18,10 @@ from pxt.planning import NoRoom, Planner
 from pxt.protection.circuits import Circuit, Policy
 from pxt.service.vlans import with_vlans
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
 
 BATCHES, HISTORIES, STEPS = 20, 100, 10
-EVENTS = "cut cut cut repair repair node node command add release replace connect restart"
+EVENTS = "cut cut cut repair repair node node command add release replace connect restart drain"
 VARIANTS = [
     (Options(), "controller"),
     (Options(), "controller"),
@@ -43,12 +44,16 @@ class History:
         ring = {tuple(sorted(pair)) for pair in zip(nodes, nodes[1:] + nodes[:1])}
         chords = {tuple(sorted(rng.sample(nodes, 2))) for _ in range(rng.randint(0, 4))}
         self.links = sorted(ring | chords)
-        network = network_from_json({"links": list(map(list, self.links))})
+        doubled = rng.sample(self.links, rng.choice([0, 0, 1, 2]))
+        self.links += [(*ends, f"second {i}") for i, ends in enumerate(doubled)]
+        entries = [dict(zip(("ends", "name"), (list(k[:2]), *k[2:]))) for k in self.links]
+        network = network_from_json({"links": entries})
         self.planner, self.count = Planner(network, options), 0
         for _ in range(rng.randint(2, 6)):
             self.new_demand()
         policy = Policy(rng.choice([0, 0, 0.01]), rng.choice([0, 0.2]), rng.random() < 0.8)
-        self.net = FakeNet(self.planner.plan(), policy, failover=failover)
+        self.restore = rng.random() < 0.5
+        self.net = FakeNet(self.planner.plan(), policy, failover=failover, restore=self.restore)
         self.known = {circuit.demand for circuit in self.net.circuits.values()}
 
     def new_demand(self):
@@ -73,21 +78,19 @@ class History:
         elif kind == "restart":
             net.start_controller()
             net.connect_all()
+        elif kind == "drain":
+            net.drain(*rng.sample(self.links, rng.randint(0, 2)), nodes=[node] * rng.randint(0, 1))
         elif kind == "add":
             (demand,) = with_vlans(self.new_demand())
             self.known.add(demand)
-            self.edit(lambda state, now: state.add(Circuit(demand), now))
+            net.engine.add([Circuit(demand)])
         elif name and kind == "release":
             self.planner.release(name)
-            self.edit(lambda state, now: state.remove(net.circuits[name], now))
+            net.engine.remove([net.circuits[name]])
         elif name and kind == "replace":
             self.replace(name)
         elif name and kind == "command" and net.circuits[name].demand.protected:
             net.command(name, rng.choice(["lockout", "force", "manual", None, None]))
-
-    def edit(self, change):
-        with self.net.engine.editing() as (state, now):
-            change(state, now)
 
     def replace(self, name):
         """As the service does it: each stage is confirmed before the next."""
@@ -97,14 +100,15 @@ class History:
         except NoRoom:
             return
         circuit = Circuit(new, live=False)
-        for change in (
-            lambda state, now: state.add(circuit, now),
-            lambda state, now: state.hand_over(circuit, now),
-            lambda state, now: state.remove(old, now),
+        engine = self.net.engine
+        for change, which in (
+            (engine.add, circuit),
+            (engine.hand_over, circuit),
+            (engine.remove, old),
         ):
             self.net.connect_all()
             self.net.settle()
-            self.edit(change)
+            change([which])
             self.trickle(100)
 
     def trickle(self, most):
@@ -141,10 +145,25 @@ class History:
             circuit = net.circuits[name]
             status = net.status(name)
             if net.plan.options.scheme == "reroute" and route != "down":
-                route = status.state  # a new route may follow the working one's links
-            assert status.state == route, (name, status)
+                route = net.said(name)  # a new route may follow the working one's links
+            assert net.said(name) == route, (name, status)
             if route == "down":
                 assert any(map(self.has_excuse, circuit.spans)), (name, status)
+            if circuit.command not in ("lockout", "force"):
+                self.check_that_no_better_path_is_left(circuit, route)
+
+    def check_that_no_better_path_is_left(self, circuit, route):
+        net, drained = self.net, self.net.engine.state.links.drained
+
+        def has_path(links):
+            graph = nx.Graph([link[:2] for link in links if net.is_up(link)])
+            graph.add_nodes_from(self.nodes)
+            return nx.has_path(graph, *circuit.demand.ends)
+
+        if route == "down":
+            assert not (self.restore and has_path(self.links)), circuit.demand.id
+        elif any(link in drained for link, _ in net.paths(circuit.demand)[0]):
+            assert not has_path({*self.links} - drained), circuit.demand.id
 
     def has_excuse(self, span):
         net, command = self.net, span.circuit.command
@@ -164,6 +183,7 @@ class History:
         for node in self.nodes:
             net.revive(node)
         net.connect_all()
+        net.drain()
         net.settle()
         for name in net.circuits:
             net.command(name, None)
@@ -190,7 +210,7 @@ def test_no_history_misdelivers_loops_or_misreports(rng, variant):
 @pytest.mark.parametrize(
     "batch",
     [
-        pytest.param(n, marks=pytest.mark.slow if n < 3 else pytest.mark.full)
+        pytest.param(n, marks=pytest.mark.slow if n < 1 else pytest.mark.full)
         for n in range(BATCHES)
     ],
 )

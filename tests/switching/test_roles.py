@@ -67,8 +67,8 @@ class Line:
 class Controller:
     def __init__(self, net, generation):
         self.net, self.deposed = net, 0
-        self.roles = Roles(self._engine(generation), lambda: net.now, shared=True)
-        self.roles.generation, self.roles.on_deposed = generation, self._count
+        self.roles = Roles(self._engine(generation), self._count)
+        self.roles.generation = generation
         self.lines = {}
         for node in net.switches:
             self.connect(node)
@@ -78,8 +78,7 @@ class Controller:
         self.deposed += 1
 
     def _engine(self, generation):
-        self.net.options["writes"] = generation is not None
-        self.net.start_controller()
+        self.net.start_controller(writes=generation is not None)
         for switch in self.net.switches.values():
             switch.connected = True
         return self.net.engine

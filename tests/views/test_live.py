@@ -1,4 +1,5 @@
-from pxt.views.live import print_status
+from pxt.views.events import describe
+from pxt.views.live import print_status, print_trails
 
 
 def test_the_status_lists_the_demands_that_a_cut_hit_before_the_merely_unprotected(capsys):
@@ -9,3 +10,14 @@ def test_the_status_lists_the_demands_that_a_cut_hit_before_the_merely_unprotect
     *_, first, second, third, rest = capsys.readouterr().out.splitlines()
     assert [row.split()[0] for row in (first, second, third)] == ["d31", "d30", "d0"]
     assert rest.startswith("and 29 more")
+
+
+def test_a_named_link_is_shown_by_its_name(capsys):
+    links = [{"ends": "AB", "state": "down"}, {"ends": "AB", "name": "east", "state": "down"}]
+    print_status({"switches": [], "links": links, "problems": [], "demands": []})
+    print_trails([{"nodes": "ABA", "channels": [1, 1], "via": [None, "east"], "closed": True}])
+    printed = capsys.readouterr().out
+    assert "(down: A-B, east)" in printed and "A - B -[east]- A" in printed
+    event = {"kind": "link", "link": ["A", "B"], "state": "up"}
+    assert describe(event) == "link A-B is up"
+    assert describe({**event, "name": "east"}) == "link east (A-B) is up"

@@ -1,10 +1,13 @@
 """Studies on a Dask cluster."""
 
+import collections
 import contextlib
 import json
+import os
 import shutil
 import signal
 import sys
+from importlib import metadata
 
 import pytest
 
@@ -19,10 +22,12 @@ pytestmark = pytest.mark.slow
 TRAFFIC = "dynamic", "grid-3x4", "--channels", 6, "--load", 14
 DYNAMIC, ENDLESS = (*TRAFFIC, "--arrivals", 200, "--runs", 4), (*TRAFFIC, "--arrivals", 100_000)
 TABLE1 = "table1", "grid-3x4-neighbor", "tietze-neighbor", "k66-neighbor", "--orders", 4, "--json"
+OLD_DASK = "2024.8.0"
 
 
-def refusal(address):
-    (line,) = run(PXT, *DYNAMIC, "--cluster", address, status=2).stderr.splitlines()
+def refusal(address, **variables):
+    done = run(PXT, *DYNAMIC, "--cluster", address, status=2, env={**os.environ, **variables})
+    (line,) = done.stderr.splitlines()
     return line
 
 
@@ -90,6 +95,41 @@ def test_a_cluster_that_cannot_serve_is_one_line(cluster, tmp_path):
         worker.wait()
     with contextlib.closing(Cluster(tmp_path, PYTHONPATH=str(tmp_path / "none"))) as bare:
         assert f"scheduler at {bare.address} has no pxt-sdn" in refusal(bare.address)
+
+
+@pytest.fixture(scope="module")
+def old_dask(tmp_path_factory):
+    """The variables for a process that is to run a release which cannot work with today's."""
+    folder = tmp_path_factory.mktemp("old-dask")
+    wanted = f"dask=={OLD_DASK}", f"distributed=={OLD_DASK}"
+    run([sys.executable, "-m", "pip", "install", "--no-deps", "--target", folder], *wanted)
+    return {"PYTHONPATH": f"{folder}:{os.environ.get('PYTHONPATH', '')}"}
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("old", ["command", "scheduler", "worker"])
+def test_releases_of_dask_that_do_not_work_together_are_both_named(old_dask, old, tmp_path):
+    variables = collections.defaultdict(dict, {old: old_dask})
+    with contextlib.closing(Cluster(tmp_path, **variables["scheduler"])) as mixed:
+        if old != "scheduler":
+            mixed.add_workers(1, **variables["worker"])
+        line = refusal(mixed.address, **variables["command"])
+    theirs, ours = [OLD_DASK, metadata.version("distributed")][:: -1 if old == "command" else 1]
+    assert line.startswith("The Dask worker" if old == "worker" else "The Dask scheduler")
+    assert f"has Dask {theirs}, and this command has {ours}. Install the same" in line
+
+
+@pytest.mark.full
+def test_another_release_of_dask_that_works_is_only_noted(tmp_path):
+    (record := tmp_path / "distributed-1.2.3.dist-info").mkdir()
+    (record / "METADATA").write_text("Name: distributed\nVersion: 1.2.3\n")
+    entry_points = metadata.distribution("distributed").read_text("entry_points.txt")
+    (record / "entry_points.txt").write_text(entry_points)
+    renamed = {"PYTHONPATH": f"{tmp_path}:{os.environ.get('PYTHONPATH', '')}"}
+    with contextlib.closing(Cluster(tmp_path, **renamed)) as mixed:
+        mixed.add_workers(1, **renamed)
+        done = run(PXT, *TRAFFIC, "--arrivals", 20, "--runs", 2, "--cluster", mixed.address)
+    assert "has Dask 1.2.3, and this command has" in done.stderr.splitlines()[0]
 
 
 def test_a_missing_extra_or_a_bad_address_is_one_line():

@@ -10,7 +10,7 @@ import pytest
 import pxt
 from commands import run
 from pxt.studies import optimize
-from pxt.workers import Remote, Worker, WorkerDied
+from pxt.workers import Worker, WorkerDied
 
 
 def echo(parent, prefix):
@@ -20,10 +20,6 @@ def echo(parent, prefix):
 
 def fail(*_):
     raise KeyError("oops")
-
-
-def refuse(_):
-    raise pxt.PxtError("no")
 
 
 @pytest.fixture(autouse=True)
@@ -41,23 +37,20 @@ def test_messages_go_both_ways_until_the_work_returns():
     worker.close()
 
 
-def test_a_remote_object_returns_refuses_and_dies_in_one_line(capfd):
-    remote = Remote("the list", list, "abc")
-    assert remote.call(list.pop) == "c"
-    with pytest.raises(pxt.PxtError, match=r"^no$"):
-        remote.call(refuse)
-    with pytest.raises(WorkerDied, match=r"^the list has died of KeyError: 'oops'$"):
-        remote.call(fail)
-    remote.close()
+def test_a_worker_that_fails_dies_in_one_line(capfd):
+    worker = Worker("it", fail)
+    with pytest.raises(WorkerDied, match=r"^it has died of KeyError: 'oops'$"):
+        worker.receive()
+    worker.close()
     assert capfd.readouterr().err == ""
 
 
 def test_a_killed_worker_is_named():
-    remote = Remote("the list", list)
-    os.kill(remote.process.pid, signal.SIGKILL)
-    with pytest.raises(WorkerDied, match="the list has died by signal 9"):
-        remote.call(len)
-    remote.close()
+    worker = Worker("it", echo, "a")
+    os.kill(worker.process.pid, signal.SIGKILL)
+    with pytest.raises(WorkerDied, match="it has died by signal 9"):
+        worker.receive()
+    worker.close()
 
 
 def test_an_optimiser_whose_workers_fail_is_an_error(monkeypatch):

@@ -10,6 +10,7 @@ from pxt.cli.flags.planner import PLANNER_FLAGS
 from pxt.cli.options import Source, takes_network
 from pxt.cli.runner import JsonFlag, note, print_json, printable
 from pxt.model import Network
+from pxt.model.network import node_pair
 from pxt.model.words import counted, some
 
 _TOPICS = {"name": "names", "channels": "channels", "cost": "costs", "delay": "delays"}
@@ -40,6 +41,15 @@ def _lengths(network: Network, origin: str) -> str:
     return "; ".join(f"{counted(number, 'link')}: {words}" for words, number in found.items())
 
 
+def _parallel(network: Network, sources: dict[str, str]) -> str:
+    labels: dict[tuple[str, str], list[str]] = {}
+    for link in network.links:
+        labels.setdefault(node_pair(*link.ends), []).append(link.label)
+    found = [f"{a} to {b} ({some(names)})" for (a, b), names in labels.items() if names[1:]]
+    origin = f"; names from {sources['link_name']}" if "link_name" in sources else ""
+    return some(found, 10) + origin if found else ""
+
+
 def _understood(source: Source) -> dict[str, Any]:
     """What was made of the files. Our own file has only our own names for things."""
     network, account, demands = source.network, source.account, source.demand_account
@@ -55,6 +65,7 @@ def _understood(source: Source) -> dict[str, Any]:
         "lengths": _lengths(network, sources["km"]),
         "risks": risks if at_risk else "none",
         **{topic: f"from {sources[key]}" for key, topic in _TOPICS.items() if key in sources},
+        **({"parallel": parallel} if (parallel := _parallel(network, sources)) else {}),
         **({"demands": demands.format} if demands else {}),
         "unused": unused,
     }

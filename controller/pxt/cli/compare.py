@@ -12,11 +12,13 @@ import typer
 
 from pxt.cli.flags import jobs as job_flags
 from pxt.cli.flags.jobs import CheckpointFlag, ClusterFlag, JobsFlag, RestartsFlag
+from pxt.cli.flags.rates import CutRateFlag, MttrFlag
 from pxt.cli.flags.signalling import AtOnceFlag, Handshake, HandshakeFlag
 from pxt.cli.optimizing import OptimizeFlag, bound_for, need_optimize, optimized
 from pxt.cli.options import PlansArgument, RoutesFlag, Source, takes_network
-from pxt.cli.runner import JsonFlag, check_writable, note, print_json, printable
+from pxt.cli.runner import JsonFlag, check_outputs, note, output_file, print_json, printable
 from pxt.model import Options, Plan, PxtError
+from pxt.model.failures import Assumptions
 from pxt.model.limits import link_costs
 from pxt.model.progress import stage
 from pxt.model.schemes import PXT, SCHEMES, SHARED_PATH, SchemeName
@@ -24,10 +26,6 @@ from pxt.protection.signalling import Signalling
 
 if TYPE_CHECKING:
     from pxt.studies.schemes import Row
-
-
-def _file(summary: str) -> Any:
-    return typer.Option(metavar="FILE", help=summary, rich_help_panel="Output")
 
 
 @takes_network(without=["scheme", "routes"], then="plans")
@@ -53,11 +51,13 @@ def compare(
     ] = None,
     handshake: HandshakeFlag = None,
     cross_connects_at_once: AtOnceFlag = None,
-    csv: Annotated[Optional[Path], _file("Also write the table as CSV.")] = None,
-    latex: Annotated[Optional[Path], _file("Also write the table as LaTeX.")] = None,
+    cut_rate: CutRateFlag = Assumptions.cut_rate,
+    mttr: MttrFlag = Assumptions.mttr,
+    csv: Annotated[Optional[Path], output_file("Also write the table as CSV.")] = None,
+    latex: Annotated[Optional[Path], output_file("Also write the table as LaTeX.")] = None,
     chart: Annotated[
         Optional[Path],
-        _file(
+        output_file(
             "Also draw an SVG, PDF or PNG: the table, if there is a PLAN, --seeds or "
             "--cross-connect-delay; else channels against the time limit."
         ),
@@ -73,7 +73,7 @@ def compare(
     from pxt.formats.writing import write_file
     from pxt.planning.offline.problem import OPTIMIZED
     from pxt.studies.optimize import check_seconds
-    from pxt.studies.schemes import COMPARED, Study, limit_sweep, pooled, row
+    from pxt.studies.schemes import COMPARED, Study, limit_sweep, pooled
     from pxt.views.charts import render
     from pxt.views.comparison import SchemeTable, figure, limit_chart
     from pxt.workers.job import Job
@@ -90,25 +90,18 @@ def compare(
     check_seconds(optimize or 0)
     job_flags.check_job_count(len(COMPARED) * (seeds or 1), "--seeds")
     signalling = _signalling(cross_connect_delay, handshake, cross_connects_at_once)
-    in_use = [*source.files, *plans]
-    for flag, path in {
-        "csv": csv,
-        "latex": latex,
-        "chart": chart,
-        "checkpoint": checkpoint,
-    }.items():
-        if path:
-            check_writable(path, f"--{flag}", in_use)
-            in_use.append(str(path))
+    assumed = Assumptions(cut_rate, mttr)
+    check_outputs([*source.files, *plans], csv=csv, latex=latex, chart=chart, checkpoint=checkpoint)
 
     first = 1 if source.seed is None else source.seed
     orders = [source.seed] if seeds is None else list(range(first, first + seeds))
     saved = ours.plan() if ours.saved and seeds is None else None  # it may have been optimised
     own = [labelled(source.plan(), source.name)] if source.saved and not saved else []
     own += own_plans(plans, network, source.options, orders)
-    study = Study(network, ours.options, cycle_seconds, signalling)
+    study = Study(network, ours.options, cycle_seconds, signalling, assumed)
     inputs = [network, ours.options, source.seed, saved, cycle_seconds, optimize, restarts]
     inputs += [signalling] if signalling else []
+    inputs += [assumed] if assumed != Assumptions() else []
 
     def job_name(scheme: str, seed: int | None) -> str:
         return scheme if seeds is None else f"{scheme}, order {seed}"
@@ -119,7 +112,9 @@ def compare(
 
     by_name: dict[str, list[Row]] = {}
     sweep, interrupted, bounded = {}, False, saved
-    with job_flags.runner_for("compare", inputs, jobs, cluster, checkpoint) as runner:
+    with job_flags.runner_for(
+        "compare", inputs, jobs, cluster, checkpoint, source.reading
+    ) as runner:
 
         def run(work: Sequence[Job]) -> list[Any]:
             with stage("Planning under each scheme", len(work)) as advance:
@@ -137,18 +132,18 @@ def compare(
                 by_name.setdefault(scheme, []).append(result)
                 continue
             plan = result if isinstance(result, Plan) else study.plan(result)
-            by_name.setdefault(scheme, []).append(row(plan, signalling))
+            by_name.setdefault(scheme, []).append(study.row(plan))
             if optimize is not None and not interrupted:
                 name = network.name + f", {scheme}" * (scheme != PXT.name)
                 plan, interrupted = optimized(
                     runner, plan, optimize, restarts, seed=seed, name=job_name(name, seed)
                 )
-                better = row(replace(plan, label=scheme + OPTIMIZED), signalling)
+                better = study.row(replace(plan, label=scheme + OPTIMIZED))
                 by_name.setdefault(scheme + OPTIMIZED, []).append(better)
             if (scheme, seed) == cases[0]:
                 bounded = plan
     for plan in own:
-        by_name.setdefault(plan.name, []).append(row(plan, signalling))
+        by_name.setdefault(plan.name, []).append(study.row(plan))
     rows = [pooled(found) if seeds or found[1:] else found[0] for found in by_name.values()]
     rows[list(by_name).index(SHARED_PATH.name)]["about"] = SHARED_PATH.about
     # Where demands are blocked, another order protects other demands.
@@ -157,11 +152,12 @@ def compare(
 
     with_cost = any(cost != 1 for cost in link_costs(network, source.options))
     notes = [*_unlike(own, source.options), *_notes(rows, signalling)]
-    table = SchemeTable(network.name, rows, with_cost, notes)
+    table = SchemeTable(network.name, rows, with_cost, notes, assumed.words(network))
     if json:
         model = {"signalling": _as_json(signalling)} if signalling else {}
+        rates = {} if assumed.missing(network) else {"assumptions": asdict(assumed)}
         content = {"format": 1, "schemes": rows, "lower_bound": bound and bound.value}
-        print_json({**content, **sweep, **model})
+        print_json({**content, **sweep, **model, **rates})
     else:
         lines = table.lines()
         if bound:

@@ -84,7 +84,7 @@ def dynamic(
     work = run_jobs(network, source.options, cases, arrivals, runs, seed)
     # Job names tell the mesh's runs apart, and earlier checkpoints were made without them.
     inputs = network, source.options, first_released, arrivals, runs, seed
-    with runner_for("dynamic", inputs, jobs, cluster, checkpoint) as runner:
+    with runner_for("dynamic", inputs, jobs, cluster, checkpoint, source.reading) as runner:
         print(HEADER + ",over_limit" * has_limit)
         finished = runner.results(work)
         for number, (erlangs, name) in enumerate(cases, start=1):

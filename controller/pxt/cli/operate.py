@@ -39,7 +39,7 @@ class Order(str, Enum):
     clear = "clear"
 
 
-def _client(api: str, token_file: Optional[str]) -> "Client":
+def connect(api: str, token_file: Optional[str]) -> "Client":
     from pxt.service.http.client import Client
     from pxt.service.settings import Address, read_token
 
@@ -57,15 +57,32 @@ def status(api: Api = DEFAULT_API, token_file: TokenFile = None, json: JsonFlag 
     """Show a running controller's switches, links, problems and demands in trouble."""
     from pxt.views.live import print_status
 
-    found = _client(api, token_file).get("status")
+    found = connect(api, token_file).get("status")
     print_json(found) if json else print_status(found)
 
 
-def demands(api: Api = DEFAULT_API, token_file: TokenFile = None, json: JsonFlag = False) -> None:
+def demands(
+    other_end: Annotated[
+        Optional[str],
+        typer.Argument(metavar="[B]", help="The other end, after --link A.", show_default=False),
+    ] = None,
+    link: Annotated[
+        Optional[str], typer.Option(metavar="A B | NAME", help="Only those that use this link.")
+    ] = None,
+    node: Annotated[
+        Optional[str], typer.Option(metavar="NAME", help="Only those that end at it or pass it.")
+    ] = None,
+    api: Api = DEFAULT_API,
+    token_file: TokenFile = None,
+    json: JsonFlag = False,
+) -> None:
     """List the demands in service, and those of the network file that are blocked."""
     from pxt.views.live import print_all_demands
 
-    found = _client(api, token_file).get("demands")
+    if other_end is not None and link is None:
+        raise PxtError(f'"{other_end}" needs a flag: --link A B, --link NAME or --node NAME')
+    words = [word for word in (link, other_end) if word is not None]
+    found = connect(api, token_file).demands(words, node)
     print_json(found) if json else print_all_demands(found)
 
 
@@ -73,7 +90,7 @@ def trails(api: Api = DEFAULT_API, token_file: TokenFile = None, json: JsonFlag 
     """List the trails in service."""
     from pxt.views.live import print_trails
 
-    found = _client(api, token_file).get("trails")
+    found = connect(api, token_file).get("trails")
     print_json(found) if json else print_trails(found["trails"])
 
 
@@ -81,7 +98,7 @@ def hosts(api: Api = DEFAULT_API, token_file: TokenFile = None, json: JsonFlag =
     """List the hosts that have been heard."""
     from pxt.views.live import print_hosts
 
-    found = _client(api, token_file).get("hosts")
+    found = connect(api, token_file).get("hosts")
     print_json(found) if json else print_hosts(found["hosts"])
 
 
@@ -104,12 +121,12 @@ def add(
     if max_restoration is not None and not 0 < max_restoration < math.inf:
         raise PxtError(f"--max-restoration must be a number above 0, not {max_restoration:g}.")
     limit = {} if max_restoration is None else {"max_restoration": max_restoration}
-    _show_demands(_client(api, token_file).add({"ends": ends, **entry, **limit}), json)
+    _show_demands(connect(api, token_file).add({"ends": ends, **entry, **limit}), json)
 
 
 def release(id: DemandId, api: Api = DEFAULT_API, token_file: TokenFile = None) -> None:
     """Release a demand."""
-    _client(api, token_file).release(id)
+    connect(api, token_file).release(id)
 
 
 def command(
@@ -120,7 +137,7 @@ def command(
     json: JsonFlag = False,
 ) -> None:
     """Lock a demand out of protection, switch it there, or clear the command."""
-    _show_demands(_client(api, token_file).command(id, order.value), json)
+    _show_demands(connect(api, token_file).command(id, order.value), json)
 
 
 def reoptimize(
@@ -131,7 +148,7 @@ def reoptimize(
 ) -> None:
     """Add missing protection and move idle protection to cheaper routes. No traffic moves."""
     with stage("Waiting for the controller's search"):
-        found = _client(api, token_file).request("POST", "reoptimize", {"seconds": seconds})
+        found = connect(api, token_file).request("POST", "reoptimize", {"seconds": seconds})
     if json:
         print_json(found)
     else:
@@ -148,7 +165,7 @@ def events(
     """Show the controller's recent events."""
     from pxt.views.live import event_line
 
-    client = _client(api, token_file)
+    client = connect(api, token_file)
     for event in client.follow() if follow else client.events():
         print_json(event) if json else print(printable(event_line(event)))
         sys.stdout.flush()
@@ -164,7 +181,7 @@ def add_node(
 ) -> None:
     """Add a switch, with no links or ports yet."""
     given = int(dpid) if dpid and dpid.isdecimal() and len(dpid) < 16 else dpid
-    found = _client(api, token_file).request("POST", "nodes", {"name": name, "dpid": given})
+    found = connect(api, token_file).request("POST", "nodes", {"name": name, "dpid": given})
     number = found["nodes"][name.strip()]["dpid"]
     print(printable(f"{name} has dpid {number if isinstance(number, str) else hex(number)}."))
 
@@ -173,7 +190,7 @@ def remove_node(
     name: NodeName, force: Force = False, api: Api = DEFAULT_API, token_file: TokenFile = None
 ) -> None:
     """Move the demands off a switch, and remove it with its links."""
-    _client(api, token_file).remove("nodes", force=force, name=name)
+    connect(api, token_file).remove("nodes", force=force, name=name)
 
 
 def add_link(
@@ -182,6 +199,7 @@ def add_link(
         Optional[tuple[int, int]],
         typer.Option(metavar="P Q", help="At A and at B. Default: the lowest that are free."),
     ] = None,
+    name: Annotated[Optional[str], typer.Option(help="Tells it from a parallel link.")] = None,
     channels: Annotated[Optional[int], typer.Option(help="Default: 4,094.")] = None,
     cost: Annotated[Optional[float], typer.Option(help="Default: 1.")] = None,
     km: Annotated[Optional[float], typer.Option(help="Its length.")] = None,
@@ -190,17 +208,24 @@ def add_link(
     token_file: TokenFile = None,
 ) -> None:
     """Add a link. Demands that lack protection get it, if they now can."""
-    entry = {"ends": ends, "ports": ports, "channels": channels, "cost": cost, "km": km}
-    given = {key: value for key, value in {**entry, "risks": risk}.items() if value is not None}
-    link = _client(api, token_file).request("POST", "links", given)["links"][-1]
-    print(printable(" - ".join(map("{} port {}".format, link["ends"], link["ports"]))))
+    entry: dict[str, object] = {"ends": ends, "ports": ports, "name": name, "channels": channels}
+    entry.update(cost=cost, km=km, risks=risk)
+    given = {key: value for key, value in entry.items() if value is not None}
+    link = connect(api, token_file).request("POST", "links", given)["links"][-1]
+    cable = " - ".join(map("{} port {}".format, link["ends"], link["ports"]))
+    print(printable(f"{link['name']}: {cable}" if "name" in link else cable))
 
 
 def remove_link(
-    ends: Ends, force: Force = False, api: Api = DEFAULT_API, token_file: TokenFile = None
+    ends: Annotated[list[str], typer.Argument(metavar="A B | NAME", help="Its ends, or its name.")],
+    force: Force = False,
+    api: Api = DEFAULT_API,
+    token_file: TokenFile = None,
 ) -> None:
     """Move the demands off a link, and remove it."""
-    _client(api, token_file).remove("links", force=force, end=ends)
+    from pxt.service.http.client import link_query
+
+    connect(api, token_file).remove("links", force=force, **link_query(ends))
 
 
 def add_port(
@@ -212,7 +237,7 @@ def add_port(
 ) -> None:
     """Give a node a port for hosts, or its trunk."""
     entry = {"node": node, "port": port, "use": "trunk" if trunk else "hosts"}
-    _client(api, token_file).request("POST", "ports", entry)
+    connect(api, token_file).request("POST", "ports", entry)
 
 
 def remove_port(
@@ -223,7 +248,7 @@ def remove_port(
     token_file: TokenFile = None,
 ) -> None:
     """Take a host port or a trunk out of service."""
-    _client(api, token_file).remove("ports", force=force, node=node, port=port)
+    connect(api, token_file).remove("ports", force=force, node=node, port=port)
 
 
 COMMANDS = status, demands, trails, hosts, add, release, command, reoptimize, events

@@ -6,7 +6,7 @@ import functools
 import inspect
 import types
 import typing
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum
 from typing import TYPE_CHECKING, Annotated, Any, Optional
@@ -39,6 +39,7 @@ class Source:
         stated: The bandwidth that the saved plan claims.
         files: Those that were read.
         account, demand_account: What was understood of the network's file, and of ``--demands``.
+        reading: The arguments that ``load`` was given.
     """
 
     name: str
@@ -50,6 +51,7 @@ class Source:
     files: tuple[str, ...] = ()
     account: Account | None = None
     demand_account: Account | None = None
+    reading: Mapping[str, Any] | None = None
 
     def under(self, scheme: SchemeName) -> Source:
         """The same input for a scheme. It keeps a saved plan only if that is the scheme's own."""
@@ -72,7 +74,7 @@ class Source:
         """What is wrong with the saved plan, if there is one."""
         if self.saved is None:
             return []
-        found = check_plan(self.saved)
+        found: list[str] = [*check_plan(self.saved)]
         for kind, stated, actual in zip(
             Bandwidth._fields, self.stated or (), count_channels(self.saved)
         ):
@@ -164,7 +166,9 @@ def takes_network(
     return decorate
 
 
-def _named(name: str | None, topo: str | None, custom: str | None) -> tuple[str, str | Network]:
+def _named(
+    name: str | None, topo: str | None, custom: str | None, separate: bool
+) -> tuple[str, str | Network]:
     """What to call the network, and what to load."""
     if topo is None and custom is None:
         if name is None:
@@ -175,7 +179,7 @@ def _named(name: str | None, topo: str | None, custom: str | None) -> tuple[str,
         raise PxtError(f"give NETWORK or --topo, not both.{advice}")
     from pxt.formats.custom import load_topo
 
-    network = load_topo(topo, custom, note)
+    network = load_topo(topo, custom, note, separate)
     return custom or network.name, network
 
 
@@ -195,12 +199,15 @@ def _source(name: str | None, given: dict[str, Any], default: Network | None) ->
 
     inputs = {flag.name: given[flag.name] for flag in INPUT_FLAGS if flag.name in given}
     routes, with_hosts = inputs.pop("routes", None), inputs.pop("host_demands", False)
-    if default and name is None and not inputs:
+    if default and name is None and inputs.keys() <= {"parallel"}:
+        if inputs:
+            note("--parallel has no effect without a network file")
         name, loaded = "", Loaded(default)
     else:
-        name, content = _named(name, inputs.pop("topo", None), inputs.pop("custom", None))
-        use = _choices(inputs.pop("use", []))
-        loaded = load(content, **inputs, notify=note, use=use)
+        topo, custom = inputs.pop("topo", None), inputs.pop("custom", None)
+        name, content = _named(name, topo, custom, inputs.get("parallel") == "separate")
+        inputs.update(source=content, use=_choices(inputs.get("use", [])))
+        loaded = load(**inputs, notify=note)
     if with_hosts:
         demands = (*loaded.network.demands, *host_demands(loaded.network, loaded.network.demands))
         loaded = replace(loaded, network=replace(loaded.network, demands=demands))
@@ -219,4 +226,6 @@ def _source(name: str | None, given: dict[str, Any], default: Network | None) ->
         saved = None
     files = tuple(filter(None, (name, inputs.get("demands"), routes)))
     accounts = loaded.account, loaded.demand_account
-    return Source(name, loaded.network, options, seed, saved, loaded.stated, files, *accounts)
+    return Source(
+        name, loaded.network, options, seed, saved, loaded.stated, files, *accounts, inputs
+    )

@@ -9,8 +9,9 @@ from dataclasses import replace
 from pxt.formats import Document, shipped
 from pxt.formats.plan_file import is_plan, read_plan, require_valid
 from pxt.formats.routes_file import is_routes, label_from, read_routes
-from pxt.model import Network, Options, Plan, PxtError, link_id
+from pxt.model import Network, Options, Plan, PxtError
 from pxt.model.checker import check_plan
+from pxt.model.network import link_label, node_pair
 from pxt.model.schemes import SCHEMES, SchemeName
 from pxt.planning.given import plan_given
 from pxt.planning.offline.problem import OPTIMIZED
@@ -62,13 +63,13 @@ def labelled(plan: Plan, file: str) -> Plan:
 def _require_alike(plan: Plan, network: Network, file: str) -> None:
     """Its figures would otherwise stand beside those of another problem."""
     if odd := plan.network.links_by_id.keys() ^ network.links_by_id.keys():
-        ends = " - ".join(min(odd))
-        raise PxtError(f"{file}: a plan for another network: only one of the two has link {ends}")
-    theirs, ours = Counter(link_id(*one.ends) for one in plan.demands), Counter[tuple[str, str]]()
+        label = link_label(min(odd))
+        raise PxtError(f"{file}: a plan for another network: only one of the two has link {label}")
+    theirs, ours = Counter(node_pair(*one.ends) for one in plan.demands), Counter[tuple[str, str]]()
     for blocked in plan.blocked:
-        theirs[link_id(*blocked.demand.ends)] += blocked.demand.channels
+        theirs[node_pair(*blocked.demand.ends)] += blocked.demand.channels
     for demand in network.demands:
-        ours[link_id(*demand.ends)] += demand.channels
+        ours[node_pair(*demand.ends)] += demand.channels
     for pair in sorted({*(theirs - ours), *(ours - theirs)}):
         raise PxtError(
             f"{file}: a plan for other demands: between {' and '.join(pair)} it has "

@@ -10,7 +10,7 @@ import typer
 from pxt.cli.flags.jobs import CheckpointFlag, ClusterFlag, JobsFlag, RestartsFlag, runner_for
 from pxt.cli.optimizing import OptimizeFlag, ProtectionOnlyFlag, bound_for, need_optimize, optimized
 from pxt.cli.options import Source, takes_network
-from pxt.cli.runner import JsonFlag, check_writable, note, print_json, printable
+from pxt.cli.runner import JsonFlag, check_outputs, note, print_json, printable
 from pxt.model import Plan, PxtError
 from pxt.model.progress import stage
 
@@ -46,16 +46,11 @@ def plan(
     need_optimize(optimize, jobs=jobs, cluster=cluster, checkpoint=checkpoint)
     if explain is not None and optimize is not None:
         raise PxtError("--explain shows an online decision, so it does not go with --optimize")
-    if html:
-        check_writable(html, "--html", source.files)
-    if csv:
-        check_writable(csv, "--csv", [*source.files, *map(str, filter(None, [html]))])
-    if checkpoint:
-        check_writable(checkpoint, "--checkpoint", map(str, filter(None, [html, csv])))
+    check_outputs(source.files, html=html, csv=csv, checkpoint=checkpoint)
     result, bound = source.plan(), None
     if optimize is not None:
         inputs = result, optimize, protection_only, restarts
-        with runner_for("plan", inputs, jobs, cluster, checkpoint) as runner:
+        with runner_for("plan", inputs, jobs, cluster, checkpoint, source.reading) as runner:
             result, interrupted = optimized(
                 runner,
                 result,

@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Optional
 
 import typer
 from typer.core import TyperGroup
@@ -41,6 +41,19 @@ def check_writable(path: Path, flag: str, in_use: Iterable[str]) -> None:
             raise PxtError(
                 f"{path}: this is the input or another output. Give {flag} another file."
             )
+
+
+def check_outputs(inputs: Iterable[str], **files: Optional[Path]) -> None:
+    """The same for each flag's file, if it is given."""
+    in_use = list(inputs)
+    for flag, path in files.items():
+        if path:
+            check_writable(path, f"--{flag}", in_use)
+            in_use.append(str(path))
+
+
+def output_file(summary: str) -> Any:
+    return typer.Option(metavar="FILE", help=summary, rich_help_panel="Output")
 
 
 class _Commands(TyperGroup):

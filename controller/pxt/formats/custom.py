@@ -29,7 +29,9 @@ _BUILT_IN = {
 }
 
 
-def load_topo(form: str | None, custom: str | None, notify: Notify) -> Network:
+def load_topo(
+    form: str | None, custom: str | None, notify: Notify, separate: bool = False
+) -> Network:
     """Build ``form``, such as ``tree,depth=2,fanout=3``. ``custom`` may name several files."""
     files = [] if not custom else [custom] if os.path.isfile(custom) else custom.split(",")
     lines: dict[int, int] = {}
@@ -55,7 +57,9 @@ def load_topo(form: str | None, custom: str | None, notify: Notify) -> Network:
     if not hasattr(built, "g"):
         raise error_at(place, None, f"{quoted(name)} does not call Topo.__init__")
     with _users_code(files, place):  # names and ports can be any objects
-        return read_topo(built, form[:MAX_NAME], place, notify, lambda it: lines.get(id(it)))
+        return read_topo(
+            built, form[:MAX_NAME], place, notify, separate, lambda it: lines.get(id(it))
+        )
 
 
 def _run(file: str) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from pxt.formats.building.build import OWN_FORMAT
 from pxt.formats.network_file import network_to_json
 from pxt.model import Network, Plan, Route
 from pxt.model.distance import Lengths, lengths_of
+from pxt.model.network import link_label
 
 if TYPE_CHECKING:
     import networkx
@@ -26,6 +27,7 @@ _ROUTE_COLUMNS = (
     *("id", "source", "target", "status"),
     *("working", "working_channels", "working_km"),
     *("protection", "protection_channels", "protection_km", "cause"),
+    *("working_links", "protection_links"),
 )
 
 
@@ -34,6 +36,14 @@ def _content(network: Network) -> dict[str, Any]:
     for entry, link in zip(content["links"], network.links):
         entry.update({"parallel": link.parallel} if link.parallel > 1 else {})
     return content
+
+
+def _has_names(network: Network) -> bool:
+    return any(link.name for link in network.links)
+
+
+def _has_parallel_links(network: Network) -> bool:
+    return len({frozenset(link.ends) for link in network.links}) < len(network.links)
 
 
 def to_yaml(network: Network) -> str:
@@ -49,10 +59,12 @@ def _node_link(network: Network) -> dict[str, Any]:
     """What a graph has no place for, such as demands, goes in its attribute "pxt"."""
     content = _content(network)
     nodes, links = content.pop("nodes"), content.pop("links")
+    # An earlier release would merge named links, so it must not take the file for one of its own.
+    version = OWN_FORMAT if _has_names(network) else 1
     return {
         "directed": False,
-        "multigraph": False,
-        "graph": {"name": network.name, "pxt": {"format": OWN_FORMAT, **content}},
+        "multigraph": _has_parallel_links(network),
+        "graph": {"name": network.name, "pxt": {"format": version, **content}},
         "nodes": [{"id": name, **details} for name, details in nodes.items()],
         "edges": [{**dict(zip(("source", "target"), one.pop("ends"))), **one} for one in links],
     }
@@ -103,6 +115,7 @@ def to_graphml(network: Network) -> str:
 def to_networkx(source: Plan | Network) -> networkx.Graph[str]:
     """The network as a NetworkX graph, with the attributes of the network file.
 
+    With parallel links it is a ``MultiGraph``, whose keys are the links' names, or ``A-B``.
     For a plan, each edge also has its numbers of ``working`` and ``spare`` channels. A spare
     channel that several demands share counts once.
 
@@ -115,19 +128,22 @@ def to_networkx(source: Plan | Network) -> networkx.Graph[str]:
 
     network = source.network if isinstance(source, Plan) else source
     content = _content(network)
-    graph: networkx.Graph[str] = networkx.Graph(name=network.name)
+    is_multi = _has_parallel_links(network)
+    graph: networkx.Graph[str] = networkx.MultiGraph() if is_multi else networkx.Graph()
+    graph.name = network.name
     for name, details in content["nodes"].items():
         graph.add_node(name, **{key: _scalar(key, value) for key, value in details.items()})
-    for link, details in zip(network.links, content["links"]):
-        # An edge does not know which end is which, so it cannot hold ports.
-        kept = {k: _scalar(k, v) for k, v in details.items() if k not in ("ends", "ports")}
-        graph.add_edge(*link.ends, **{"channels": link.channels, "cost": link.cost, **kept})
+    loads = {}
     if isinstance(source, Plan):
         working = (demand.working for demand in source.demands)
         for kind, routes in ("working", working), ("spare", source.protection_routes()):
-            counts = Counter(link for link, _ in {hop for route in routes for hop in route.hops})
-            for link in network.links:
-                graph.edges[link.ends][kind] = counts[link.id]
+            loads[kind] = Counter(link for link, _ in {h for route in routes for h in route.hops})
+    for link, details in zip(network.links, content["links"]):
+        # An edge does not know which end is which, so it cannot hold ports.
+        kept = {k: _scalar(k, v) for k, v in details.items() if k not in ("ends", "ports")}
+        kept.update({kind: counts[link.id] for kind, counts in loads.items()})
+        kept.update({"key": link.label} if is_multi else {})
+        graph.add_edge(*link.ends, **{"channels": link.channels, "cost": link.cost, **kept})
     return graph
 
 
@@ -135,11 +151,12 @@ def routes_csv(plan: Plan) -> str:
     """One row for each carried channel and each blocked demand. Save it as UTF-8.
 
     Under link-based protection a channel has a row for each hop, with that hop's detour.
+    If any link has a name, two more columns list the links of each route.
     """
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(_ROUTE_COLUMNS)
-    writer.writerows(_route_rows(plan))
+    width = len(_ROUTE_COLUMNS) - (0 if _has_names(plan.network) else 2)
+    writer.writerows(row[:width] for row in (_ROUTE_COLUMNS, *_route_rows(plan)))
     return text.getvalue()
 
 
@@ -152,10 +169,11 @@ def _route_rows(plan: Plan) -> Iterator[list[object]]:
                 "protected" if protection else "unprotected",
                 *(*_route_cells(working, lengths), *_route_cells(protection, lengths)),
                 as_text("" if protection else demand.cause or ""),
+                *map(_links_cell, (working, protection)),
             ]
     for blocked in plan.blocked:
         names = map(as_text, (blocked.demand.id, *blocked.demand.ends))
-        yield [*names, "blocked", *[""] * 6, as_text(blocked.cause)]
+        yield [*names, "blocked", *[""] * 6, as_text(blocked.cause), "", ""]
 
 
 def _route_cells(route: Route | None, lengths: Lengths | None) -> tuple[object, ...]:
@@ -163,6 +181,10 @@ def _route_cells(route: Route | None, lengths: Lengths | None) -> tuple[object, 
         return "", "", ""
     km = round(lengths.along(route.links), 3) if lengths else ""
     return as_text(" > ".join(route.nodes)), " ".join(map(str, route.channels)), km
+
+
+def _links_cell(route: Route | None) -> str:
+    return as_text(" > ".join(map(link_label, route.links))) if route else ""
 
 
 def as_text(text: str) -> str:

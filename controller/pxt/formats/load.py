@@ -11,9 +11,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pxt.formats import shipped
-from pxt.formats.building.build import Built, build
-from pxt.formats.building.choices import Choices
-from pxt.formats.building.draft import Account, Draft
+from pxt.formats.building.build import build
+from pxt.formats.building.choices import Choices, Parallel
+from pxt.formats.building.draft import Account
 from pxt.formats.building.volumes import NO_VOLUMES
 from pxt.formats.demand_file import DemandReader
 from pxt.formats.detect import read_content
@@ -69,6 +69,7 @@ def load_network(
     large: Sequence[str] = (),
     channel_rate: float | None = None,
     use: Mapping[str, str] | None = None,
+    parallel: Parallel = "merged",
     notify: Notify = log_note,
 ) -> Network:
     """Read a network from a file in any supported format, a saved plan, or a shipped name.
@@ -79,6 +80,7 @@ def load_network(
         traffic: A pattern to replace them; ``with_traffic`` explains ``per_pair`` and ``large``.
         channel_rate: The volume that one channel carries, where demands are volumes.
         use: The column or attribute for a field, as in ``{"km": "weight"}``.
+        parallel: "separate" keeps apart several links between two nodes in another program's file.
         notify: Told of merged edges, renamed nodes and the like. Logs a warning by default.
 
     Raises:
@@ -88,7 +90,8 @@ def load_network(
     >>> len(network.nodes), len(network.links), len(network.demands)
     (12, 17, 170)
     """
-    return load(source, demands, traffic, per_pair, large, channel_rate, notify, use).network
+    loaded = load(source, demands, traffic, per_pair, large, channel_rate, notify, use, parallel)
+    return loaded.network
 
 
 @contextlib.contextmanager
@@ -113,6 +116,7 @@ def load(
     channel_rate: float | None = None,
     notify: Notify = log_note,
     use: Mapping[str, str] | None = None,
+    parallel: Parallel = "merged",
 ) -> Loaded:
     """Like ``load_network``, but keep a saved plan's routes, and take a network that is read."""
     if demands is not None and traffic:
@@ -126,7 +130,7 @@ def load(
     file = f"--topo {source.name}" if isinstance(source, Network) else os.fspath(source)
     is_shipped = shipped.is_shipped(file)
     own_demands = demands is None and not traffic
-    choices = Choices(use)
+    choices = Choices(use, parallel)
     if not (is_shipped or isinstance(source, Network)):
         loaded = _load_file(file, channel_rate, own_demands, choices, notify)
     elif own_demands and channel_rate:
@@ -134,39 +138,24 @@ def load(
     elif isinstance(source, Network):
         loaded = Loaded(source, account=Account("Mininet topology"))
     elif shipped.holds_plan(file):
-        loaded = _load_document(shipped.shipped_document(file), file, notify)
+        loaded = _load_document(shipped.shipped_document(file), file, choices, notify)
     else:
         loaded = Loaded(shipped.load_shipped(file), account=Account("shipped network"))
     large = large or (shipped.large_nodes(file) if is_shipped else ())
-
-    def with_demands(loaded: Loaded, notify: Notify) -> Loaded:
-        network, names = loaded.network, _names(loaded)
-        if demands is not None:
-            reader = DemandReader(names, channel_rate, choices, notify)
-            network = replace(network, demands=reader.read(os.fspath(demands)))
-            loaded = replace(loaded, demand_account=reader.account)
-        if traffic:
-            if traffic == "unbalanced" and not large:
-                chosen = ", ".join(map(quoted, best_connected(network)))
-                notify(f"the large nodes are {chosen}, which have the most links; see --large")
-            network = with_traffic(network, traffic, per_pair=per_pair, large=_split(large, names))
-        return replace(loaded, network=network)
-
-    formerly, loaded = loaded.network.formerly, with_demands(loaded, notify)
-    network = loaded.network
-    if formerly and not own_demands:
-        network = replace(network, formerly=None)
-        with contextlib.suppress(PxtError):  # then that release could not have read these demands
-            formerly = with_demands(Loaded(formerly), _say_nothing).network
-            network = replace(network, formerly=formerly)
+    network, names = loaded.network, _names(loaded)
+    if demands is not None:
+        reader = DemandReader(names, channel_rate, choices, notify)
+        network = replace(network, demands=reader.read(os.fspath(demands)))
+        loaded = replace(loaded, demand_account=reader.account)
+    if traffic:
+        if traffic == "unbalanced" and not large:
+            chosen = ", ".join(map(quoted, best_connected(network)))
+            notify(f"the large nodes are {chosen}, which have the most links; see --large")
+        network = with_traffic(network, traffic, per_pair=per_pair, large=_split(large, names))
     if isinstance(source, Network) or loaded.account.format == "MiniEdit":
         network = with_trunks(network)
     choices.require_all_asked(file)
     return replace(loaded, network=network)
-
-
-def _say_nothing(note: str) -> None:
-    pass
 
 
 def _names(loaded: Loaded) -> dict[str, str]:
@@ -205,9 +194,11 @@ def _load_file(
     elif isinstance(content, Table):
         content = read_links(content, use)
     if isinstance(content, Document):
-        loaded = _load_document(content, name, notify)
+        loaded = _load_document(content, name, use, notify)
+    elif (content.traffic or content.listed) and not content.ends:
+        raise content.error(None, _ONLY_DEMANDS)
     else:
-        built = _build(content, name, use, notify)
+        built = build(content, name, use, notify)
         loaded = Loaded(built.network, account=built.account, aliases=built.aliases)
         if own_demands and (content.traffic or content.listed):
             demands = DemandReader(_names(loaded), rate, use, notify).from_draft(
@@ -219,18 +210,7 @@ def _load_file(
     return loaded
 
 
-def _build(draft: Draft, name: str, use: Choices, notify: Notify) -> Built:
-    if (draft.traffic or draft.listed) and not draft.ends:
-        raise draft.error(None, _ONLY_DEMANDS)
-    built = build(draft, name, use, notify)
-    if not built.as_released:
-        with contextlib.suppress(PxtError):
-            formerly = build(draft, name, Choices(), _say_nothing, as_released=True).network
-            return built._replace(network=replace(built.network, formerly=formerly))
-    return built
-
-
-def _load_document(document: Document, name: str, notify: Notify) -> Loaded:
+def _load_document(document: Document, name: str, use: Choices, notify: Notify) -> Loaded:
     if not isinstance(document.data, dict):
         raise document.error((), NOT_A_NETWORK)
     if kinds := _NOT_NETWORKS.keys() & document.data.keys():
@@ -238,8 +218,9 @@ def _load_document(document: Document, name: str, notify: Notify) -> Loaded:
     if gnpy.unwrapped(document, "path-request"):
         raise error_at(document.file, None, _ONLY_DEMANDS)
     if is_miniedit(document):
-        return Loaded(read_miniedit(document, name, notify), account=Account("MiniEdit"))
+        network = read_miniedit(document, name, notify, use.separate)
+        return Loaded(network, account=Account("MiniEdit"))
     if is_plan(document):
         plan, stated = read_plan(document)
         return Loaded(plan.network, plan, stated, Account("saved plan"))
-    return Loaded(read_network(document, name, notify))
+    return Loaded(read_network(document, name, notify, separate=use.separate))

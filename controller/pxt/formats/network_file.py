@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import ipaddress
 import re
+from collections import Counter
 from dataclasses import asdict, replace
 from typing import Annotated, Any, Optional
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from pxt.formats.demands import DemandEntry, EndsEntry, demands_to_json, expand_entries, not_a_node
 from pxt.formats.parsing.document import Document
@@ -29,8 +30,12 @@ from pxt.formats.parsing.text import MAX_DEMANDS, MAX_LINKS, MAX_NODES, Notify, 
 from pxt.formats.typos import typo_notes
 from pxt.model import MAX_CHANNELS, Link, LinkId, Network, Node
 from pxt.model.errors import suggestion
-from pxt.model.network import MAX_PORT, LabHost
+from pxt.model.failures import MOST_RATE
+from pxt.model.network import MAX_PORT, LabHost, unused_link_name
 from pxt.model.words import counted, some
+
+_MOST_UNNAMED = 256
+"""Of the links between two nodes. The time to find names for them grows with its square."""
 
 
 def _in_order(ports: tuple[int, ...]) -> tuple[int, ...]:
@@ -55,6 +60,7 @@ def _mac(text: str) -> str:
 
 
 Delay = Annotated[Number, Field(ge=0, le=1000)]
+_Rate = Annotated[Number, Field(ge=0, le=MOST_RATE)]
 
 
 class HostEntry(Schema):
@@ -81,13 +87,22 @@ class LinkEntry(EndsEntry):
     risks: list[Name] = Field(default_factory=list)
     delay: Delay = 0
     parallel: Annotated[Whole, Field(ge=1)] = 1
+    name: Optional[Name] = None
+    cut_rate: Optional[_Rate] = None
+    cuts_per_year: Optional[_Rate] = None
+    mttr: Optional[Annotated[Number, Field(gt=0, le=MOST_RATE)]] = None
+
+    @model_validator(mode="after")
+    def _has_one_rate(self) -> LinkEntry:
+        if self.cut_rate is not None and self.cuts_per_year is not None:
+            raise ValueError('give "cut_rate" or "cuts_per_year", not both')
+        return self
 
     def link(self) -> Link:
         cost = int(self.cost) if self.cost == int(self.cost) else self.cost
         risks = tuple(dict.fromkeys(self.risks))
-        return Link(
-            self.ends, self.channels, cost, self.km, self.ports, risks, self.delay, self.parallel
-        )
+        details = self.channels, cost, self.km, self.ports, risks, self.delay, self.parallel
+        return Link(self.ends, *details, self.name, self.cut_rate, self.cuts_per_year, self.mttr)
 
 
 class NetworkFile(Schema):
@@ -99,12 +114,17 @@ class NetworkFile(Schema):
     hosts: Optional[Annotated[dict[Name, HostEntry], at_most(MAX_NODES)]] = None
 
 
-def read_network(document: Document, name: str, notify: Notify = log_note) -> Network:
-    """Build the network that a document describes. ``name`` serves if it gives none."""
+def read_network(
+    document: Document, name: str, notify: Notify = log_note, *, separate: bool = False
+) -> Network:
+    """Build the network that a document describes. ``name`` serves if it gives none.
+
+    With ``separate``, every link that is listed is a link of its own, even with no name or ports.
+    """
     document = _with_nodes_by_name(document)
     content = document.validate(NetworkFile)
     nodes = _nodes(content, document)
-    links = _links(content, nodes, document)
+    links = _links(content, nodes, document, separate)
     if content.discover:
         ends = (end for entry in content.demands or () for end in entry.ends)
         nodes.update({end: Node(end) for end in ends if end not in nodes and not links})
@@ -192,30 +212,53 @@ def _nodes(content: NetworkFile, document: Document) -> dict[str, Node]:
     return nodes
 
 
-def _links(content: NetworkFile, nodes: dict[str, Node], document: Document) -> tuple[Link, ...]:
+def _links(
+    content: NetworkFile, nodes: dict[str, Node], document: Document, separate: bool
+) -> tuple[Link, ...]:
+    listed = [entry.link() for entry in content.links or ()]
+    labels = _labels(listed, document)
     links: dict[LinkId, Link] = {}
+    repeats: Counter[LinkId] = Counter()
     ports = {(n.name, n.client_port): "its client port" for n in nodes.values() if n.client_port}
     ports.update({(n.name, port): "a host port" for n in nodes.values() for port in n.host_ports})
-    for index, entry in enumerate(content.links or ()):
-        link = entry.link()
+    for index, link in enumerate(listed):
         a, b = map(quoted, link.ends)
         if link.ends[0] == link.ends[1]:
             raise document.error(("links", index), f"both ends of the link are {a}")
-        first = links.setdefault(link.id, link)
-        if first is not link and (first != Link(first.ends) or link != Link(link.ends)):
-            raise document.error(
-                ("links", index),
-                f"{a} and {b} are already linked. A link is all the channels between two nodes: "
-                "give its details once.",
-            )
-        if first is not link:
-            links[link.id] = replace(first, parallel=first.parallel + link.parallel)
+        if first := links.get(link.id):
+            if separate or (first.ports and link.ports):
+                repeats[link.id] += 1
+                if repeats[link.id] >= _MOST_UNNAMED:
+                    cause = f"{a} and {b} have more than {_MOST_UNNAMED} links with no name"
+                    raise document.error(("links", index), cause)
+                link = replace(link, name=unused_link_name(*link.ends, labels))
+                labels.add(link.label)
+            elif first == Link(first.ends) and link == Link(link.ends):
+                link = replace(first, parallel=first.parallel + link.parallel)
+            else:
+                raise document.error(
+                    ("links", index),
+                    f"{a} and {b} are already linked. For a second cable, give this link a "
+                    '"name", or give both their "ports". For one cable, give its details once.',
+                )
+        links[link.id] = link
         for end, other, port in zip(link.ends, (b, a), link.ports or ()):
             if (end, port) in ports:
                 cause = f"port {port} of {quoted(end)} is already {ports[end, port]}"
                 raise document.error(("links", index, "ports"), cause)
             ports[end, port] = f"on the link to {other}"
     return tuple(links.values())
+
+
+def _labels(links: list[Link], document: Document) -> set[str]:
+    """What the links are called. A name may not be what another link is called."""
+    called = {link.label: link for link in links if not link.name}
+    for index, link in enumerate(links):
+        if link.name and (other := called.setdefault(link.name, link)) is not link:
+            a, b = map(quoted, other.ends)
+            cause = f"a link between {a} and {b} is already called {quoted(link.name)}"
+            raise document.error(("links", index, "name"), cause)
+    return set(called)
 
 
 def network_from_json(data: object) -> Network:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any, Optional
 
-from pydantic import Field, StrictInt, StrictStr
+from pydantic import Field, StrictInt, StrictStr, model_validator
 
 from pxt.formats.demands import demand_details
 from pxt.formats.network_file import network_to_json, read_network
@@ -32,8 +33,8 @@ from pxt.model.plan import Bandwidth, as_demand, bundles, highest_channel
 from pxt.model.schemes import SHARED_MESH, SchemeName
 
 FORMAT = 3
-"""A plan has the first format that holds it: 2 added limits, costs and slack, and 3 added the label
-and the shared-mesh scheme."""
+"""A plan has the first format that holds it: 2 added limits, costs and slack, and 3 added the
+label, the shared-mesh scheme, and the names and failure rates of links."""
 
 _ALWAYS_WRITTEN = "scheme", "disjoint", "scope", "revisit", "risks"
 _MEASURES = "max_restoration", "switching_time", "max_km"
@@ -43,9 +44,16 @@ _Limit = Optional[Annotated[Number, Field(gt=0)]]
 class _Route(Schema):
     nodes: list[StrictStr]
     channels: list[StrictInt]
+    via: list[Optional[StrictStr]] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _names_every_hop(self) -> _Route:
+        if self.via and len(self.via) != len(self.nodes) - 1:
+            raise ValueError('"via" needs one entry for each hop: the name of its link, or null')
+        return self
 
     def route(self) -> Route:
-        return Route(tuple(self.nodes), tuple(self.channels))
+        return Route(tuple(self.nodes), tuple(self.channels), (*self.via,) if any(self.via) else ())
 
 
 class _Routed(Schema):
@@ -132,7 +140,10 @@ class _PlanFile(Schema):
 
 
 def route_to_json(route: Route | None) -> dict[str, Any] | None:
-    return {"nodes": list(route.nodes), "channels": list(route.channels)} if route else None
+    if not route:
+        return None
+    via = {"via": list(route.via)} if route.via else {}
+    return {"nodes": list(route.nodes), "channels": list(route.channels), **via}
 
 
 def routed_to_json(demand: RoutedDemand) -> dict[str, Any]:
@@ -179,7 +190,8 @@ def _format_of(plan: Plan) -> int:
         *(blocked.demand for blocked in plan.blocked),
     )
     later = options_to_json(plan.options).keys() - {*_ALWAYS_WRITTEN, "algorithm"}
-    if plan.label or plan.options.scheme == SHARED_MESH.name:
+    has_later_keys = any(link.name or link.rates for link in plan.network.links)
+    if has_later_keys or plan.label or plan.options.scheme == SHARED_MESH.name:
         return 3
     return 2 if later or any(demand.max_restoration for demand in demands) else 1
 
@@ -265,7 +277,7 @@ def save_plan(plan: Plan, path: PathLike) -> None:
     write_file(Path(path), json.dumps(plan_to_json(plan), allow_nan=False) + "\n")
 
 
-def require_valid(violations: list[str], source: str = "") -> None:
+def require_valid(violations: Sequence[str], source: str = "") -> None:
     """Refuse a saved plan in which the checker has found these."""
     if violations:
         place = f"{source}: " if source else ""

@@ -24,7 +24,7 @@ def natural(name: str) -> tuple[list[str], str]:
 
 def best_connected(network: Network) -> list[str]:
     """The three nodes with the most links."""
-    return sorted(network.nodes, key=lambda n: (-len(network.neighbors[n]), natural(n)))[:3]
+    return sorted(network.nodes, key=lambda n: (-len(network.links_at[n]), natural(n)))[:3]
 
 
 def with_traffic(

@@ -7,7 +7,8 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 
 from pxt.formats.parsing.text import quoted
-from pxt.model import Demand, Link, link_id
+from pxt.model import Demand, Link
+from pxt.model.network import node_pair
 
 _LONGEST = 40
 _MOST_NOTES = 5
@@ -30,7 +31,7 @@ def typo_notes(
         return []
     degree = Counter(end for link in links for end in link.ends)
     wanted = {end for demand in demands for end in demand.ends}
-    linked = {link.id for link in links}
+    linked = {node_pair(*link.ends) for link in links}
     # Of two names, the one that is used less, or later, is the slip.
     standing = {
         name: (name not in undeclared, degree[name], name in wanted, -order)
@@ -43,7 +44,7 @@ def typo_notes(
     notes = []
     for name in (name for name in degree if degree[name] == 1 and name in undeclared):
         for other in (other for key in _keys(name) for other in alike[key][:5]):
-            apart = link_id(name, other) not in linked
+            apart = node_pair(name, other) not in linked
             if standing[other] > standing[name] and apart and _resembles(name, other):
                 notes.append(
                     f"{quoted(name)} has one link and resembles {quoted(other)}. "

@@ -1,7 +1,17 @@
 """Plain data: networks, demands, plans and trails."""
 
 from pxt.model.errors import PxtError
-from pxt.model.network import MAX_CHANNELS, Demand, Link, LinkId, Network, Node, link_id
+from pxt.model.network import (
+    MAX_CHANNELS,
+    Demand,
+    Link,
+    LinkId,
+    Network,
+    Node,
+    link_id,
+    link_label,
+    node_pair,
+)
 from pxt.model.options import Options, scheme_of
 from pxt.model.plan import Blocked, Plan, RoutedDemand, Span, trails
 from pxt.model.route import Channel, Route
@@ -26,6 +36,8 @@ __all__ = [
     "Span",
     "Trail",
     "link_id",
+    "link_label",
+    "node_pair",
     "scheme_of",
     "trails",
 ]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pxt.model.errors import PxtError
-from pxt.model.network import Demand, Network, link_id
+from pxt.model.network import Demand, Network, node_pair
 from pxt.model.plan import RoutedDemand
 
 MAX_IDENTITY = (1 << 20) - 1
@@ -74,13 +74,25 @@ class HostTable:
         self.moved.discard(host.number)
 
 
+def missing_client(network: Network, demand: Demand | RoutedDemand) -> str | None:
+    """Why an end of a demand has nothing to send or receive."""
+    for end in demand.ends:
+        if end not in network.nodes:
+            return f"there is no node {end}"
+        if demand.hosts and not network.nodes[end].host_ports:
+            return f"{end} has no host port"
+        if not demand.hosts and not network.nodes[end].client_port:
+            return f"{end} has no trunk port"
+    return None
+
+
 def host_demands(network: Network, existing: Iterable[Demand | RoutedDemand]) -> list[Demand]:
     """The demands that are still needed to join every two nodes that have host ports."""
     taken, joined = set(), set()
     for demand in existing:
         taken.add(demand.id)
         if demand.hosts:
-            joined.add(link_id(*demand.ends))
+            joined.add(node_pair(*demand.ends))
     found, nodes = [], [node.name for node in network.nodes.values() if node.host_ports]
     if len(nodes) > MAX_HOST_NODES:
         raise PxtError(
@@ -88,7 +100,7 @@ def host_demands(network: Network, existing: Iterable[Demand | RoutedDemand]) ->
             f"{MAX_HOST_NODES:,}, as every two of them need a demand"
         )
     for ends in itertools.combinations(nodes, 2):
-        if link_id(*ends) not in joined:
+        if node_pair(*ends) not in joined:
             stem = "~".join(re.sub(r"^\W|[^\w.-]", "_", end)[:45] for end in ends)
             names = itertools.chain([stem], (f"{stem}-{n}" for n in itertools.count(2)))
             found.append(Demand(next(n for n in names if n not in taken), ends, hosts=True))

@@ -79,7 +79,7 @@ def require_lengths(network: Network, wanted_by: str) -> Lengths:
     """Raises PxtError, which names ``wanted_by`` and says what to add, if a length is missing."""
     if lengths := lengths_of(network):
         return lengths
-    missing = ["-".join(link.ends) for link in network.links if length_of(link, network) is None]
+    missing = [k.name or "-".join(k.ends) for k in network.links if length_of(k, network) is None]
     raise PxtError(
         f"{network.name}: {wanted_by} needs every link's length, and there is none for "
         f'{some(missing, 3)}. Give links "km", or give their nodes "lon" and "lat".'

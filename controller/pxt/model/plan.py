@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from pxt.model.distance import MARK_MS, Lengths, lengths_of
 from pxt.model.limits import link_costs, modelled_ms
-from pxt.model.network import Demand, Network
+from pxt.model.network import Demand, LinkId, Network
 from pxt.model.options import Options
 from pxt.model.route import Channel, Route
 from pxt.model.trails import CrossConnects, Trail
@@ -59,9 +59,9 @@ class RoutedDemand:
         """The whole route under path protection; each hop under link-based protection."""
         if not self.detours:
             return (Span(self.working, self.protection),)
-        nodes, channels = self.working.nodes, self.working.channels
+        nodes, links, channels = self.working.nodes, self.working.links, self.working.channels
         return tuple(
-            Span(Route(nodes[i : i + 2], channels[i : i + 1]), detour)
+            Span(Route.over(nodes[i : i + 2], links[i : i + 1], channels[i : i + 1]), detour)
             for i, detour in enumerate(self.detours)
         )
 
@@ -92,6 +92,11 @@ def bundles(demands: Iterable[RoutedDemand]) -> dict[str, list[RoutedDemand]]:
     for lane in demands:
         found.setdefault(lane.bundle or lane.id, []).append(lane)
     return found
+
+
+def links_of(lanes: Iterable[RoutedDemand]) -> set[LinkId]:
+    routes = (route for lane in lanes for span in lane.spans for route in span if route)
+    return {link for route in routes for link in route.links}
 
 
 def as_demand(lanes: Sequence[RoutedDemand]) -> Demand:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from pxt.model.network import LinkId, link_id
+from pxt.model.network import LinkId, given_name, link_id
 
 Channel = tuple[LinkId, int]
 """One wavelength on one link: the paper's "edge"."""
@@ -14,14 +15,31 @@ Channel = tuple[LinkId, int]
 
 @dataclass(frozen=True)
 class Route:
-    """A walk. ``channels[i]`` is the channel on the link from ``nodes[i]`` to ``nodes[i + 1]``."""
+    """A walk. ``channels[i]`` is the channel on the link from ``nodes[i]`` to ``nodes[i + 1]``.
+
+    ``via[i]`` is the name of that link, or None. ``via`` is empty if none of the links has a name.
+    """
 
     nodes: tuple[str, ...]
     channels: tuple[int, ...]
+    via: tuple[str | None, ...] = ()
+
+    def __repr__(self) -> str:
+        via = f", via={self.via!r}" if self.via else ""
+        return f"Route(nodes={self.nodes!r}, channels={self.channels!r}{via})"
+
+    @classmethod
+    def over(cls, nodes: Iterable[str], links: Iterable[LinkId], channels: Iterable[int]) -> Route:
+        via = tuple(map(given_name, links))
+        return cls(tuple(nodes), tuple(channels), via if any(via) else ())
+
+    def reversed(self) -> Route:
+        return Route(self.nodes[::-1], self.channels[::-1], self.via[::-1])
 
     @cached_property
     def links(self) -> tuple[LinkId, ...]:
-        return tuple(map(link_id, self.nodes, self.nodes[1:]))
+        names = [self.via] if self.via else []
+        return tuple(map(link_id, self.nodes, self.nodes[1:], *names))
 
     @cached_property
     def hops(self) -> tuple[Channel, ...]:

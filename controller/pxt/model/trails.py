@@ -19,7 +19,7 @@ class Trail:
 
 def far_end(node: str, channel: Channel) -> str:
     """The end of the channel that is not ``node``."""
-    a, b = channel[0]
+    a, b = channel[0][:2]
     return b if node == a else a
 
 
@@ -74,7 +74,7 @@ class CrossConnects:
 
     def trail(self, channel: Channel) -> Trail:
         """The whole trail that a channel lies on."""
-        nodes, hops = list(channel[0]), [channel]
+        nodes, hops = list(channel[0][:2]), [channel]
         closed = False
         for _ in range(2):
             nodes.reverse()
@@ -84,4 +84,4 @@ class CrossConnects:
                 if not closed:
                     nodes.append(far_end(nodes[-1], hop))
                     hops.append(hop)
-        return Trail(Route(tuple(nodes), tuple(number for _, number in hops)), closed)
+        return Trail(Route.over(nodes, *zip(*hops)), closed)

@@ -27,3 +27,9 @@ handler = load("controller.handler")
 ofp_event = load("controller.ofp_event")
 ofproto = load("ofproto.ofproto_v1_3")
 App: Any = app_manager.RyuApp if _ON_RYU else app_manager.OSKenApp
+
+
+def error_name(kind: int, code: int) -> str:
+    if kind == ofproto.OFPET_EXPERIMENTER:
+        return f"OFPET_EXPERIMENTER({code})"
+    return str(ofproto.ofp_error_code_to_str(kind, code))

@@ -61,7 +61,7 @@ def serve(plan: Plan, settings: Settings, openflow: Address, tls: Tls | None = N
 
     stop: list[int] = []
     manager = compat.app_manager.AppManager.get_instance()
-    service = Service(plan, settings)
+    service = Service(plan, settings, compat.error_name)
     for number in signal.SIGINT, signal.SIGTERM:
         # Exiting from inside the handler would hang the event loop.
         signal.signal(number, lambda received, _: stop.append(received))

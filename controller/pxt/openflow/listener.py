@@ -5,45 +5,56 @@ from __future__ import annotations
 import contextlib
 import socket
 import time
-from collections.abc import Callable
 from typing import Any, NoReturn
 
-from pxt.openflow import compat
+from pxt.model import PxtError
+from pxt.model.words import some
+from pxt.openflow import compat, patches
+from pxt.service.context import Context
+from pxt.service.jobs import Job, give_up
 from pxt.service.listening import PatientListener, share_of_files
+from pxt.service.settings import Address
 
-HANDSHAKE, HURRIED = 5.0, 1.0
-"""Seconds that a connection has to become a switch: usually, and when others are waiting."""
+HANDSHAKE = 5.0
+"""Seconds that a connection has to become a switch."""
+HURRIED = 1.0
+"""The same while others are waiting."""
 _FIRST_WORD = 0.5
+"""Seconds in which a caller may speak first."""
+_RETRIES = 12.0
+"""Seconds within which a refused switch calls again. Open vSwitch waits eight at most."""
 
 
 class Listeners:
     """Takes over the servers that the framework starts from now on."""
 
-    def __init__(self, give_up: Callable[[str], NoReturn]) -> None:
-        self._give_up = give_up
+    def __init__(self, context: Context) -> None:
+        self._addresses = context.openflow
         self._strangers: dict[Any, tuple[int, float]] = {}
-        self._controller = compat.load("controller.controller")
-        self._controller.StreamServer = self._server
-        compat.hub.spawn(self._expire)
+        self._refused: dict[str, float] = {}
+        patches.replace_accept_loop(self._accept, _cannot_listen)
+        patches.watch_refused_versions(lambda host: self._refused.update({host: time.monotonic()}))
+        context.jobs.start(
+            Job("drop idle connections", lambda: self._hang_up_after(HANDSHAKE), 0.5),
+            Job("use every switch", self._check_versions, 0.5),
+        )
 
     def welcome(self, address: Any) -> None:
         """The connection from this address has turned out to be a switch."""
         self._strangers.pop(address, None)
 
-    def _server(self, address: tuple[str, int], handle: Any, **tls: Any) -> Any:
-        try:
-            server = compat.hub.StreamServer(address, handle, **tls)
-        except OSError as error:
-            options = self._controller.CONF
-            chosen = options.ofp_tcp_listen_port or options.ofp_ssl_listen_port
-            if not chosen and address[1] == compat.load("ofproto.ofproto_common").OFP_TCP_PORT_OLD:
-                raise  # Ryu listens there only as well
-            self._give_up(f"cannot listen for OpenFlow on port {address[1]}: {error.strerror}")
-        server.serve_forever = lambda: self._accept(server)
-        return server
+    def _check_versions(self) -> None:
+        recent = time.monotonic() - _RETRIES
+        self._refused = {host: when for host, when in self._refused.items() if when > recent}
+        if self._refused:
+            raise PxtError(
+                f"a switch at {some(sorted(self._refused), 5)} does not offer OpenFlow 1.3. "
+                'On Open vSwitch, add OpenFlow13 to the bridge\'s "protocols" setting.'
+            )
 
     def _accept(self, server: Any) -> None:
         listener, most = PatientListener(server.server), share_of_files()
+        self._addresses.append(str(Address(*listener.getsockname()[:2])))
         while True:
             while len(self._strangers) >= most:
                 self._hang_up_after(HURRIED)
@@ -51,7 +62,7 @@ class Listeners:
             try:
                 connection, address = listener.accept()
             except OSError as error:
-                self._give_up(f"the OpenFlow listener has failed: {error}")
+                give_up(f"the OpenFlow listener has failed: {error}")
             self._strangers[address] = connection.fileno(), time.monotonic()
             compat.hub.spawn(self._serve, server, connection, address)
 
@@ -62,11 +73,6 @@ class Listeners:
                     server.handle(connection, address)
         finally:
             self._strangers.pop(address, None)
-
-    def _expire(self) -> None:
-        while True:
-            compat.hub.sleep(0.5)
-            self._hang_up_after(HANDSHAKE)
 
     def _hang_up_after(self, seconds: float) -> None:
         for address, (descriptor, since) in list(self._strangers.items()):
@@ -79,6 +85,10 @@ class Listeners:
                             same.shutdown(socket.SHUT_RDWR)
                     finally:
                         same.detach()
+
+
+def _cannot_listen(address: tuple[str, int], error: OSError) -> NoReturn:
+    give_up(f"cannot listen for OpenFlow on port {address[1]}: {error.strerror}")
 
 
 def _speaks(connection: socket.socket) -> bool:

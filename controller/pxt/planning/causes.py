@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 
-from pxt.model import PxtError
+from pxt.model import PxtError, link_label
 from pxt.model.words import some
 from pxt.planning.graph import Graph, Path
 
@@ -14,14 +14,14 @@ class NoRoom(PxtError):
 
 
 def link_name(graph: Graph, link: int) -> str:
-    return "-".join(graph.link_ids[link])
+    return link_label(graph.link_ids[link])
 
 
 def reachable(graph: Graph, source: int, closed: Collection[int]) -> set[int]:
     """Not by NetworkX: this runs for each link and node of each route that lacks protection."""
     seen, stack = {source}, [source]
     while stack:
-        for head, link in graph.link_to[stack.pop()].items():
+        for link, head in graph.links_at[stack.pop()].items():
             if head not in seen and link not in closed:
                 seen.add(head)
                 stack.append(head)
@@ -35,7 +35,7 @@ def single_point_of_failure(graph: Graph, span: Path, avoid: frozenset[int]) -> 
     """
 
     def separates(links: Iterable[int]) -> bool:
-        return span[-1] not in reachable(graph, span[0], avoid.union(links))
+        return span.nodes[-1] not in reachable(graph, span.nodes[0], avoid.union(links))
 
     def explain(nature: str, dependence: str) -> str:
         if not avoid:
@@ -46,8 +46,7 @@ def single_point_of_failure(graph: Graph, span: Path, avoid: frozenset[int]) -> 
             f"every route that is left {dependence}"
         )
 
-    links = graph.links(span)
-    for link in links:
+    for link in span.links:
         if separates([link]):
             name = f"link {link_name(graph, link)}"
             nature = f"{name} is a bridge: "
@@ -57,12 +56,12 @@ def single_point_of_failure(graph: Graph, span: Path, avoid: frozenset[int]) -> 
                     "and are taken to fail together: "
                 )
             return explain(nature, f"crosses {name if avoid else 'it'}")
-    for node in span[1:-1] if graph.node_disjoint else ():
-        if separates(graph.link_to[node].values()):
+    for node in span.nodes[1:-1] if graph.node_disjoint else ():
+        if separates(graph.links_at[node]):
             name = f"node {graph.names[node]}"
             return explain(f"{name} is a cut node: ", f"passes {name if avoid else 'it'}")
     for risk, members in graph.risks.items():
-        if not set(members).isdisjoint(links) and separates(members):
+        if not set(members).isdisjoint(span.links) and separates(members):
             return explain("", f"depends on the risk {risk}")
     return None
 

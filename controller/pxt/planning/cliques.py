@@ -14,13 +14,13 @@ def cliques(graph: Graph, path: Path) -> list[int]:
     of its links make a larger one: the paths that have the node inside them, with those that end at
     it by that link. No one failure switches them all, but condition c keeps them apart.
     """
-    links = graph.links(path)
+    nodes, links = path
     risks = enumerate(graph.risks.values(), 2 * len(graph.ends))
     found = [number for number, members in risks if not set(members).isdisjoint(links)]
     if not graph.node_disjoint:
-        return found + links
-    corners = [(node, link) for node in path[1:-1] for link in graph.link_to[node].values()]
-    corners += (path[0], links[0]), (path[-1], links[-1])
+        return [*found, *links]
+    corners = [(node, link) for node in nodes[1:-1] for link in graph.links_at[node]]
+    corners += (nodes[0], links[0]), (nodes[-1], links[-1])
     return found + [2 * link + graph.ends[link].index(node) for node, link in corners]
 
 

@@ -39,7 +39,8 @@ class Fastest:
     def of_span(self, span: Path, closed: Collection[int] = ()) -> float:
         """The km of a span and its shortest protection route; inf if it has none."""
         graph = self._graph
-        km = graph.km_to(span[-1], graph.request(span, closed).conflicts)[span[0]]
+        request = graph.request(span, closed)
+        km = graph.km_to(request.target, request.conflicts)[request.source]
         return graph.path_km(span) + km if km <= graph.reach else inf
 
     def allows(self, working: Path, closed: Collection[int], allowance: float) -> bool:
@@ -55,7 +56,7 @@ class Fastest:
         limit = lane.max_restoration or options.max_restoration
         km = lane.restoration_km(graph.lengths) if limit and graph.lengths else None
         if km is not None and km > allowance_km(lane.max_restoration, options) + ROUNDING_KM:
-            source, target = graph.path(lane.ends)
+            source, target = graph.nodes(lane.ends)
             least = min(km, self.between(source, target, NONE_CLOSED).km)
             note = (
                 f"over the limit of {limit:g} ms: the least possible is "
@@ -81,8 +82,8 @@ class Fastest:
         moves = without(graph.moves_by_km, closed)
         left = distances(moves, graph.size, target)
 
-        def may_finish(path: Path, km: float) -> bool:
-            return km + left[path[-1]] <= min(graph.reach, best.km / 2)
+        def may_finish(node: int, _hops: int, km: float) -> bool:
+            return km + left[node] <= min(graph.reach, best.km / 2)
 
         for path in paths_in_order(moves, source, target, left, may_finish):
             if (km := self.of_span(path, closed)) < best.km:
@@ -92,7 +93,7 @@ class Fastest:
     def _by_link(self, source: int, target: int, closed: frozenset[int]) -> Least:
         """The path whose slowest hop is fastest, over hops with no detour only if it must."""
         graph = self._graph
-        times = [self.of_span(ends, closed) for ends in graph.ends]
+        times = [self.of_span(hop, closed) for hop in graph.hops]
 
         def path_within(most: float, excused: bool) -> Path | None:
             slow = (n for n, km in enumerate(times) if km > most and not (excused and km == inf))
@@ -100,7 +101,7 @@ class Fastest:
             found = shortest_path(moves, source, target, graph.km_to(target))
             if not found or found[0] > graph.reach:
                 return None
-            return (source, *(move[0] for move in found[1]))
+            return Path.along(source, found[1])
 
         for excused in False, True:
             best, untried = Least(inf, []), sorted({0, *times} - {inf})

@@ -1,4 +1,4 @@
-"""Choose the channels along a protection route whose nodes are settled."""
+"""Choose the channels along a protection route whose links are settled."""
 
 from __future__ import annotations
 
@@ -16,12 +16,12 @@ failure that it could no longer protect against, and is credited for each that i
 
 
 def sharable(spare: Spare, request: Request, node: int) -> dict[int, list[ChannelEnd]]:
-    """The spare channels at a node that a span may share, by the node that they lead to."""
+    """The spare channels at a node that a span may share, by link."""
     found: dict[int, list[ChannelEnd]] = defaultdict(list)
     conflicts, number = request.conflicts, request.number
     for end in spare.ends[node] if spare.graph.scheme.shares else ():
         if not end.dependencies & conflicts and number in (0, end.channel.number):
-            found[end.head].append(end)
+            found[end.channel.link].append(end)
     return found
 
 
@@ -49,7 +49,7 @@ class _Way(NamedTuple):
 _NO_WAY = _Way(inf, 0, ())
 
 
-def channels_along(spare: Spare, request: Request, nodes: Path) -> Proposal | None:
+def channels_along(spare: Spare, request: Request, path: Path) -> Proposal | None:
     """As few new channels as can be, and then few branch points: none, if the scheme has none."""
     graph, joined_to = spare.graph, spare.joined_to
     own = inf if graph.scheme.preconnects else 1
@@ -61,16 +61,15 @@ def channels_along(spare: Spare, request: Request, nodes: Path) -> Proposal | No
 
     # By the end at which the latest hop arrives, or None on a new channel.
     ways: dict[ChannelEnd | None, _Way] = {None: _Way(0, 0, ())}
-    for node, head in zip(nodes, nodes[1:]):
-        link = graph.link_to[node][head]
+    for node, link in zip(path.nodes, path.links):
         unjoined = [way for arrival, way in ways.items() if not joined_to(arrival)]
         forking = [way.branching(own + relying(arrival)) for arrival, way in ways.items()]
         fork = min(forking, key=_Way.rank, default=_NO_WAY)
         fresh = min([*unjoined, fork], key=_Way.rank)
         onward: dict[ChannelEnd | None, _Way] = {}
-        for end in sharable(spare, request, node)[head]:
+        for end in sharable(spare, request, node)[link]:
             choices = [fresh]
-            if node != nodes[0] and (others := joined_to(end)):
+            if node != path.nodes[0] and (others := joined_to(end)):
                 choices = [fork.branching(relying(end))]
                 for other in filter(ways.__contains__, others):
                     choices.append(ways[other].branching(not relying(end)))
@@ -80,4 +79,4 @@ def channels_along(spare: Spare, request: Request, nodes: Path) -> Proposal | No
             onward[None] = _Way(fresh.cost + graph.cost[link], fresh.penalty, (*fresh.ends, None))
         ways = onward
     best = min(ways.values(), key=_Way.rank, default=_NO_WAY)
-    return Proposal(best.cost, nodes, best.ends, request.number) if best.cost < inf else None
+    return Proposal(best.cost, path, best.ends, request.number) if best.cost < inf else None

@@ -10,8 +10,10 @@ from unicodedata import category
 from pxt.model import Demand, Network, Options, Plan, PxtError, Route, RoutedDemand, scheme_of
 from pxt.model.checker import check_plan
 from pxt.model.errors import suggestion
+from pxt.model.network import LinkId, NoSuchLink, link_id
 from pxt.model.route import GivenRoutes
 from pxt.model.schemes import SHARED_MESH, SchemeName
+from pxt.model.words import some
 from pxt.planning.batch import plan_in_order
 from pxt.planning.causes import NoRoom
 from pxt.planning.fitting import channels_along
@@ -37,8 +39,10 @@ def plan_from_routes(
 
     Args:
         routes: Pairs of a working and a protection route, each a list of nodes. The second may be
-            None. Give a list of pairs, a mapping from demand ids to pairs, or a function. That is
-            called with each demand in turn, and returns its pair, or None to block it.
+            None. Between two nodes that have several links, the list has the name of one, as in
+            ``["A", "east", "B"]``. Give a list of pairs, a mapping from demand ids to pairs, or a
+            function. That is called with each demand in turn, and returns its pair, or None to
+            block it.
         label: The plan's name in comparisons.
         scheme: How channels are shared: freely under ``shared-mesh``, with no branch point under
             ``pxt``, and not at all under ``dedicated``.
@@ -77,7 +81,7 @@ def plan_given(
 ) -> Plan:
     """The same for a list of entries. If the network has no demands, each entry is one."""
     for entry in entries:
-        _check_nodes(entry, network)
+        _routes_of(entry, network)
     if not network.demands:
         taken = {entry.id for entry in entries}
         ids = (name for n in range(2 * len(entries)) if (name := f"d{n + 1}") not in taken)
@@ -111,15 +115,56 @@ def _entry(pair: object, place: str, name: str | None = None) -> GivenRoutes:
     )
 
 
-def _check_nodes(entry: GivenRoutes, network: Network) -> None:
-    for route in entry.working, entry.protection:
-        for node in route or ():
-            if node not in network.nodes:
-                hint = suggestion(node, network.nodes)
-                raise PxtError(f'{entry.place}: "{node}" is not a node.{hint}')
-        if route is not None and len(route) < 2:
-            advice = ". For no protection, give none at all" * (route is entry.protection)
-            raise PxtError(f"{entry.place}: a route needs at least two nodes{advice}")
+def _routes_of(entry: GivenRoutes, network: Network) -> list[Route]:
+    """The working route, and the protection route if there is one, both on channel 1."""
+    routes = []
+    for words in entry.working, entry.protection:
+        if words is not None:
+            try:
+                routes.append(_route(words, network))
+            except PxtError as error:
+                raise PxtError(f"{entry.place}: {error}") from None
+            if len(words) < 2:
+                advice = ". For no protection, give none at all" * (words is entry.protection)
+                raise PxtError(f"{entry.place}: a route needs at least two nodes{advice}")
+    return routes
+
+
+def _route(words: Sequence[str], network: Network) -> Route:
+    """Read a list of nodes, in which a link's name may stand between two of them."""
+    nodes: list[str] = []
+    links: list[LinkId] = []
+    label = None
+    for word, following in zip(words, (*words[1:], "")):
+        among = network.links_between(nodes[-1], following) if nodes and not label else []
+        labels = [link.label for link in among]
+        # A word that names both a node and a link is the link only where one must be named.
+        if word in labels and (word not in network.nodes or len(labels) > 1):
+            label = word
+            continue
+        if word not in network.nodes:
+            if len(labels) > 1:
+                names = some([f'"{name}"' for name in labels], 20)
+                raise PxtError(
+                    f'"{word}" is neither a node nor a link between {nodes[-1]} and {following}. '
+                    f"Their links are {names}."
+                )
+            raise PxtError(f'"{word}" is not a node.{suggestion(word, network.nodes)}')
+        if nodes:
+            links.append(_link(network, nodes[-1], word, label))
+        nodes.append(word)
+        label = None
+    return Route.over(nodes, links, [1] * len(links))
+
+
+def _link(network: Network, a: str, b: str, label: str | None) -> LinkId:
+    try:
+        return network.find_link((a, b, label) if label else (a, b)).id
+    except NoSuchLink:
+        return link_id(a, b)  # which the checker reports, with the demand and the route
+    except PxtError as error:
+        example = ", ".join((a, network.links_between(a, b)[0].label, b))
+        raise PxtError(f"{error} Put it between the nodes, as in [{example}].") from None
 
 
 def _matched(
@@ -166,21 +211,19 @@ class _GivenPlanner(Planner):
             )
         super().__init__(network, options)
         self._ask, self._sound = ask, set[object]()
-        self._router = self._given = _GivenRouter(
-            self._graph, self._channels.spare, self._channels.load
-        )
+        channels = self._allocator.channels
+        self._given = _GivenRouter(self._graph, channels.spare, channels.load)
+        self._allocator.router = self._given
 
     def add(self, demand: Demand, **_: object) -> tuple[RoutedDemand, ...]:
         if (entry := self._ask(demand)) is None:
             raise NoRoom("no route was given")
-        _check_nodes(entry, self.network)
         routes = [
-            nodes[:: -1 if nodes[0] == demand.ends[1] else 1]
-            for nodes in (entry.working, entry.protection)
-            if nodes
+            route.reversed() if route.nodes[0] == demand.ends[1] else route
+            for route in _routes_of(entry, self.network)
         ]
         if (key := (demand.ends, *routes)) not in self._sound:
-            working, *spare = (Route(nodes, (1,) * (len(nodes) - 1)) for nodes in routes)
+            working, *spare = routes
             alone = RoutedDemand(
                 demand.id, demand.ends, working, next(iter(spare), None), cause="-"
             )
@@ -200,7 +243,7 @@ class _GivenRouter(Router):
         self, source: int, target: int, width: int, avoid: frozenset[int], *_: object, **__: object
     ) -> Choice:
         working = self.routes[0]
-        has_room = self._closed(avoid, width).isdisjoint(self._graph.links(working))
+        has_room = self._closed(avoid, width).isdisjoint(working.links)
         if not (has_room and self._can_work(working, width)):
             raise NoRoom("no room on the working route that was given")
         return Choice(working, 0, None)
@@ -209,8 +252,8 @@ class _GivenRouter(Router):
         request = self._graph.request(span)
         numbers = self._spare.numbers() if self._graph.options.continuity else [0]
         found = (
-            channels_along(self._spare, request._replace(number=number), nodes)
-            for nodes in self.routes[1:]
+            channels_along(self._spare, request._replace(number=number), path)
+            for path in self.routes[1:]
             for number in numbers
         )
         return min(filter(None, found), key=lambda one: one.cost, default=None)

@@ -3,18 +3,48 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence
+from itertools import repeat
 from math import inf
 from typing import NamedTuple
 
-from pxt.model import LinkId, Network, Options, PxtError, link_id, scheme_of
+from pxt.model import LinkId, Network, Options, PxtError, Route, link_id, link_label, scheme_of
 from pxt.model.limits import lengths_under, link_costs, reach_km
+from pxt.model.network import given_name
 from pxt.planning.shortest_paths import Move, distances
-
-Path = tuple[int, ...]
-"""Node numbers."""
 
 _NEXT_DOOR = 1e-10
 """Km, for a link of no length, so that a search by km never goes in circles."""
+
+
+class Path(NamedTuple):
+    """Nodes by number, and the link from each to the next: two nodes may have several."""
+
+    nodes: tuple[int, ...]
+    links: tuple[int, ...]
+
+    @classmethod
+    def along(cls, source: int, moves: Sequence[Move]) -> Path:
+        """From moves that are tagged with their links."""
+        return cls((source, *(move[0] for move in moves)), tuple(move[3] for move in moves))
+
+    @property
+    def ends(self) -> tuple[int, int]:
+        return self.nodes[0], self.nodes[-1]
+
+    def starting_at(self, end: int) -> Path:
+        return self if self.nodes[0] == end else self.reversed()
+
+    def reversed(self) -> Path:
+        return Path(self.nodes[::-1], self.links[::-1])
+
+    def part(self, first: int, last: int | None = None) -> Path:
+        """From the node at one position to that at another, or to the end."""
+        last = len(self.links) if last is None else last
+        return Path(self.nodes[first : last + 1], self.links[first:last])
+
+    def then(self, other: Path) -> Path:
+        """This path, and one that starts where it ends."""
+        return Path(self.nodes + other.nodes[1:], self.links + other.links)
 
 
 class Request(NamedTuple):
@@ -46,18 +76,24 @@ class Graph:
     3. a link is on a working route, or is a channel's own
     4. a link is a channel's own; only links that are to be avoided conflict with this
     5. a risk is on a working route, or on a channel's own link
+
+    Attributes:
+        hops: each link as a path.
+        links_at: for each node, the far end of each of its links, by link.
     """
 
     def __init__(self, network: Network, options: Options) -> None:
         self.scheme = scheme_of(options)
         self.options = options
+        self._network = network
         self.node_disjoint = options.disjoint == "node" and options.scope == "path"
         self.names = list(network.nodes)
         self.number = {name: n for n, name in enumerate(self.names)}
         self.size = len(self.names)
         self.link_ids = [link.id for link in network.links]
         self.link_number = {link: n for n, link in enumerate(self.link_ids)}
-        self.ends = [(self.number[a], self.number[b]) for a, b in self.link_ids]
+        self.ends = [(self.number[a], self.number[b]) for a, b, *_ in self.link_ids]
+        self.hops = [Path(ends, (link,)) for link, ends in enumerate(self.ends)]
         self.lengths = lengths = lengths_under(network, options)
         self.km = [lengths.km[link] if lengths else 0.0 for link in self.link_ids]
         self.reach = reach_km(options)
@@ -65,9 +101,15 @@ class Graph:
         self.mean_cost = sum(self.cost) / max(1, len(self.cost))
         self.capacity = [link.channels for link in network.links]
         self.parallel = [link.parallel for link in network.links]
-        self.link_to: list[dict[int, int]] = [{} for _ in self.names]
-        for link, (a, b) in enumerate(self.ends):
-            self.link_to[a][b] = self.link_to[b][a] = link
+        self.links_at: list[dict[int, int]] = [{} for _ in self.names]
+        self._link_names = list(map(given_name, self.link_ids))
+        self._has_names = any(self._link_names)
+        self._link_of_step: dict[tuple[str, str, str | None], int] = {}
+        for link in self.link_number.values():
+            for tail, head in self.ends[link], self.ends[link][::-1]:
+                self.links_at[tail][link] = head
+                step = self.names[tail], self.names[head], self._link_names[link]
+                self._link_of_step[step] = link
 
         self.risks: dict[str, list[int]] = {}
         for link, details in enumerate(network.links):
@@ -93,22 +135,30 @@ class Graph:
         return [
             [
                 (head, length[link], 1 << head, link, self.km[link], self.link_dependencies[link])
-                for head, link in links.items()
+                for link, head in links.items()
             ]
-            for links in self.link_to
+            for links in self.links_at
         ]
 
-    def path(self, names: Iterable[str]) -> Path:
-        return tuple(self.number[name] for name in names)
+    def nodes(self, names: Iterable[str]) -> tuple[int, ...]:
+        return tuple(map(self.number.__getitem__, names))
 
-    def links(self, path: Sequence[int]) -> list[int]:
-        return [self.link_to[a][b] for a, b in zip(path, path[1:])]
+    def path(self, route: Route) -> Path:
+        names = [name or None for name in route.via] if route.via else repeat(None)
+        steps = zip(route.nodes, route.nodes[1:], names)
+        return Path(self.nodes(route.nodes), tuple(map(self._link_of_step.__getitem__, steps)))
 
-    def length(self, path: Sequence[int]) -> float:
-        return sum(self.cost[link] for link in self.links(path))
+    def route(self, path: Path, channels: Iterable[int]) -> Route:
+        nodes = tuple(map(self.names.__getitem__, path.nodes))
+        if not self._has_names:
+            return Route(nodes, tuple(channels))
+        return Route.over(nodes, map(self.link_ids.__getitem__, path.links), channels)
 
-    def path_km(self, path: Sequence[int]) -> float:
-        return sum(self.km[link] for link in self.links(path))
+    def length(self, path: Path) -> float:
+        return sum(map(self.cost.__getitem__, path.links))
+
+    def path_km(self, path: Path) -> float:
+        return sum(map(self.km.__getitem__, path.links))
 
     def km_to(self, target: int, conflicts: int = 0) -> list[float]:
         """The least km from each node, over the links that have none of the ``conflicts``."""
@@ -129,15 +179,25 @@ class Graph:
         return [request.km - km for km in self.km_to(request.target, request.conflicts)]
 
     def link_set(self, links: Iterable[LinkId]) -> frozenset[int]:
-        """The numbers of links given by their ends, either way round."""
-        try:
-            return frozenset(self.link_number[link_id(a, b)] for a, b in links)
-        except KeyError as error:
-            raise PxtError(f"There is no link {'-'.join(error.args[0])}.") from None
+        """The numbers of links given by their ids, with the ends either way round.
+
+        Raises:
+            PxtError: One is not a link, or is only the ends of several.
+        """
+        return frozenset([self._number_of(link_id(*link)) for link in links])
+
+    def _number_of(self, link: LinkId) -> int:
+        if link in self.link_number:
+            return self.link_number[link]
+        if not self._network.links_between(*link[:2]):
+            raise PxtError(f"There is no link {link_label(link)}.")
+        return self.link_number[self._network.find_link(link).id]
 
     def spans(self, working: Path) -> list[Path]:
         """The stretches of a working path that are protected one by one."""
-        return list(zip(working, working[1:])) if self.options.scope == "link" else [working]
+        if self.options.scope == "path":
+            return [working]
+        return [working.part(at, at + 1) for at in range(len(working.links))]
 
     def conflicts_at_end(self, node: int) -> int:
         """The conflicts that every span which ends at this node has."""
@@ -149,11 +209,11 @@ class Graph:
         For the working route A-B-C, a channel conflicts if it touches B, if it protects a route
         that touches B, or if it protects a route that has A or C inside it.
         """
-        dependencies = 0
+        (nodes, links), dependencies = span, 0
         # Each link of a longer span has a node inside the span, which says the same in a much
         # shorter mask.
-        by_link = len(span) == 2 or not self.node_disjoint
-        for link in self.links(span) if by_link or self.risks else ():
+        by_link = len(links) == 1 or not self.node_disjoint
+        for link in links if by_link or self.risks else ():
             dependencies |= self._risks_of[link]
             if by_link:
                 dependencies |= 1 << (self._link + link)
@@ -161,12 +221,12 @@ class Graph:
         if self.node_disjoint:
             # Two spans clash if a node inside one is anywhere on the other; a common end is fine.
             inside = 0
-            for node in span[1:-1]:
+            for node in nodes[1:-1]:
                 inside |= 1 << node
-            touched = inside | 1 << span[0] | 1 << span[-1]
+            touched = inside | 1 << nodes[0] | 1 << nodes[-1]
             dependencies |= touched | inside << self._inside
             conflicts |= inside | touched << self._inside
         for link in avoid:
             conflicts |= 1 << (self._own_link + link)
         km = self.reach if allowance == inf else min(self.reach, allowance - self.path_km(span))
-        return Request(span[0], span[-1], dependencies, conflicts, km)
+        return Request(nodes[0], nodes[-1], dependencies, conflicts, km)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from math import inf
@@ -21,7 +20,7 @@ class Proposal(NamedTuple):
     """
 
     cost: float
-    nodes: Path
+    path: Path
     ends: Sequence[Optional[ChannelEnd]]
     number: int = 0
 
@@ -30,30 +29,33 @@ def proposal(
     request: Request, cost: float, moves: list[Move], back: Sequence[Move] = ()
 ) -> Proposal:
     """Expand the moves that a search found from the source, and any ``back`` from the target."""
-    nodes, ends = _expand(request.source, request.target, moves)
+    nodes, links, ends = _expand(request.source, request.target, moves)
     if back:
-        last_nodes, last_ends = _expand(request.target, request.source, back)
+        last_nodes, last_links, last_ends = _expand(request.target, request.source, back)
         nodes += last_nodes[-2::-1]
+        links += last_links[::-1]
         ends += [end and end.far for end in reversed(last_ends)]
-    return Proposal(cost, tuple(nodes), ends, request.number)
+    return Proposal(cost, Path(tuple(nodes), tuple(links)), ends, request.number)
 
 
 def _expand(
     source: int, target: int, moves: Iterable[Move]
-) -> tuple[list[int], list[ChannelEnd | None]]:
-    """A move is tagged with a link, or with a piece's first end."""
-    nodes = [source]
+) -> tuple[list[int], list[int], list[ChannelEnd | None]]:
+    """The nodes, links and ends of moves that are tagged with a link, or a piece's first end."""
+    nodes, links = [source], []
     ends: list[ChannelEnd | None] = []
     for head, _, _, tag, _, _ in moves:
         if isinstance(tag, int):
             nodes.append(head)
+            links.append(tag)
             ends.append(None)
             continue
         while tag and nodes[-1] != target:
             nodes.append(tag.head)
+            links.append(tag.channel.link)
             ends.append(tag)
             tag = tag.onward
-    return nodes, ends
+    return nodes, links, ends
 
 
 class Prices(NamedTuple):
@@ -114,7 +116,7 @@ class Spare:
         self.least_exit = min(2 * joining, (1 - prices.balance) * min(graph.cost, default=0))
         # With branch points, channels form no trails.
         self._joined = graph.scheme.preconnects
-        self._joints: dict[ChannelEnd, Counter[ChannelEnd]] = {}
+        self._joints: dict[ChannelEnd, dict[ChannelEnd, int]] = {}
         for link in range(len(self.free)):
             self.take(link, 0)
 
@@ -128,13 +130,16 @@ class Spare:
         """In a mesh. On a trail an end has only its ``peer``."""
         for before, after in zip(route, route[1:]):
             for one, other in (before.far, after), (after, before.far):
-                counts = self._joints.pop(one, Counter()) + Counter({other: change})
-                if counts:
-                    self._joints[one] = counts
+                counts = self._joints.setdefault(one, {})
+                counts[other] = counts.get(other, 0) + change
+                if not counts[other]:
+                    del counts[other]
+                if not counts:
+                    del self._joints[one]
 
-    def _new_channel(self, node: int, head: int, number: int) -> ChannelEnd:
+    def _new_channel(self, node: int, link: int, number: int) -> ChannelEnd:
         graph = self.graph
-        link = graph.link_to[node][head]
+        head = graph.links_at[node][link]
         channel = SpareChannel(link, graph.km[link], number)
         near = ChannelEnd(node, head, channel, graph.link_dependencies[link])
         far = ChannelEnd(head, node, channel, graph.link_dependencies[link])
@@ -142,15 +147,15 @@ class Spare:
         return near
 
     def add(
-        self, dependencies: int, nodes: Path, ends: Sequence[ChannelEnd | None], number: int = 0
+        self, dependencies: int, path: Path, ends: Sequence[ChannelEnd | None], number: int = 0
     ) -> list[ChannelEnd]:
         """Lay a protection route, and return the end that each hop leaves by.
 
         New channels get ``number``. Passing the result back after :meth:`remove` undoes that.
         """
         route = [
-            end or self._new_channel(nodes[at], nodes[at + 1], number)
-            for at, end in enumerate(ends)
+            end or self._new_channel(node, link, number)
+            for end, node, link in zip(ends, path.nodes, path.links)
         ]
         arrival, stale, sharing = None, self.tails.stale, self._sharing
         for end in route:

@@ -7,13 +7,10 @@ from functools import lru_cache
 from heapq import heappop, heappush
 from itertools import islice
 from math import inf
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from pxt.planning.graph import Graph, Path
 from pxt.planning.shortest_paths import Move, distances, shortest_path
-
-if TYPE_CHECKING:
-    import networkx as nx
 
 LONGER_PATHS = 24
 """Paths tried in order of length once the shortest disjoint pair has failed too."""
@@ -22,6 +19,7 @@ PARTIAL_PATHS = 5000
 """Where :func:`paths_in_order` gives up."""
 
 Moves = Callable[[int], list[Move]]
+_Numbers = tuple[int, ...]
 
 
 def without(moves: Sequence[list[Move]], closed: Collection[int]) -> Moves:
@@ -102,18 +100,19 @@ class ShortestPaths:
             return
         links, nodes = load or self._no_load
         crowding = towards.least_crowding(source, links, nodes) if load else nodes
-        heap: list[tuple[float, int, int, Path]] = [(0, 0, 0, (source,))]
+        heap: list[tuple[float, int, int, _Numbers, _Numbers]] = [(0, 0, 0, (source,), ())]
         made = 0
         while heap:
-            _, _, so_far, path = heappop(heap)
-            if path[-1] == target:
-                yield path
+            _, _, so_far, passed, over = heappop(heap)
+            if passed[-1] == target:
+                yield Path(passed, over)
                 continue
-            for head, link in reversed(towards[path[-1]]):
-                if head not in path:
+            for head, link in reversed(towards[passed[-1]]):
+                if head not in passed:
                     made += 1
                     more = so_far + links[link] ** 2 + nodes[head] ** 2
-                    heappush(heap, (more + crowding[head], -made, more, (*path, head)))
+                    onward = more + crowding[head], -made, more, (*passed, head), (*over, link)
+                    heappush(heap, onward)
 
     def within(
         self, source: int, target: int, closed: frozenset[int], hops: float = inf, km: float = inf
@@ -122,8 +121,8 @@ class ShortestPaths:
         graph = self._graph
         hops_to, km_to = self._hops_to(target), graph.km_to(target)
 
-        def may_finish(path: Path, so_far: float) -> bool:
-            return len(path) - 1 + hops_to[path[-1]] <= hops and so_far + km_to[path[-1]] <= km
+        def may_finish(node: int, hops_so_far: int, km_so_far: float) -> bool:
+            return hops_so_far + hops_to[node] <= hops and km_so_far + km_to[node] <= km
 
         left = self._towards(target, closed).left
         return paths_in_order(without(graph.moves, closed), source, target, left, may_finish)
@@ -134,37 +133,68 @@ def paths_in_order(
     source: int,
     target: int,
     left: Sequence[float],
-    may_finish: Callable[[Path, float], bool],
+    may_finish: Callable[[int, int, float], bool],
 ) -> Iterator[Path]:
     """Simple paths, shortest first. ``left`` is each node's distance from the target.
 
-    ``may_finish`` is asked about each partial path and its km. NetworkX can list paths in order
-    too, but cannot drop those that have already gone too far.
+    ``may_finish`` is asked about each partial path: its last node, hops and km. NetworkX can list
+    paths in order too, but cannot drop those that have already gone too far.
     """
-    heap: list[tuple[float, int, float, float, Path]] = [(0, 0, 0, 0, (source,))]
+    heap: list[tuple[float, int, float, float, _Numbers, _Numbers]] = [(0, 0, 0, 0, (source,), ())]
     made = 0
     while heap and made < PARTIAL_PATHS:
-        _, _, length, km, path = heappop(heap)
-        if path[-1] == target:
-            yield path
+        _, _, length, km, nodes, links = heappop(heap)
+        if nodes[-1] == target:
+            yield Path(nodes, links)
             continue
-        for head, step, _, _, farther, _ in moves(path[-1]):
-            if head not in path and may_finish(longer := (*path, head), km + farther):
+        for head, step, _, link, farther, _ in moves(nodes[-1]):
+            if head not in nodes and may_finish(head, len(nodes), km + farther):
                 made += 1
-                heappush(
-                    heap, (length + step + left[head], -made, length + step, km + farther, longer)
-                )
+                rank = length + step + left[head], -made
+                heappush(heap, (*rank, length + step, km + farther, (*nodes, head), (*links, link)))
 
 
-def as_networkx(graph: Graph, closed: Collection[int]) -> nx.Graph[int]:
-    import networkx as nx
+class SimpleGraph:
+    """For those algorithms of NetworkX that allow only one edge between two nodes.
 
-    result: nx.Graph[int] = nx.Graph()
-    result.add_nodes_from(range(graph.size))
-    for link, (a, b) in enumerate(graph.ends):
-        if link not in closed:
-            result.add_edge(a, b, weight=graph.cost[link])
-    return result
+    Each further link between two nodes has a node of its own in the middle.
+    """
+
+    def __init__(self, graph: Graph, closed: Collection[int] = ()) -> None:
+        import networkx as nx
+
+        self._size = graph.size
+        self._link: dict[tuple[int, int], int] = {}
+        self._simple: nx.Graph[int] = nx.Graph()
+        self._simple.add_nodes_from(range(graph.size))
+        for link, (a, b) in enumerate(graph.ends):
+            if link in closed:
+                continue
+            if (a, b) in self._link:
+                nx.add_path(self._simple, (a, graph.size + link, b), weight=graph.cost[link] / 2)
+            else:
+                self._simple.add_edge(a, b, weight=graph.cost[link])
+                self._link[a, b] = self._link[b, a] = link
+
+    def paths(self, source: int, target: int) -> Iterator[Path]:
+        """Every simple path, cheapest first."""
+        import networkx as nx
+
+        return map(self._path, nx.shortest_simple_paths(self._simple, source, target, "weight"))
+
+    def cycles(self) -> Iterator[Path]:
+        """Every simple cycle, as a path that ends where it starts."""
+        import networkx as nx
+
+        for nodes in nx.simple_cycles(self._simple):
+            start = int(nodes[0] >= self._size)
+            yield self._path(nodes[start:] + nodes[: start + 1])
+
+    def _path(self, nodes: list[int]) -> Path:
+        size = self._size
+        steps = zip(nodes, nodes[1:])
+        links = [self._link[a, b] if b < size else b - size for a, b in steps if a < size]
+        return Path(tuple([node for node in nodes if node < size]), tuple(links))
 
 
 def longer_paths(graph: Graph, source: int, target: int, closed: Collection[int]) -> Iterator[Path]:
@@ -173,10 +203,7 @@ def longer_paths(graph: Graph, source: int, target: int, closed: Collection[int]
     yield from pair
     # A disjoint pair can still share a risk, and no fast method is known for that case.
     if pair and graph.risks:
-        import networkx as nx
-
-        paths = nx.shortest_simple_paths(as_networkx(graph, closed), source, target, "weight")
-        yield from map(tuple, islice(paths, LONGER_PATHS))
+        yield from islice(SimpleGraph(graph, closed).paths(source, target), LONGER_PATHS)
 
 
 def disjoint_pair(
@@ -192,29 +219,36 @@ def disjoint_pair(
     shortest = shortest_path(moves, source, target, left)
     if not shortest:
         return []
-    first = [source, *(move[0] for move in shortest[1])]
-    before, used = dict(zip(first[1:], first)), set(graph.links(first))
-    inside = set(first[1:-1] if graph.node_disjoint else ())
+    first = Path.along(source, shortest[1])
+    steps = list(zip(first.nodes, first.nodes[1:], first.links))
+    back: dict[int, Move] = {head: (tail, 0, 0, link, 0, 0) for tail, head, link in steps}
+    used, inside = set(first.links), set(first.nodes[1:-1] if graph.node_disjoint else ())
 
     def residual(state: int) -> list[Move]:
         """From ``size`` up, a state is a node of the first path that can only be left backwards."""
         node = state % size
-        found: list[Move] = [(before[node], 0, 0, None, 0, 0)] if node in before else []
+        found = [back[node]] if node in back else []
+        # Going back by a parallel link is never better than undoing the hop.
+        before = found[0][0] if found else None
         for head, length, _, link, _, _ in moves(node) if state < size else ():
-            if link not in used:
+            if link not in used and head != before:
                 detour = max(0, length + left[head] - left[node])
-                found.append((head + size * (head in inside), detour, 0, None, 0, 0))
+                found.append((head + size * (head in inside), detour, 0, link, 0, 0))
         return found
 
     other = shortest_path(residual, source, target, [0] * 2 * size)
     if not other:
         return []
-    second = [source, *(move[0] % size for move in other[1])]
-    hops = [*zip(first, first[1:]), *zip(second, second[1:])]
-    hops = [(a, b) for a, b in hops if (b, a) not in hops]
-    pair = [[source], [source]]
-    for path in pair:
-        while path[-1] != target:
-            hops.remove(hop := next(hop for hop in hops if hop[0] == path[-1]))
-            path.append(hop[1])
-    return sorted(map(tuple, pair), key=graph.path_km if by_km else graph.length)
+    states, links = Path.along(source, other[1])
+    steps += [(a % size, b % size, link) for a, b, link in zip(states, states[1:], links)]
+    undone = used.intersection(links)
+    steps = [step for step in steps if step[2] not in undone]
+    pair = []
+    for _ in range(2):
+        nodes, over = [source], []
+        while nodes[-1] != target:
+            steps.remove(step := next(step for step in steps if step[0] == nodes[-1]))
+            nodes.append(step[1])
+            over.append(step[2])
+        pair.append(Path(tuple(nodes), tuple(over)))
+    return sorted(pair, key=graph.path_km if by_km else graph.length)

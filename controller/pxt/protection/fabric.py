@@ -37,6 +37,8 @@ class End(NamedTuple):
     @property
     def behind(self) -> End | None:
         """The end of the circuit's next span at this node; None if the client is next."""
+        if self.span.is_temporary:
+            return None
         spans = self.span.circuit.spans
         index = self.span.index + (1 if self.side else -1)
         return End(spans[index], -1 - self.side) if 0 <= index < len(spans) else None
@@ -109,7 +111,7 @@ class Fabric:
 
     def inlets_at(self, node: str, selection: Selection) -> list[Inlet]:
         """Every inlet in use at a node."""
-        active = [(node, hop) for hop in selection.listening if node in hop[0]]
+        active = [(node, hop) for hop in selection.listening if node in hop[0][:2]]
         return [*active, *self._in_use.get(node, ())]
 
     def inlets_of(self, circuit: Circuit) -> list[Inlet]:

@@ -92,8 +92,9 @@ def _heard(one: Switchover, cut: Set[LinkId], delays: Delays) -> float:
     """When the controller acts on the cut."""
     links = [link for link in one.working.links if link in cut]
     # Of a failed node's links, only the far ends are there to report.
-    ends = [node for link in links for node in link if sum(node in k for k in cut) == 1]
-    return delays.hold_off + min(delays.control.get(node, 0) for node in ends or links[0])
+    pairs = {link[:2] for link in cut}
+    ends = [node for link in links for node in link[:2] if sum(node in p for p in pairs) == 1]
+    return delays.hold_off + min(delays.control.get(node, 0) for node in ends or links[0][:2])
 
 
 def _one_way(

@@ -1,15 +1,18 @@
-"""Reactive rerouting, the usual SDN answer: find a route once the failure is known."""
+"""Finds a route once the failure is known: for the reroute scheme, and as a temporary route."""
 
 from __future__ import annotations
 
-from collections.abc import Set
+import contextlib
+from collections import Counter
+from collections.abc import Iterable, Iterator, Set
 from math import inf
 
-from pxt.model import Channel, LinkId, Network, Options, Route, link_id
+from pxt.model import Channel, LinkId, Network, Options, Route
 from pxt.model.distance import lengths_of
 from pxt.model.limits import allowance_km, link_costs, reach_km
 
 _NO_LIMITS = Options()
+_MOST_TREES = 1000
 
 
 class Rerouter:
@@ -18,75 +21,124 @@ class Rerouter:
     def __init__(self, network: Network, options: Options = _NO_LIMITS) -> None:
         self.options = options
         self._last: dict[LinkId, int] = {}
-        self._used: dict[LinkId, set[int]] = {}
+        self._used: dict[LinkId, Counter[int]] = {}
         self.set_network(network)
 
     def set_network(self, network: Network) -> None:
-        import networkx as nx  # here, so that only this scheme pays for it, and not in a failover
+        import networkx as nx  # here, so that planning alone never pays for it, nor a failover
 
         self._search = nx.dijkstra_predecessor_and_distance
         lengths = lengths_of(network)
         self._km = {link.id: lengths.km[link.id] if lengths else 0 for link in network.links}
+        self._measures = {
+            "cost": dict(zip((k.id for k in network.links), link_costs(network, self.options))),
+            # A link of no length must still lead somewhere, or next hops could form a loop.
+            "km": {link: km or 1e-9 for link, km in self._km.items()},
+        }
         self._graph: nx.Graph[str] = nx.Graph()
         self._graph.add_nodes_from(network.nodes)
-        for link, cost in zip(network.links, link_costs(network, self.options)):
-            # A link of no length must still lead somewhere, or next hops could form a loop.
-            self._graph.add_edge(*link.ends, cost=cost, km=self._km[link.id] or 1e-9)
-        self._network = network
-        self._down: Set[LinkId] = frozenset()
-        self._trees: dict[tuple[str, str], dict[str, str]] = {}
-        self._used = {link.id: self._used.get(link.id, set()) for link in network.links}
+        for link in network.links:
+            self._graph.add_edge(*link.ends)
+            self._graph.edges[link.ends].setdefault("links", []).append(link.id)
+        self._size = {link.id: link.channels for link in network.links}
+        self._trees: dict[tuple[str, str, frozenset[LinkId]], dict[str, str]] = {}
+        self._used = {link: self._used.get(link) or Counter() for link in self._size}
+        self.full = {link for link, size in self._size.items() if len(self._used[link]) >= size}
+        """The links that have no channel free."""
 
-    def take(self, hops: tuple[Channel, ...]) -> None:
+    def take(self, hops: Iterable[Channel]) -> None:
+        """A channel that has been taken twice must be freed twice."""
         for link, number in hops:
-            self._used[link].add(number)
+            self._used[link][number] += 1
+            if len(self._used[link]) >= self._size[link]:
+                self.full.add(link)
 
-    def free(self, hops: tuple[Channel, ...]) -> None:
+    def free(self, hops: Iterable[Channel]) -> None:
         for link, number in hops:
-            self._used[link].discard(number)
+            if (left := self._used[link].pop(number, 0) - 1) > 0:
+                self._used[link][number] = left
+            else:
+                self.full.discard(link)
 
-    def route(self, source: str, target: str, down: Set[LinkId], km: float = inf) -> Route | None:
-        """Find a route and take its channels. One search serves all routes to a target.
+    def is_free(self, channel: Channel) -> bool:
+        link, number = channel
+        return 0 < number <= self._size[link] and number not in self._used[link]
+
+    def claim(self, route: Route) -> bool:
+        """Take the channels of a route that was found earlier, if they are all free."""
+        if is_free := all(map(self.is_free, route.hops)):
+            self.take(route.hops)
+            self._last.update(route.hops)
+        return is_free
+
+    @contextlib.contextmanager
+    def trial(self) -> Iterator[list[Route]]:
+        """Afterwards, all is as if the routes that were put in the list had not been found."""
+        last, routes = dict(self._last), list[Route]()
+        yield routes
+        self.free(hop for route in routes for hop in route.hops)
+        self._last = last
+
+    def route(
+        self, source: str, target: str, down: Set[LinkId], km: float = inf, *, anyhow: bool = False
+    ) -> Route | None:
+        """Find a route and take its channels.
 
         If the cheapest is longer than ``km`` or out of reach, it is the shortest in km. There is
-        none if that is out of reach too, or if under continuity no one number is free on either.
+        none if that is out of reach too, or if under continuity no one number is free on either,
+        unless it is wanted ``anyhow``.
         """
-        links = self._network.links_by_id
-        avoid = down | {
-            link for link, used in self._used.items() if len(used) >= links[link].channels
-        }
-        if avoid != self._down:
-            self._down, self._trees = avoid, {}
-        found = None
+        avoid, found = frozenset(down | self.full), None
         for measure in "cost", "km":
-            nodes = self._path(source, target, measure)
-            way = list(map(link_id, nodes, nodes[1:]))
-            length = sum(map(self._km.__getitem__, way))
-            if way and length <= reach_km(self.options) and (channels := self._channels(way)):
-                found = Route(nodes, channels)
+            nodes, way = self.path(source, target, avoid, measure)
+            if not way:
+                return None
+            length = self._length(way)
+            if length <= reach_km(self.options) and (channels := self._channels(way)):
+                found = Route.over(nodes, way, channels)
                 if length <= km:
                     break
+        if anyhow and not found:
+            found = Route.over(nodes, way, map(self._channel, way))
         if found:
             self.take(found.hops)
         return found
 
-    def instead_of(self, working: Route, down: Set[LinkId], limit: float | None) -> Route | None:
+    def instead_of(
+        self, working: Route, down: Set[LinkId], limit: float | None, *, anyhow: bool = False
+    ) -> Route | None:
         """As ``route``, within what a demand's ``max_restoration``, or else the plan's, leaves."""
-        km = allowance_km(limit, self.options) - sum(map(self._km.__getitem__, working.links))
-        return self.route(working.nodes[0], working.nodes[-1], down, km)
+        km = allowance_km(limit, self.options) - self._length(working.links)
+        return self.route(working.nodes[0], working.nodes[-1], down, km, anyhow=anyhow)
 
-    def _path(self, source: str, target: str, measure: str) -> tuple[str, ...]:
-        if (target, measure) not in self._trees:
-            self._trees[target, measure] = self._tree(target, measure)
-        towards, nodes = self._trees[target, measure], [source]
+    def keeps_limits(self, working: Route, route: Route, limit: float | None) -> bool:
+        km = allowance_km(limit, self.options) - self._length(working.links)
+        is_converted = self.options.continuity and len({*route.channels}) > 1
+        return not is_converted and self._length(route.links) <= min(km, reach_km(self.options))
+
+    def path(
+        self, source: str, target: str, avoid: frozenset[LinkId], measure: str = "cost"
+    ) -> tuple[list[str], list[LinkId]]:
+        """The nodes and links of a shortest path. One search serves all paths to a target."""
+        if (key := (target, measure, avoid)) not in self._trees:
+            if len(self._trees) >= _MOST_TREES:
+                self._trees.clear()
+            self._trees[key] = self._tree(*key)
+        towards, nodes, links = self._trees[key], [source], []
         while nodes[-1] != target and source in towards:
+            between = self._graph.adj[nodes[-1]][towards[nodes[-1]]]["links"]
+            usable = (link for link in between if link not in avoid)
+            links.append(min(usable, key=self._measures[measure].__getitem__))
             nodes.append(towards[nodes[-1]])
-        return tuple(nodes)
+        return nodes, links
+
+    def _length(self, links: Iterable[LinkId]) -> float:
+        return sum(map(self._km.__getitem__, links))
 
     def _channels(self, way: list[LinkId]) -> tuple[int, ...]:
         if not self.options.continuity:
             return tuple(map(self._channel, way))
-        count = min(self._network.links_by_id[link].channels for link in way)
+        count = min(self._size[link] for link in way)
         start = self._last.get(way[0], 1) - 2  # in the same order as below
         for number in ((start - step) % count + 1 for step in range(count)):
             if all(number not in self._used[link] for link in way):
@@ -97,7 +149,7 @@ class Rerouter:
     def _channel(self, link: LinkId) -> int:
         # Downwards from the top, away from the planner's numbers, and round the whole range, so
         # that a new route does not meet the rules of the one it replaces.
-        count = self._network.links_by_id[link].channels
+        count = self._size[link]
         number = self._last.get(link, 1)
         while True:
             number = number - 1 or count
@@ -105,11 +157,16 @@ class Rerouter:
                 self._last[link] = number
                 return number
 
-    def _tree(self, root: str, measure: str) -> dict[str, str]:
+    def _tree(self, root: str, measure: str, avoid: Set[LinkId]) -> dict[str, str]:
         """Each node's next hop on a shortest route to the root."""
+        lengths = self._measures[measure]
 
-        def cost(a: str, b: str, link: dict[str, float]) -> float | None:
-            return None if link_id(a, b) in self._down else link[measure]
+        def cost(_a: str, _b: str, edge: dict[str, list[LinkId]]) -> float | None:
+            least = None
+            for link in edge["links"]:
+                if link not in avoid and (least is None or lengths[link] < least):
+                    least = lengths[link]
+            return least
 
         before, _ = self._search(self._graph, root, weight=cost)
         return {node: min(nearer, default=root) for node, nearer in before.items()}

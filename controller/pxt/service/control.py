@@ -4,29 +4,21 @@ from __future__ import annotations
 
 import gc
 import os
-import time
-from collections.abc import Callable
 from typing import Any, Protocol
 
-from pxt.model import Plan, PxtError
-from pxt.service.event_log import EventLog
-from pxt.service.network.stored import StoredNetwork
+from pxt.service import snapshot
+from pxt.service.context import Context
+from pxt.service.jobs import Job
+from pxt.service.planning_process import PlanningProcess
 from pxt.service.reports import Oversight
-from pxt.service.settings import Settings
+from pxt.service.stored_plan import StoredPlan
 from pxt.service.term import Term
 from pxt.switching.roles import Roles
-from pxt.workers import Remote
 
 
 class Control(Oversight, Protocol):
     term: Term
     roles: Roles
-    worker: Remote
-    """The planning process. Planning and storing must delay no failover, and a thread would hold
-    the interpreter lock."""
-
-    def steps(self) -> list[Callable[[], None]]:
-        """What must be called over and over, each in a green thread of its own."""
 
     def for_reading(self, *, fresh: bool = True) -> Term:
         """Being ``fresh`` may take a standby some time."""
@@ -34,10 +26,8 @@ class Control(Oversight, Protocol):
     def for_changing(self) -> Term:
         """Raises ``Unavailable``, with the cause, if no change can be made here now."""
 
-    def replace_worker(self) -> None:
-        """Start another planning process. Raises PxtError if the controller cannot go on."""
-
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Stop all jobs and helper processes."""
 
 
 def freeze_heap() -> None:
@@ -52,16 +42,16 @@ class Alone:
 
     may_change = True
 
-    def __init__(
-        self, plan: Plan, settings: Settings, event_log: EventLog, wake: Callable[[], None]
-    ) -> None:
-        self._plan, self._path = plan, settings.state_file()
-        self.term = Term(self._start_worker(), plan, settings, event_log, wake, self)
-        self.term.log_start(self._path)
-        self.roles = Roles(self.term.engine, time.monotonic, shared=False)
-
-    def steps(self) -> list[Callable[[], None]]:
-        return []
+    def __init__(self, context: Context) -> None:
+        path, self._jobs = context.settings.state_file(), context.jobs
+        self._file = path if path == ":memory:" else os.path.abspath(path)
+        self._process = PlanningProcess(
+            context, StoredPlan.in_file, lambda: (self._file, context.plan)
+        )
+        self.term = Term(self._process, context, self)
+        self.term.log_start(path)
+        self.roles = Roles(self.term.engine)
+        self._jobs.start(*self._process.jobs(), Job("store changes", self._check_disk, 1))
 
     def for_reading(self, *, fresh: bool = True) -> Term:
         return self.term
@@ -73,26 +63,14 @@ class Alone:
         return {}
 
     def problems(self) -> list[str]:
-        return worker_problems(self.worker)
-
-    def replace_worker(self) -> None:
-        try:
-            agrees = self.term.provisioner.change_worker(self._start_worker)
-        except (PxtError, OSError) as error:
-            raise PxtError(f"the planning process cannot be started again: {error}") from None
-        if not agrees:
-            raise PxtError("the planning process died in the middle of a change")
+        return list(self._process.problems())
 
     def close(self) -> None:
-        self.worker.kill()  # safe at any moment: SQLite rolls back what is half done
+        self._jobs.stop()
+        self._process.kill("the controller was stopped during the request")
 
-    def _start_worker(self) -> Remote:
-        if hasattr(self, "worker"):
-            self.worker.close()
-        file = self._path if self._path == ":memory:" else os.path.abspath(self._path)
-        self.worker: Remote = Remote("the planning process", StoredNetwork, file, self._plan)
-        return self.worker
-
-
-def worker_problems(worker: Remote) -> list[str]:
-    return [] if worker.alive else ["the planning process has died, so demands cannot be changed"]
+    def _check_disk(self) -> bool:
+        """In the planning process, as a disk may take its time."""
+        if self._process.is_running:
+            self._process.read(snapshot.require_room, self._file)
+        return not self._process.is_running

@@ -3,184 +3,247 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, Protocol, TypeVar
+from typing import Any
 
-from eventlet import sleep
 from eventlet.semaphore import Semaphore
 
-from pxt.model import LinkId, RoutedDemand
-from pxt.model.clients import Client
+from pxt.model import LinkId, Network, PxtError, RoutedDemand
+from pxt.model.clients import Client, Host
 from pxt.protection.circuits import Circuit, Command, Position
-from pxt.protection.state import Protection
-from pxt.service.errors import Conflict
-from pxt.service.event_log import EventLog
+from pxt.service import snapshot
+from pxt.service.context import Context
+from pxt.service.errors import Conflict, Uncertain
+from pxt.service.installing import Installer
+from pxt.service.jobs import give_up
+from pxt.service.planning_process import Planning
+from pxt.service.store.agreement import wiring_parts
+from pxt.service.store.base import Entry, Origin
 from pxt.service.stored_plan import StoredPlan
 from pxt.service.vlans import Leftover, leftovers_of
 from pxt.switching.engine import Engine
-
-Item = TypeVar("Item")
-
-CONFIRM_WAIT = 2.0
-"""Seconds that a request waits for the switches, before it answers with what is confirmed."""
-_SLICE = 32
-
-
-class PlanningProcess(Protocol):
-    def call(self, method: Callable[..., Item], *arguments: object) -> Item:
-        """Run a method of the stored plan there."""
+from pxt.switching.learning.memory import Interfaces
 
 
 class Provisioner:
     """Takes one change at a time. Its methods wait, so call them from green threads."""
 
-    def __init__(
-        self, engine: Engine, worker: PlanningProcess, event_log: EventLog, wake: Callable[[], None]
-    ) -> None:
-        self.engine, self.worker, self.event_log, self.wake = engine, worker, event_log, wake
-        self.state = engine.state
-        self.lock = Semaphore()
+    def __init__(self, engine: Engine, planning: Planning, context: Context) -> None:
+        self.engine, self.planning, self._context = engine, planning, context
+        self.installer, self._circuits = Installer(engine, context), engine.state.circuits
+        self._lock, self._search = Semaphore(), Semaphore()
+        self._agrees_with: int | None = None
+        """The start of the planning process whose plan is known to be the engine's."""
         self.revision = time.time_ns() // 1_000_000
         """Differs whenever the plan does, also across restarts."""
-        self.blocked = worker.call(StoredPlan.blocked)
+        self.blocked: list[Entry] = []
         """A copy of the stored plan's, so that the status never waits for the planning process."""
-        self.options = worker.call(StoredPlan.options)
-        self.leftovers = set(worker.call(StoredPlan.leftovers))
+        self.leftovers: set[Leftover] = set()
+        self._stored_hosts: dict[bytes, Host] = {}
+        self._reconcile(is_first=True)
 
-    def restore(self, demands: Sequence[tuple[RoutedDemand, Command | None]]) -> None:
-        """In slices, as an earlier term may still be protecting."""
-        for start in range(0, len(demands), _SLICE):
-            with self.engine.editing() as (state, now):
-                for demand, command in demands[start : start + _SLICE]:
-                    circuit = Circuit(demand)
-                    circuit.command = command
-                    state.add(circuit, now)
-            sleep(0)
+    @contextlib.contextmanager
+    def changing(self) -> Iterator[None]:
+        """Wait for other changes. If one was cut short, first give the engine what was stored."""
+        with self._lock:
+            if self._agrees_with != self.planning.starts:
+                self._reconcile(is_first=False)
+            agreed, self._agrees_with = self._agrees_with, None
+            try:
+                yield
+            except PxtError as error:
+                # Any other refusal leaves the store and the engine alike.
+                self._agrees_with = None if isinstance(error, Uncertain) else agreed
+                raise
+            self._agrees_with = agreed
 
-    def read(self, method: Callable[[Any], str]) -> str:
-        with self.lock:
-            return self.worker.call(method)
+    def finish_change(self) -> None:
+        if self._agrees_with != self.planning.starts:
+            with self.changing():
+                pass
 
     def add(self, entry: object) -> list[Circuit]:
-        with self.lock:
-            gone = list(filter(self.is_gone, self.leftovers))
-            demands = self.worker.call(StoredPlan.add, entry, self.links_down(), gone)
-            self.leftovers.difference_update(gone)
-            circuits = [Circuit(demand) for demand in demands]
-            self.apply_each(circuits, Protection.add)
-            self.note("added", [demand.id for demand in demands])
-        self._await_answers(circuits)
+        with self.changing():
+            circuits = self.add_by(StoredPlan.add, entry)
+        self.installer.await_answers(circuits)
+        return circuits
+
+    def add_by(
+        self, method: Callable[..., list[RoutedDemand]], *arguments: object
+    ) -> list[Circuit]:
+        """Have the stored plan add demands off the links that are down, and put them in service."""
+        gone = list(filter(self._is_gone, self.leftovers))
+        demands = self.planning.call(method, *arguments, self.links_down(), gone)
+        self.leftovers.difference_update(gone)
+        # Switching thousands of circuits that no client knows of yet would swamp the switches, at
+        # the cost of those in use. Hosts use theirs at once.
+        circuits = self.installer.add(Circuit(demand, armed=demand.hosts) for demand in demands)
+        self.installer.arm(circuits)
+        self.note("added", [demand.id for demand in demands])
         return circuits
 
     def release(self, name: str) -> None:
-        with self.lock:
-            names = self.worker.call(StoredPlan.release, name)
-            circuits = [self.state.circuits[lane] for lane in names]
-            self.leftovers.update(leftovers_of(circuit.demand for circuit in circuits))
-            self.apply_each(circuits, Protection.remove)
+        with self.changing():
+            names = self.planning.call(StoredPlan.release, name)
+            circuits = self.remove(names)
             self.note("released", names or [name])
-        self._await_answers(circuits)
+        self.installer.await_answers(circuits)
+
+    def remove(self, names: Iterable[str]) -> list[Circuit]:
+        """Take demands that have left the store out of service."""
+        circuits = [self._circuits[name] for name in names]
+        self.leftovers.update(leftovers_of(circuit.demand for circuit in circuits))
+        self.installer.apply(self.engine.remove, circuits)
+        return circuits
 
     def command(self, name: str, command: Command | None) -> list[Circuit]:
-        with self.lock:
-            names = self.worker.call(StoredPlan.command, name, command)
-            circuits = [self.state.circuits[lane] for lane in names]
-            self.apply_each(names, lambda state, lane, now: state.command(lane, command, now))
+        with self.changing():
+            names = self.planning.call(StoredPlan.command, name, command)
+            circuits = [self._circuits[lane] for lane in names]
+            self.installer.apply(functools.partial(self.engine.command, command=command), circuits)
             self.note("command", names, command=command or "clear")
-        self._await_answers(circuits)
+        self.installer.await_answers(circuits)
         return circuits
 
     def reoptimize(self, seconds: float) -> dict[str, Any]:
         """Add missing protection, and move idle protection to cheaper routes.
 
+        Other changes go on during the search.
+
         Raises:
             Conflict: It cannot be done now. Nothing has changed.
         """
-        with self.lock:
-            circuits, down = self.state.circuits, self.links_down()
+        with self._search:
+            circuits, down = self._circuits, self.links_down()
             pinned = {name for name, circuit in circuits.items() if not self._is_idle(circuit)}
-            changed, before, after = self.worker.call(
-                StoredPlan.propose_protection, seconds, pinned, down
-            )
+            found = self.planning.read(snapshot.better_protection, seconds, pinned, down)
 
             def undisturbed() -> bool:
-                return self.links_down() <= down and all(
-                    self._is_idle(circuits[d.id]) for d in changed
-                )
+                is_idle = all(self._is_idle(circuits[demand.id]) for demand in found.new)
+                return is_idle and self.links_down() <= down
 
-            if changed:
-                self.move(changed, undisturbed)
-                self.note("reoptimized", [demand.id for demand in changed])
-        return {"changed": len(changed), "protection": {"before": before, "after": after}}
+            if found.new:
+                with self.changing():
+                    self.planning.call(StoredPlan.require_current, found)
+                    self.move("reoptimized", found.new, undisturbed, "request")
+        spare = {"before": found.before, "after": found.after}
+        return {"changed": len(found.new), "protection": spare}
 
     def reroute(self, circuit: Circuit, still_due: Callable[[Circuit], bool]) -> None:
         """Give a demand routes off the links that are down, if that leaves it better off."""
-        with self.lock, contextlib.suppress(Conflict):
+        with self.changing(), contextlib.suppress(Conflict):
             down = self.links_down()
             if not still_due(circuit):
                 return
-            new = self.worker.call(StoredPlan.propose_routes, circuit.demand, down)
-            is_down = self.engine.statuses.status(circuit).state == "down"
+            new = self.planning.call(StoredPlan.propose_routes, circuit.demand, down)
+            is_down = circuit.temporary or self.engine.statuses.status(circuit).state == "down"
             if new and (new.protected or (is_down and new.working != circuit.demand.working)):
-                self.move([new], lambda: self.links_down() == down and still_due(circuit))
-                self.note("rerouted", [new.id])
+                self.move(
+                    "rerouted", [new], lambda: self.links_down() == down and still_due(circuit)
+                )
 
     def move(
-        self, demands: list[RoutedDemand], still_wanted: Callable[[], bool], *, insist: bool = False
+        self,
+        why: str,
+        demands: list[RoutedDemand],
+        still_wanted: Callable[[], bool] | None,
+        origin: Origin = "controller",
     ) -> None:
-        """Make before break: the old routes go only when the new ones carry the demands.
+        """Give demands these routes. Without ``still_wanted``, no switch's silence stops that."""
 
-        With ``insist`` they go even if a switch on the new ones has not confirmed its rules.
-        """
-        circuits = [Circuit(demand, live=False) for demand in demands]
-        self.apply_each(circuits, Protection.add)
-        retired = circuits
-        try:
-            self._await_answers(circuits)
-            for circuit in () if insist else circuits:
-                if doubt := self.engine.statuses.doubt(self.state.fabric.inlets_of(circuit)):
-                    raise Conflict(f"nothing was changed, because {doubt.reason}")
-                sleep(0)
-            if not still_wanted():
+        def store(circuits: Sequence[Circuit]) -> None:
+            if still_wanted and (doubt := self.installer.doubt(circuits)):
+                raise Conflict(f"nothing was changed, because {doubt}")
+            if still_wanted and not still_wanted():
                 raise Conflict("nothing was changed, because a failure came in between")
-            self.worker.call(StoredPlan.replace, demands)
-            retired = [self.state.circuits[demand.id] for demand in demands]
-            self.apply_each(circuits, Protection.hand_over)
-            self._await_answers(circuits)
-            sleep(self.state.policy.linger)
-        finally:
-            self.apply_each(retired, Protection.remove)
-        self._await_answers(retired)
+            self.planning.call(StoredPlan.replace, demands, origin)
 
-    def apply_each(
-        self, items: Iterable[Item], change: Callable[[Protection, Item, float], object]
-    ) -> None:
-        """Apply a change to each item, and let failures be handled in between."""
-        for item in items:
-            with self.engine.editing() as (state, now):
-                change(state, item, now)
-            self.wake()
-            sleep(0)
+        self.installer.replace(demands, store)
+        self.note(why, [demand.id for demand in demands])
 
-    def _await_answers(self, circuits: list[Circuit]) -> None:
-        """Wait until the circuits' switches have answered all that they have been sent so far."""
-        self.await_switches(set(_nodes(circuits)))
+    def rewire(self, network: Network, interfaces: Interfaces) -> None:
+        """Put a network that has been stored in service."""
+        before, after = _parts(self.engine.network), _parts(network)
+        self.engine.set_interfaces(interfaces)
+        self.engine.rewire(network)
+        self._context.wake()
+        self.revision += 1
+        added = [title for key, title in after.items() if key not in before]
+        removed = [title for key, title in before.items() if key not in after]
+        self._record("topology", added=added, removed=removed)
 
-    def await_switches(self, nodes: Iterable[str]) -> None:
-        switches = [self.engine.switches[node] for node in nodes]
-        sent = time.monotonic()
-        while time.monotonic() < sent + CONFIRM_WAIT:
-            if not any(switch.writes and switch.writes[0].sent <= sent for switch in switches):
-                return
-            sleep(0.001)
+    def store_hosts(self) -> None:
+        if self.engine.hosts.by_address != self._stored_hosts:
+            with self.changing():
+                hosts, stored = dict(self.engine.hosts.by_address), self._stored_hosts
+                changed: dict[bytes, Host | None] = dict.fromkeys(stored.keys() - hosts.keys())
+                changed.update({k: host for k, host in hosts.items() if stored.get(k) is not host})
+                self.planning.call(StoredPlan.store_hosts, changed, self.engine.last_host)
+                self._stored_hosts = hosts
 
     def links_down(self) -> frozenset[LinkId]:
-        with self.engine.editing() as (state, _):
-            return frozenset(state.links.down)
+        """Those that new routes must avoid: the drained ones too."""
+        self.engine.catch_up()
+        return frozenset(self.engine.state.links.down | self.engine.state.links.drained)
 
-    def is_gone(self, leftover: Leftover) -> bool:
-        sleep(0)  # there may be thousands, and a failure must not wait for them
+    def note(self, kind: str, names: list[str], **details: Any) -> None:
+        if names:
+            self.revision += kind != "command"
+            self._record(kind, ids=names, **details)
+        if self.blocked and kind in ("added", "released"):
+            self.refresh_blocked()
+
+    def refresh_blocked(self) -> None:
+        before, self.blocked = self.blocked, self.planning.read(snapshot.blocked)
+        self.revision += before != self.blocked
+
+    def _record(self, kind: str, **details: Any) -> None:
+        self._context.event_log.record(kind, self._context.clock(), **details)
+
+    def _reconcile(self, *, is_first: bool) -> None:
+        """Make the engine's plan the stored one, from nothing or after a change was cut short."""
+        starts, circuits = self.planning.starts, self._circuits
+        outline = self.planning.read(snapshot.outline)
+        commands = dict(self.planning.read(snapshot.demands))
+        names = {demand.id for demand in commands}
+        gone = [name for name in circuits if name not in names]
+        moved = [d for d in commands if d.id in circuits and circuits[d.id].demand != d]
+        is_rewired = outline.network != self.engine.network
+        if not (outline.resumed or starts == 1) and (gone or moved or is_rewired):
+            give_up("the state was lost with the planning process")
+        self.remove(gone)
+        self.installer.arm(list(circuits.values()))
+        if moved:
+            self.installer.replace(moved, lambda _: None)
+        if is_rewired:
+            self.rewire(outline.network, outline.learnt.interfaces)
+        if outline.drains != self.engine.state.links.drains:
+            self.engine.set_drains(outline.drains)
+        new = (
+            Circuit(d, command=command) for d, command in commands.items() if d.id not in circuits
+        )
+        added = [circuit.demand.id for circuit in self.installer.add(new)]
+        for demand, command in commands.items():
+            if circuits[demand.id].command != command:
+                self.engine.command([circuits[demand.id]], command)
+        self.leftovers = set(outline.leftovers)
+        known = {host: host for host in self.engine.hosts.by_number.values()}
+        # The engine's own objects, which compare much faster than equal ones.
+        self._stored_hosts = {host.address: known.get(host, host) for host in outline.learnt.hosts}
+        self.refresh_blocked()
+        if not is_first:
+            for kind, ids in (
+                ("released", gone),
+                ("rerouted", [d.id for d in moved]),
+                ("added", added),
+            ):
+                self.note(kind, ids)
+        self._agrees_with = starts
+
+    def _is_gone(self, leftover: Leftover) -> bool:
+        self._context.sleep(0)  # there may be thousands, and a failure must not wait for them
         node, vlan = leftover
         switch = self.engine.switches.get(node)
         if not switch or node not in self.engine.wiring.client:
@@ -188,23 +251,16 @@ class Provisioner:
         return not switch.may_hold(self.engine.rules.slot((node, Client(vlan))))
 
     def _is_idle(self, circuit: Circuit) -> bool:
-        return not circuit.command and all(
-            span.position is Position.WORKING and not self.state.links.is_down(span.working)
-            for span in circuit.spans
+        flaw = self.engine.state.links.flaw
+        return not (circuit.command or circuit.temporaries) and all(
+            span.position is Position.WORKING and not flaw(span.working) for span in circuit.spans
         )
 
-    def refresh_blocked(self) -> None:
-        before, self.blocked = self.blocked, self.worker.call(StoredPlan.blocked)
-        self.revision += before != self.blocked
 
-    def note(self, kind: str, names: list[str], **details: Any) -> None:
-        if self.blocked and kind in ("added", "released"):
-            self.refresh_blocked()
-        self.revision += kind != "command"
-        self.event_log.record(kind, time.monotonic(), ids=names, **details)
-
-
-def _nodes(circuits: list[Circuit]) -> Iterator[str]:
-    for circuit in circuits:
-        for span in circuit.spans:
-            yield from span.working.nodes + (span.protection.nodes if span.protection else ())
+def _parts(network: Network) -> dict[object, str]:
+    """All that a network has, in words."""
+    parts: dict[object, str] = {key: part.title for key, part in wiring_parts(network).items()}
+    for name, node in network.nodes.items():
+        if node.client_port and node.client_port not in node.host_ports:
+            parts["trunk", name, node.client_port] = f"trunk port {node.client_port} of {name}"
+    return parts

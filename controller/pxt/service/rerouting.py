@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pxt.model import LinkId
+from pxt.model.plan import links_of
 from pxt.protection.circuits import Circuit
 from pxt.protection.state import Protection
 
@@ -21,21 +22,30 @@ class ReroutePolicy:
 
     def due(self, now: float) -> list[Circuit]:
         """The demands to try now, highest priority first."""
-        if self._down != self._state.links.down:
-            self._down, self._due = set(self._state.links.down), now + self._after
+        if self._down != self._damage:
+            self._down, self._due = self._damage, now + self._after
         if now < self._due:
             return []
-        self._due = now + max(self._after, RETRY)
         exposed = filter(self._is_exposed, self._state.circuits.values())
         return sorted(exposed, key=lambda circuit: -circuit.demand.priority)
 
+    def note_tried(self, now: float) -> None:
+        """All that ``due`` gave have been tried."""
+        if now >= self._due:
+            self._due = now + max(self._after, RETRY)
+
     def still_due(self, circuit: Circuit) -> bool:
         """Whether ``due`` would pick it again. Each demand takes a while, and things change."""
-        return circuit.live and self._down == self._state.links.down and self._is_exposed(circuit)
+        return circuit.live and self._down == self._damage and self._is_exposed(circuit)
+
+    @property
+    def _damage(self) -> set[LinkId]:
+        """A drained link is expected back, however long it is down."""
+        return self._state.links.down - self._state.links.drained
 
     def _is_exposed(self, circuit: Circuit) -> bool:
-        is_down = self._state.links.is_down
-        return not circuit.command and any(
-            not span.protection or is_down(span.working) or is_down(span.protection)
-            for span in circuit.demand.spans
-        )
+        """A demand that a drain has moved keeps its routes, so that it can be put back."""
+        demand, links = circuit.demand, links_of([circuit.demand])
+        if circuit.command or not links.isdisjoint(self._state.links.drained):
+            return False
+        return not demand.protected or not links.isdisjoint(self._down)

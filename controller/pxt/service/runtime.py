@@ -1,4 +1,4 @@
-"""Puts the controller together, and runs its green threads."""
+"""Puts the controller together, and starts its jobs."""
 
 from __future__ import annotations
 
@@ -7,8 +7,7 @@ import math
 import os
 import socket
 import time
-from collections.abc import Callable, Mapping
-from typing import Any, NoReturn
+from collections.abc import Mapping
 
 import eventlet
 import eventlet.wsgi
@@ -21,21 +20,20 @@ from pxt.model.checker import check_plan
 from pxt.model.clients import host_demands
 from pxt.model.network import NOTHING_KNOWN
 from pxt.model.options import check_failover
+from pxt.service.context import Context
 from pxt.service.control import Alone, Control, freeze_heap
-from pxt.service.errors import Unavailable
 from pxt.service.etcd.location import is_url
-from pxt.service.event_log import EventLog
 from pxt.service.http.api import make_api
 from pxt.service.http.metrics import Metrics
+from pxt.service.jobs import Job, give_up
 from pxt.service.listening import PatientListener, share_of_files
 from pxt.service.network.start import starting_plan
 from pxt.service.settings import Address, Settings, is_loopback, read_token
 from pxt.service.standby.shared import Shared
-from pxt.switching.engine import Engine
+from pxt.service.term import leaders_jobs
+from pxt.switching.engine import Engine, ErrorNames
 from pxt.views.events import describe
 
-_MOST_DEATHS = 3
-"""Of the planning process, in a minute."""
 _IDLE_CLIENT = 10
 """Seconds for which an API connection may stay silent."""
 
@@ -48,7 +46,7 @@ class Service:
 
     log = logging.getLogger("pxt")
 
-    def __init__(self, plan: Plan, settings: Settings) -> None:
+    def __init__(self, plan: Plan, settings: Settings, error_name: ErrorNames) -> None:
         address, token = (
             Address.parse(settings.api, settings.name_of("api")),
             read_token(settings.token_file),
@@ -68,17 +66,18 @@ class Service:
             raise address.refusal("the API", settings.name_of("api"), error) from None
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
-        self.event_log, self._alarm = EventLog(), LightQueue()
+        self.context = context = Context(plan, settings, error_name, self._ring)
+        self.event_log, self._alarm = context.event_log, LightQueue()
         self._asleep_until = math.inf
-        self._deaths: list[float] = []
         self._digested = 0
-        kind = Shared if is_url(settings.state or "") else Alone
-        self.control: Control = kind(plan, settings, self.event_log, self._ring)
-        self._metrics = Metrics(self.control)
+        self.control: Control = (Shared if is_url(settings.state or "") else Alone)(context)
+        self._metrics = Metrics(self.control, settings.metrics_limit)
         api = make_api(self.control, self.event_log, self._metrics, token)
-        steps = [self._tick, self._digest_events, self._watch_worker, self._follow]
-        steps += [self._reroute] * (settings.reroute_after is not None) + self.control.steps()
-        self._threads = [eventlet.spawn(self._repeat, step) for step in steps]
+        context.jobs.start(
+            Job("run the timers", self._tick),
+            Job("log events", self._digest_events),
+            *leaders_jobs(lambda: self.control.term if self.control.may_change else None),
+        )
         eventlet.spawn(self._serve_api, listener, api)
         self.log.info("API and status page on http://%s/", address)
         freeze_heap()
@@ -88,14 +87,15 @@ class Service:
         return self.control.term.engine
 
     @classmethod
-    def from_environment(cls, variables: Mapping[str, str]) -> Service:
+    def from_environment(cls, variables: Mapping[str, str], error_name: ErrorNames) -> Service:
         settings = Settings.from_environment(variables)
         if settings.network is None:
-            return cls(Plan(NOTHING_KNOWN), settings)
-        loaded = load(settings.network)
+            return cls(Plan(NOTHING_KNOWN), settings, error_name)
+        loaded = load(settings.network, parallel=settings.parallel)
         if loaded.plan:
             require_valid(check_plan(loaded.plan), settings.network)
-        return cls(starting_plan(loaded.network, loaded.plan, settings.discover), settings)
+        plan = starting_plan(loaded.network, loaded.plan, settings.discover)
+        return cls(plan, settings, error_name)
 
     def wake(self) -> None:
         """Have the engine's timers looked at again, as an event may have set one."""
@@ -106,15 +106,7 @@ class Service:
 
     def close(self) -> None:
         """Stop. The switches keep their rules, and so their traffic."""
-        for thread in self._threads:
-            thread.kill()
         self.control.close()
-
-    def give_up(self, cause: str) -> NoReturn:
-        """End the process as a failure, so that whatever supervises it starts it again."""
-        self.log.critical("%s. Stopping; the switches keep their rules.", cause)
-        self.control.worker.kill()
-        os._exit(1)  # an exception would end only this green thread
 
     def _ring(self) -> None:
         if self._alarm.empty():
@@ -135,40 +127,7 @@ class Service:
             )
         except Exception as error:
             cause = str(error)
-        self.give_up(f"the API listener has failed: {cause}")
-
-    def _watch_worker(self) -> None:
-        eventlet.sleep(0.5)
-        if self.control.worker.alive:
-            return
-        now = time.monotonic()
-        self._deaths = [then for then in self._deaths if then > now - 60]
-        if len(self._deaths) >= _MOST_DEATHS:
-            self.give_up("the planning process keeps dying")
-        self.log.warning("the planning process has died; starting another")
-        try:
-            self.control.replace_worker()
-        except Unavailable:
-            raise  # which is no reason to stop protecting
-        except (PxtError, OSError) as error:
-            self.give_up(str(error))
-        self._deaths.append(now)
-
-    def _follow(self) -> None:
-        eventlet.sleep(0.05)
-        if self.control.may_change:
-            self.control.term.follower.step()
-
-    def _repeat(self, step: Callable[[], Any]) -> None:
-        while True:
-            try:
-                step()
-            except PxtError as error:
-                self.log.error("%s", error)
-                eventlet.sleep(1)
-            except Exception:  # Protection must outlive a fault in any one step.
-                self.log.exception("internal error")
-                eventlet.sleep(1)
+        give_up(f"the API listener has failed: {cause}")
 
     def _tick(self) -> None:
         delay = self.engine.tick()
@@ -199,8 +158,3 @@ class Service:
                 record.created, record.msecs = event["time"], event["time"] % 1 * 1000
                 self.log.handle(record)
         eventlet.sleep(0 if events else 0.2)
-
-    def _reroute(self) -> None:
-        if self.control.may_change:
-            self.control.term.reroute()
-        eventlet.sleep(0.1)

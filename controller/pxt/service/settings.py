@@ -9,16 +9,12 @@ import re
 import socket
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple, Optional
+from typing import Annotated, Any, Literal, NamedTuple, Optional
 
-from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError
+from pydantic import Field, PrivateAttr, ValidationError
 
 from pxt.model import PxtError
-from pxt.model.options import FailoverMode
-from pxt.protection.circuits import Policy
-from pxt.protection.signalling import Handshake
-
-Duration = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+from pxt.protection.settings import EngineSettings, Flag
 
 
 class Address(NamedTuple):
@@ -58,27 +54,36 @@ def _name(field: str, is_variable: bool) -> str:
     return f"PXT_{field.upper()}" if is_variable else f"--{field.replace('_', '-')}"
 
 
-class Settings(BaseModel):
-    """Field ``hold_off`` is flag ``--hold-off`` and variable ``PXT_HOLD_OFF``, and so on."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True)
+class Settings(EngineSettings):
+    """Each setting is declared here or in its base, and nowhere else."""
 
     network: Optional[str] = None
-    discover: bool = False
-    state: Optional[str] = None
-    api: str = "127.0.0.1:8080"
-    advertise: Optional[str] = None
-    token_file: Optional[str] = None
-    failover: FailoverMode = "controller"
-    hold_off: Duration = 0
-    wait_to_restore: Duration = Policy.wait_to_restore
-    revertive: bool = True
-    reroute_after: Optional[Duration] = None
-    cross_connect_delay: Duration = 0
-    signalling: bool = False
-    handshake: Handshake = "in-turn"
-    cross_connects_at_once: Optional[Annotated[int, Field(ge=1)]] = None
-    mtu: Annotated[int, Field(ge=68, le=16000)] = 1500
+    parallel: Literal["merged", "separate"] = "merged"
+    """These two are only variables. As flags, they come with the others for reading a file."""
+    discover: Annotated[bool, Flag("Learn from the switches what NETWORK leaves out.")] = False
+    state: Annotated[
+        Optional[str],
+        Flag(
+            "SQLite file, or etcd://HOST:PORT/NAME to share it with standby controllers. "
+            "Default: a file under ~/.local/state/pxt.",
+            "FILE|URL",
+        ),
+    ] = None
+    api: Annotated[str, Flag("REST API, metrics and status page.", "HOST:PORT")] = "127.0.0.1:8080"
+    advertise: Annotated[
+        Optional[str], Flag("The API, as standbys name it. Default: --api.", "HOST:PORT")
+    ] = None
+    token_file: Annotated[
+        Optional[str], Flag("Bearer token; needed off loopback.", "FILE", "Security")
+    ] = None
+    reroute_after: Annotated[
+        Optional[float],
+        Field(ge=0, allow_inf_nan=False),
+        Flag("Find new routes when a failure lasts this long.", "SECONDS", "Protection"),
+    ] = None
+    metrics_limit: Annotated[
+        int, Field(ge=0), Flag("The most links, switches and demands that metrics name.", "N")
+    ] = 1000
     _from_environment: bool = PrivateAttr(False)
 
     @classmethod
@@ -103,10 +108,6 @@ class Settings(BaseModel):
         values = {field: variables[name] for field, name in names.items() if name in variables}
         return cls.build(values, from_environment=True)
 
-    @property
-    def policy(self) -> Policy:
-        return Policy(self.hold_off / 1000, self.wait_to_restore, self.revertive)
-
     def advertised(self) -> str:
         """Where a standby sends clients while this controller leads."""
         if self.advertise:
@@ -124,9 +125,12 @@ class Settings(BaseModel):
         if self.network and source.exists():
             identity = str(source.resolve())
         digest = hashlib.sha256(os.fsencode(identity)).hexdigest()[:8]
-        folder = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "pxt"
-        folder.mkdir(parents=True, exist_ok=True)
-        return str(folder / f"{source.stem}-{digest}.db")
+        state_folder().mkdir(parents=True, exist_ok=True)
+        return str(state_folder() / f"{source.stem}-{digest}.db")
+
+
+def state_folder() -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "pxt"
 
 
 def read_token(file: str | None) -> str | None:

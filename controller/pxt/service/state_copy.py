@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import os
-import sqlite3
 from collections.abc import Iterator
 
 from pxt import formats
-from pxt.model import PxtError
+from pxt.model import Plan, PxtError
+from pxt.model.network import NOTHING_KNOWN
 from pxt.service.etcd.election import Election
 from pxt.service.etcd.location import Location, is_url
 from pxt.service.etcd.store import EtcdStore
+from pxt.service.opening import read_records
+from pxt.service.store import records
 from pxt.service.store.base import Change, Store, whole
 from pxt.service.store.sqlite import SqliteStore
 
@@ -58,11 +60,9 @@ def _read(state: str) -> Change:
     with contextlib.closing(store):
         if store.empty:
             raise PxtError(f"{store.name} holds no state")
-        try:
-            change = whole(store)
-            dict(change.facts["network"])
+        with records.reading(store.name):
+            change = whole(store)._replace(origin="copy")
+            read_records(store, Plan(NOTHING_KNOWN))
             for entry in change.put:
                 formats.routed_from_json(entry)
-        except (KeyError, TypeError, ValueError, PxtError, sqlite3.Error) as error:
-            raise PxtError(f"{store.name}: the state is damaged: {error}") from None
     return change

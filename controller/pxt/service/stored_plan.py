@@ -1,160 +1,163 @@
-"""The plan in service, kept equal to the plan in the store. All that is slow happens here."""
+"""The plan in service, kept equal to the plan in the store. It lives in the planning process."""
 
 from __future__ import annotations
 
 import contextlib
-import json
-import sqlite3
-import time
-from collections.abc import Collection, Iterable, Iterator
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from pxt import formats
-from pxt.formats.plan_file import require_valid
-from pxt.model import Blocked, LinkId, Options, Plan, PxtError, RoutedDemand, trails
-from pxt.model.checker import check_plan
+from pxt.model import LinkId, Plan, PxtError, RoutedDemand
+from pxt.model.clients import Host, missing_client
 from pxt.model.errors import suggestion
-from pxt.model.plan import as_demand, bundles
+from pxt.model.plan import bundles
 from pxt.planning import NoRoom, Planner
-from pxt.planning.offline.in_service import cheaper_protection
 from pxt.protection.circuits import Command
+from pxt.protection.links import Drains
 from pxt.service.errors import Conflict, NotFound
-from pxt.service.store import agreement
-from pxt.service.store.base import Change, Store
-from pxt.service.store.records import (
-    WAITING,
-    blocked_to_json,
-    links_of,
-    missing_client,
-    topology_to_json,
-)
+from pxt.service.opening import open_state
+from pxt.service.snapshot import Proposal, Snapshot
+from pxt.service.store import records
+from pxt.service.store.base import Change, Origin, Store
+from pxt.service.store.records import State
 from pxt.service.store.sqlite import SqliteStore
 from pxt.service.vlans import Leftover, leftovers_of, with_identities, with_vlans
+from pxt.switching.learning.memory import Interfaces
 
 
 class StoredPlan:
-    """Each method that changes the plan stores the change before it returns, or makes none."""
+    """Each method that changes the plan stores the change before it returns, or makes none.
 
-    def __init__(self, store: Store | str, plan: Plan) -> None:
-        """Open a store, or the SQLite file at a path. An empty one gets ``plan``."""
-        self.store: Store = SqliteStore(store) if isinstance(store, str) else store
-        self.facts: dict[str, Any] = {}
-        self._resumed = not self.store.empty
-        try:
-            if self.store.empty:
-                self._seed(plan)
-            self._load(plan)
-        except PxtError:
-            if isinstance(store, str):
-                self.store.close()
-            raise
+    ``network/stored.py`` has the functions that change its network.
+    """
 
-    def close(self) -> None:
-        self.store.close()
+    def __init__(self, store: Store, plan: Plan) -> None:
+        """An empty store gets ``plan``."""
+        opened = open_state(store, plan)
+        self.store, self.state = store, opened.state
+        self.planner = Planner(opened.plan.network, plan.options, opened.plan.demands)
+        self.saved_routes = bundles(plan.demands)
+        """Those of the plan that the controller was given, for demands that are not yet carried."""
+        self._commands = dict(opened.commands)
+        self._hosts = {host.address: host for host in opened.hosts}
+        self._seed, self._resumed = plan.seed, opened.resumed
 
-    def snapshot(self) -> tuple[bool, list[tuple[RoutedDemand, Command | None]]]:
-        """Whether the state was there before, and each demand with its command."""
-        commands = {entry["id"]: command for entry, command in self.store.demands()}
-        return self._resumed, [(demand, commands.get(demand.id)) for demand in self.plan().demands]
+    @classmethod
+    def in_file(cls, path: str, plan: Plan) -> StoredPlan:
+        return cls(SqliteStore(path), plan)
 
-    def plan_json(self) -> str:
-        content = formats.plan_to_json(self.plan())
-        del content["network"]["demands"]  # those of the network file, which may be long gone
-        return json.dumps({**content, "seed": self._seed_used, "blocked": self.facts["blocked"]})
+    def plan(self) -> Plan:
+        return self.planner.plan()
 
-    def trails_json(self) -> str:
-        found = [
-            {"nodes": trail.route.nodes, "channels": trail.route.channels, "closed": trail.closed}
-            for trail in trails(self.plan())
-        ]
-        return json.dumps({"trails": found})
+    def snapshot(self) -> Snapshot:
+        plan = replace(self.plan(), blocked=self.state.blocked, seed=self._seed)
+        hosts = tuple(self._hosts.values())
+        return Snapshot(plan, self.state, dict(self._commands), hosts, self._resumed)
 
-    def options(self) -> Options:
-        return self.planner.options
-
-    def blocked(self) -> list[dict[str, Any]]:
-        """The demands that are wanted and not carried, as in a plan file."""
-        return list(self.facts["blocked"])
-
-    def leftovers(self) -> list[Leftover]:
-        """The ends of released demands that are not yet known to have lost their rules."""
-        return list(self.facts["leftovers"])
+    def commit(
+        self,
+        state: State,
+        put: Iterable[RoutedDemand] = (),
+        delete: Collection[str] = (),
+        origin: Origin = "controller",
+    ) -> None:
+        """Store a change of the state and its demands. The planner is the caller's to change."""
+        facts, entries = records.state_to_json(state, self.state), map(formats.routed_to_json, put)
+        self.store.write(Change(facts=facts, put=entries, delete=delete, origin=origin))
+        self.state = state
+        for name in delete:
+            self._commands.pop(name, None)
 
     def add(
         self, entry: object, avoid: Collection[LinkId], gone: Collection[Leftover] = ()
     ) -> list[RoutedDemand]:
         """Route all the demands of one entry of a network file, off the links in ``avoid``.
 
-        ``gone`` are the ``leftovers`` that the switches have confirmed removing.
+        ``gone`` are the leftovers that the switches have confirmed removing.
         """
-        facts = dict(self.facts)
-        facts["leftovers"] = sorted(set(facts["leftovers"]).difference(gone))
+        state, last_id = self.state, self.state.last_id
         taken = {name for demand in self.plan().demands for name in (demand.id, demand.bundle)}
-        blocked = {entry["id"] for entry in facts["blocked"]}
+        taken.update(blocked.demand.id for blocked in state.blocked)
 
         def new_id() -> str:
-            while True:
-                facts["last_id"] += 1
-                if (name := f"d{facts['last_id']}") not in taken and name not in blocked:
-                    return name
+            nonlocal last_id
+            while (name := f"d{(last_id := last_id + 1)}") in taken:
+                pass
+            return name
 
         demands = formats.parse_demands(entry, self.planner.network, new_id)
+        names = {demand.id for demand in demands}
+        blocked = tuple(one for one in state.blocked if one.demand.id not in names)
+        state = replace(
+            state, last_id=last_id, blocked=blocked, leftovers=state.leftovers - {*gone}
+        )
         with contextlib.ExitStack() as undo:
             routed: list[RoutedDemand] = []
             for demand in demands:
                 if cause := missing_client(self.planner.network, demand):
                     raise Conflict(f'{cause}. Give it one with "pxt add-port".')
-                with _conflicts():
+                try:
                     routed += self.planner.add(demand, avoid=avoid)
+                except PxtError as error:  # the request is well formed, so this is a conflict
+                    raise Conflict(str(error)) from None
                 undo.callback(self.planner.release, demand.id)
-            routed = self.numbered(routed, facts)
-            names = {demand.id for demand in demands}
-            facts["blocked"] = [entry for entry in facts["blocked"] if entry["id"] not in names]
-            self.write(facts, put=routed)
+            routed, state = self.numbered(routed, state)
+            self.commit(state, put=routed, origin="request")
             undo.pop_all()
         return routed
 
     def release(self, name: str) -> list[str]:
         """Release a demand, or forget one that was blocked. Returns the ids that were carried."""
-        blocked = [entry for entry in self.facts["blocked"] if entry["id"] != name]
-        names = self._lanes(name) if len(blocked) == len(self.facts["blocked"]) else []
-        lanes = [demand for demand in self.plan().demands if demand.id in names]
-        waiting = (e.get("hosts") for e in self.facts["blocked"] if e["id"] == name)
-        if any(lane.hosts for lane in lanes) or any(waiting):
+        waiting = [one.demand for one in self.state.blocked if one.demand.id == name]
+        lanes = [] if waiting else self._lanes(name)
+        if (waiting or lanes)[0].hosts:
             raise Conflict(
                 f'demand "{name}" joins two nodes that have host ports, and stays while they do'
             )
-        leftovers = sorted(leftovers_of(lanes).union(self.facts["leftovers"]))
-        self.write({**self.facts, "blocked": blocked, "leftovers": leftovers}, delete=names)
+        blocked = tuple(one for one in self.state.blocked if one.demand.id != name)
+        state = replace(
+            self.state, blocked=blocked, leftovers=self.state.leftovers | leftovers_of(lanes)
+        )
+        names = [lane.id for lane in lanes]
+        self.commit(state, delete=names, origin="request")
         for lane in names:
             self.planner.release(lane)
         return names
 
     def command(self, name: str, command: Command | None) -> list[str]:
-        names = self._lanes(name)
-        bare = [d for d in self.plan().demands if d.id in names and not d.protected]
+        lanes = self._lanes(name)
+        bare = [lane for lane in lanes if not lane.protected]
         if command and bare and not any(bare[0].detours):
             raise Conflict(f'demand "{bare[0].id}" has no protection route to switch to')
-        self.store.write(Change(commands=dict.fromkeys(names, command)))
-        return names
+        commands = {lane.id: command for lane in lanes}
+        self.store.write(Change(commands=commands, origin="request"))
+        self._commands.update(commands)
+        return list(commands)
 
-    def propose_protection(
-        self, seconds: float, pinned: Collection[str], avoid: Collection[LinkId]
-    ) -> tuple[list[RoutedDemand], int, int]:
-        """The demands that missing or cheaper protection would change, and its two bandwidths."""
-        plan, end = self.plan(), time.monotonic() + seconds
-        new = self._with_missing_protection(pinned, avoid)
-        with _conflicts():
-            try:
-                new = cheaper_protection(
-                    new, pinned=pinned, avoid=avoid, out_of_time=lambda: time.monotonic() > end
-                )
-            except NoRoom:
-                if new.demands == plan.demands:
-                    raise
-        old = set(plan.demands)
-        changed = [demand for demand in new.demands if demand not in old]
-        return changed, plan.bandwidth.protection, new.bandwidth.protection
+    def store_hosts(self, changed: Mapping[bytes, Host | None], last_number: int) -> None:
+        """By address. None stands for a host that has gone."""
+        state = replace(self.state, last_host=last_number)
+        hosts = {
+            key.hex(): records.host_to_json(one) if one else None for key, one in changed.items()
+        }
+        self.store.write(Change(facts=records.state_to_json(state, self.state), hosts=hosts))
+        self.state = state
+        self._hosts = {key: host for key, host in {**self._hosts, **changed}.items() if host}
+
+    def store_interfaces(self, interfaces: Interfaces) -> None:
+        self.commit(replace(self.state, interfaces=interfaces))
+
+    def store_drains(self, drains: Drains) -> None:
+        self.commit(replace(self.state, drains=drains), origin="request")
+
+    def require_current(self, proposal: Proposal) -> None:
+        """Raises Conflict unless a proposal still fits, after any change during its search."""
+        if {*proposal.old} <= {*self.plan().demands}:
+            with contextlib.suppress(PxtError):
+                self.planner.replace(proposal.new)
+                self.planner.replace(proposal.old)
+                return
+        raise Conflict("nothing was changed, because the plan changed during the search")
 
     def propose_routes(self, old: RoutedDemand, avoid: Collection[LinkId]) -> RoutedDemand | None:
         """Other routes for a demand, off the links in ``avoid``. A whole working route stays.
@@ -170,6 +173,30 @@ class StoredPlan:
             return moved if moved and moved.protected and not moved.note else new
         return new
 
+    def replace(self, demands: list[RoutedDemand], origin: Origin) -> None:
+        names = {demand.id for demand in demands}
+        old = [demand for demand in self.plan().demands if demand.id in names]
+        with contextlib.ExitStack() as undo:
+            self.planner.replace(demands)
+            undo.callback(self.planner.replace, old)
+            self.commit(self.state, put=demands, origin=origin)
+            undo.pop_all()
+
+    def numbered(
+        self, routed: Sequence[RoutedDemand], state: State
+    ) -> tuple[list[RoutedDemand], State]:
+        """Give demands that the planner has just taken their identities, and note the last."""
+        names = {demand.id for demand in routed}
+        existing = [demand for demand in self.plan().demands if demand.id not in names]
+        numbered = with_vlans(routed, existing, state.last_vlan, state.leftovers)
+        numbered = with_identities(numbered, existing, state.last_identity)
+        self.planner.replace(numbered)
+        vlan, identity = state.last_vlan, state.last_identity
+        for before, after in zip(routed, numbered):
+            vlan = after.vlan if after.vlan and not before.vlan else vlan
+            identity = after.identity or identity
+        return numbered, replace(state, last_vlan=vlan, last_identity=identity)
+
     def _replanned(
         self, old: RoutedDemand, avoid: Collection[LinkId], *, keep_working: bool
     ) -> RoutedDemand | None:
@@ -180,116 +207,9 @@ class StoredPlan:
         self.planner.replace([old])
         return new
 
-    def replace(self, demands: list[RoutedDemand]) -> None:
-        names = {demand.id for demand in demands}
-        old = [demand for demand in self.plan().demands if demand.id in names]
-        with contextlib.ExitStack() as undo:
-            self.planner.replace(demands)
-            undo.callback(self.planner.replace, old)
-            self.write(self.facts, put=demands)
-            undo.pop_all()
-
-    def plan(self) -> Plan:
-        return self.planner.plan()
-
-    def numbered(self, routed: list[RoutedDemand], facts: dict[str, Any]) -> list[RoutedDemand]:
-        """Give demands that the planner has just taken their identities, and note the last."""
-        names = {demand.id for demand in routed}
-        existing = [demand for demand in self.plan().demands if demand.id not in names]
-        numbered = with_vlans(routed, existing, facts["last_vlan"], facts["leftovers"])
-        numbered = with_identities(numbered, existing, facts["last_identity"])
-        self.planner.replace(numbered)
-        for before, after in zip(routed, numbered):
-            facts["last_vlan"] = facts["last_vlan"] if before.vlan == after.vlan else after.vlan
-            facts["last_identity"] = after.identity or facts["last_identity"]
-        return numbered
-
-    def _with_missing_protection(self, pinned: Collection[str], avoid: Collection[LinkId]) -> Plan:
-        plan = self.plan()
-        bare = [d for d in plan.demands if not d.protected and d.id not in pinned]
-        if not bare:
-            return plan
-        trial = Planner(plan.network, plan.options, plan.demands)
-        for demand in sorted(bare, key=lambda demand: -demand.priority):
-            trial.protect(demand.id, avoid=avoid)
-        return trial.plan()
-
-    def _lanes(self, name: str) -> list[str]:
+    def _lanes(self, name: str) -> list[RoutedDemand]:
         demands = self.plan().demands
-        if names := [demand.id for demand in demands if name in (demand.id, demand.bundle)]:
-            return names
+        if lanes := [demand for demand in demands if name in (demand.id, demand.bundle)]:
+            return lanes
         hint = suggestion(name[:100], (demand.id for demand in demands))
         raise NotFound(f'there is no demand "{name}".{hint}')
-
-    def write(
-        self, facts: dict[str, Any], put: Iterable[RoutedDemand] = (), delete: Iterable[str] = ()
-    ) -> None:
-        changed = {name: value for name, value in facts.items() if value != self.facts.get(name)}
-        self.store.write(Change(facts=changed, put=map(formats.routed_to_json, put), delete=delete))
-        self.facts = facts
-
-    def _seed(self, plan: Plan) -> None:
-        require_valid(check_plan(plan))
-        network, blocked = agreement.wired_part(plan.network), list(plan.blocked)
-        left_out = set()
-        for name, lanes in bundles(plan.demands).items():
-            cause = missing_client(network, lanes[0])
-            if cause or not network.links_by_id.keys() >= links_of(lanes):
-                left_out.add(name)
-                blocked.append(
-                    Blocked(as_demand(lanes), WAITING if network.discover else cause or "")
-                )
-        demands = with_vlans([d for d in plan.demands if (d.bundle or d.id) not in left_out])
-        demands = with_identities(demands, (), 0)
-        names = (demand.bundle or demand.id for demand in demands)
-        numbers = (int(name[1:]) for name in names if name[0] == "d" and name[1:].isdecimal())
-        facts = {
-            "network": agreement.essentials(plan),
-            "blocked": blocked_to_json(plan, blocked),
-            "last_id": max(numbers, default=0),
-            "last_vlan": max((demand.vlan or 0 for demand in demands), default=0),
-            "last_identity": max((demand.identity or 0 for demand in demands), default=0),
-        }
-        self.store.write(Change(facts=facts, put=map(formats.routed_to_json, demands)))
-
-    def _load(self, plan: Plan) -> None:
-        path = self.store.name
-        try:
-            stored = self.store.facts()
-            agreed = dict(stored["network"])
-            self.facts = {"last_identity": 0, **stored}
-            self.facts.update({name: stored[name] for name in ("blocked", "last_id", "last_vlan")})
-            self.facts["leftovers"] = [(n, int(vlan)) for n, vlan in stored.get("leftovers", ())]
-            demands = [formats.routed_from_json(entry) for entry, _ in self.store.demands()]
-            topology = stored.get("topology") and formats.network_from_json(stored["topology"])
-        except (KeyError, TypeError, ValueError, PxtError, sqlite3.Error) as error:
-            raise PxtError(f"{path}: the state is damaged: {error}") from None
-        try:
-            network, given = agreement.resume(plan, agreed, topology)
-        except PxtError as error:
-            raise PxtError(
-                f"{path}: this state is for another network: {error}. "
-                "Undo that, or start afresh with another --state."
-            ) from None
-        self._seed_used = plan.seed
-        if broken := check_plan(Plan(network, tuple(demands), options=plan.options)):
-            what = (
-                "its routes do not fit the network"
-                if network.discover or broken[0].startswith(("reach", "restoration", "a limit"))
-                else "the state is damaged"
-            )
-            raise PxtError(f"{path}: {what}: {broken[0]}")
-        self.planner = Planner(network, plan.options, demands)
-        facts = {**self.facts, "network": given}
-        if topology or given != agreed or network.discover:
-            facts["topology"] = topology_to_json(network)
-        self.write(facts)
-
-
-@contextlib.contextmanager
-def _conflicts() -> Iterator[None]:
-    """The planner gets only well-formed requests, so what it refuses is a conflict."""
-    try:
-        yield
-    except PxtError as error:
-        raise Conflict(str(error)) from None

@@ -7,20 +7,22 @@ it had been restarted, but with the switches still connected.
 from __future__ import annotations
 
 import logging
-import time
 from collections.abc import Callable
 
-from pxt.model import Plan
 from pxt.model.words import counted
-from pxt.service.event_log import EventLog
+from pxt.service import snapshot
+from pxt.service.context import Context
+from pxt.service.draining import Draining
+from pxt.service.jobs import Job
+from pxt.service.network import stored
 from pxt.service.network.changes import NetworkChanges
 from pxt.service.network.following import Follower
-from pxt.service.network.stored import StoredNetwork
-from pxt.service.provisioning import PlanningProcess
+from pxt.service.planning_process import Planning
+from pxt.service.provisioning import Provisioner
 from pxt.service.reports import Oversight, Reports
 from pxt.service.rerouting import ReroutePolicy
-from pxt.service.settings import Settings
 from pxt.service.store.records import WAITING
+from pxt.service.what_if import WhatIf
 from pxt.switching.engine import Engine
 from pxt.switching.status import Report
 
@@ -32,45 +34,45 @@ class Term:
 
     def __init__(
         self,
-        worker: PlanningProcess,
-        plan: Plan,
-        settings: Settings,
-        event_log: EventLog,
-        wake: Callable[[], None],
+        planning: Planning,
+        context: Context,
         oversight: Oversight,
         watching: Report | None = None,
     ) -> None:
+        outline = planning.read(snapshot.outline)
+        self.planning, self._clock, self._resumed = planning, context.clock, outline.resumed
         self.engine = engine = Engine(
-            worker.call(StoredNetwork.network),
-            plan.options,
-            settings.policy,
-            worker.call(StoredNetwork.learnt),
-            clock=time.monotonic,
-            report=watching or event_log.record,
-            failover=settings.failover,
-            cross_connect_delay=settings.cross_connect_delay / 1000,
-            signalling=settings.signalling,
-            handshake=settings.handshake,
-            cross_connects_at_once=settings.cross_connects_at_once,
-            mtu=settings.mtu,
+            outline.network,
+            context.plan.options,
+            context.settings,
+            outline.learnt,
+            clock=context.clock,
+            report=watching or context.event_log.record,
+            error_name=context.error_name,
             writes=not watching,
         )
         if not engine.discovery and not watching:
-            worker.call(StoredNetwork.add_missing, ())
-        self._resumed, demands = worker.call(StoredNetwork.snapshot)
-        self.provisioner = NetworkChanges(engine, worker, event_log, wake)
-        self.provisioner.restore(demands)
-        self.follower = follower = Follower(engine, self.provisioner, plan.network, time.monotonic)
+            planning.call(stored.add_missing, ())
+        self.provisioner = Provisioner(engine, planning, context)
+        self.changes = changes = NetworkChanges(self.provisioner)
+        self.draining = Draining(self.provisioner, context)
+        self.what_if = WhatIf(engine, planning, context)
+        self.follower = Follower(engine, changes, context.plan.network, context.clock)
         self.reports = Reports(
-            engine, self.provisioner, oversight, lambda: follower.idle or not oversight.may_change
+            self.provisioner,
+            oversight,
+            context,
+            lambda: changes.is_complete or not oversight.may_change,
         )
-        after = settings.reroute_after
+        after = context.settings.reroute_after
         self._rerouting = None if after is None else ReroutePolicy(engine.state, after)
 
     def reroute(self) -> None:
         if policy := self._rerouting:
-            for circuit in policy.due(time.monotonic()):
+            now = self._clock()
+            for circuit in policy.due(now):
                 self.provisioner.reroute(circuit, policy.still_due)
+            policy.note_tried(now)
 
     def log_start(self, store: str) -> None:
         log, count = logging.getLogger("pxt"), len(self.engine.state.circuits)
@@ -84,3 +86,18 @@ class Term:
             log.warning("demand %s is blocked: %s", entry["id"], entry["cause"])
         if more := blocked[_BLOCKED_LOGGED:]:
             log.warning('and %d more; "pxt demands" lists all', len(more))
+
+
+def leaders_jobs(leading: Callable[[], Term | None]) -> list[Job]:
+    """They work on whichever term is ``leading``, and rest while none is."""
+
+    def job(what: str, step: Callable[[Term], object], pause: float) -> Job:
+        return Job(what, lambda: (term := leading()) and step(term), pause)
+
+    return [
+        job("finish a change", lambda term: term.provisioner.finish_change(), 0.1),
+        job("take up what discovery has found", lambda term: term.follower.discover(), 0.05),
+        job("join and protect the demands", lambda term: term.follower.complete(), 0.05),
+        job("store the hosts", lambda term: term.provisioner.store_hosts(), 0.25),
+        job("reroute", Term.reroute, 0.1),
+    ]

@@ -14,11 +14,13 @@ from pxt.model import Network, Options, Plan, PxtError
 from pxt.model.checker import check_plan
 from pxt.model.distance import lengths_of, require_lengths, travel_ms
 from pxt.model.errors import CheckFailed
+from pxt.model.failures import Assumptions
 from pxt.model.plan import highest_channel, restoration, spare_cost
 from pxt.model.schemes import DEDICATED, ONLINE_SCHEMES, P_CYCLE, SCHEMES, SchemeName
 from pxt.planning.batch import plan_cycles, plan_network
 from pxt.protection.outage import Delays, modelled_outages
 from pxt.protection.signalling import Signalling
+from pxt.studies.analysis.report import in_brief
 from pxt.studies.intervals import standard_error, student
 from pxt.workers.job import Job
 
@@ -48,16 +50,24 @@ class Study:
     options: Options
     cycle_seconds: float
     signalling: Signalling | None
+    assumed: Assumptions
 
     def job(self, scheme: SchemeName, seed: int | None, name: str, *, keep_plan: bool) -> Job:
         """Its result is a row, or with ``keep_plan`` what ``plan`` reads."""
         options = replace(self.options, scheme=scheme)
         if scheme == P_CYCLE.name:
-            arguments = self.network, options, seed, self.cycle_seconds, self.signalling
+            arguments = self.network, options, seed, self.cycle_seconds, *self._models
             return Job(name, _cycle_row, arguments, timed=True)
         if keep_plan:
             return Job(name, _plan, (self.network, options, seed))
-        return Job(name, _row, (self.network, options, seed, self.signalling))
+        return Job(name, _row, (self.network, options, seed, *self._models))
+
+    def row(self, plan: Plan) -> Row:
+        return row(plan, *self._models)
+
+    @property
+    def _models(self) -> tuple[Signalling | None, Assumptions]:
+        return self.signalling, self.assumed
 
     def plan(self, result: object) -> Plan:
         return replace(plan_from_json(result), network=self.network)
@@ -67,25 +77,21 @@ def _plan(network: Network, options: Options, seed: int | None) -> dict[str, Any
     return plan_to_json(plan_network(network, options, seed=seed))
 
 
-def _row(
-    network: Network, options: Options, seed: int | None, signalling: Signalling | None = None
-) -> Row:
-    return row(plan_network(network, options, seed=seed), signalling)
+def _row(network: Network, options: Options, seed: int | None, *models: Any) -> Row:
+    return row(plan_network(network, options, seed=seed), *models)
 
 
 def _cycle_row(
-    network: Network,
-    options: Options,
-    seed: int | None,
-    seconds: float,
-    signalling: Signalling | None,
+    network: Network, options: Options, seed: int | None, seconds: float, *models: Any
 ) -> Row:
     cycles = plan_cycles(network, options, seed=seed, seconds=seconds)
     whole = {"protection": cycles.channels, "cost": cycles.cost, "optimal": cycles.optimal}
-    return row(cycles.plan, signalling) | whole
+    return row(cycles.plan, *models) | whole
 
 
-def row(plan: Plan, signalling: Signalling | None = None) -> Row:
+def row(
+    plan: Plan, signalling: Signalling | None = None, assumed: Assumptions | None = None
+) -> Row:
     nodes_too = plan.options.disjoint == "node" and plan.options.scope == "path"
     times = restoration(plan, in_turn=not signalling or signalling.handshake == "in-turn")
     return {
@@ -100,6 +106,7 @@ def row(plan: Plan, signalling: Signalling | None = None) -> Row:
         **({"over_limit": times.over_limit} if times and _has_time_limit(plan) else {}),
         **({"highest_channel": highest_channel(plan)} if plan.options.continuity else {}),
         **(_outages(plan, signalling) if signalling else {}),
+        **(in_brief(plan, assumed) if assumed else {}),
     }
 
 

@@ -67,21 +67,26 @@ class Connections:
         return True
 
     def barrier(self, switch: Switch, xid: int) -> bool:
-        """Take a barrier reply. Returns whether it confirms a write of ours."""
+        """Take a barrier reply. Returns whether it answers a write or a ping of ours."""
         now, write = self._clock(), None
+        if switch.hear_ping(xid, now):
+            return True
         if xid == switch.reading:
             self.takeover.note_read(switch, now)
         elif self._audits.answers(switch, xid):
             # Reading a switch again also retries the rules that it has rejected.
-            if not self._audits.finish(switch) or switch.rejected:
+            is_intact = self._audits.finish(switch)
+            if not is_intact:
+                self._report("tampered", now, node=switch.node)
+            if not is_intact or switch.rejected:
                 self._read_again(switch)
         elif write := switch.confirm(xid):
             took = round((now - write.sent) * 1000, 3)
             self._report("write", write.sent, node=switch.node, rules=len(write.slots), ms=took)
+            self._writer.statuses.recheck_unprotected()
             if switch.rejected and not switch.rejected.keys().isdisjoint(write.result):
                 self._failover.catch_up()
                 self.switch_changed(switch, now)
-        self._writer.statuses.recheck_unprotected()
         self.resume(now)
         return write is not None
 
@@ -104,8 +109,6 @@ class Connections:
 
     def _read_again(self, switch: Switch) -> None:
         with self.in_step() as now:
-            if not switch.rejected:
-                self._report("tampered", now, node=switch.node)
             switch.read(now)
             self.switch_changed(switch, now)
 

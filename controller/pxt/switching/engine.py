@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
 
 from pxt.model import Network, Options, scheme_of
-from pxt.model.clients import Host, HostTable
-from pxt.model.options import FailoverMode
+from pxt.model.clients import HostTable
 from pxt.model.wiring import Wiring, common_part
-from pxt.protection.circuits import Policy
-from pxt.protection.signalling import Handshake, Signalling
+from pxt.protection.circuits import Circuit, Command
+from pxt.protection.links import Drains
+from pxt.protection.settings import EngineSettings
+from pxt.protection.signalling import Signalling
 from pxt.protection.state import Protection
-from pxt.switching import wire
-from pxt.switching.checking import cabling, links, paths
+from pxt.switching import counters, wire
+from pxt.switching.checking import cabling, load
 from pxt.switching.checking.tables import TableAudits
+from pxt.switching.checks import Checks
 from pxt.switching.connections import Connections
 from pxt.switching.failover import Failover
 from pxt.switching.learning.arrivals import Arrivals
 from pxt.switching.learning.discovery import Discovery
 from pxt.switching.learning.hosts import HostLearning
+from pxt.switching.learning.memory import Interfaces, Learnt
 from pxt.switching.prepared import PreparedFailovers
 from pxt.switching.rules import rules_for
 from pxt.switching.rules.layout import CHECK_TYPE
@@ -30,114 +32,131 @@ from pxt.switching.switch import Connection, Switch
 from pxt.switching.wire import Multipart, Type, replies
 from pxt.switching.writer import Writer
 
-_WATCH_INTERVAL, _HOLD_INTERVAL = 0.1, 0.002
+ErrorNames = Callable[[int, int], str]
+"""Gives the name of an OpenFlow error's type and code."""
+
+_WATCH_INTERVAL = 0.1
+"""Seconds between rounds of checking and discovery."""
+_HOLD_INTERVAL = 0.002
+"""Seconds between looks at new hosts' frames that wait for their rules."""
 _CHECK_TYPE, _TAG_TYPE = CHECK_TYPE.to_bytes(2, "big"), wire.ETH_TYPE_VLAN.to_bytes(2, "big")
 
 
-@dataclass
-class Learnt:
-    """What the engine must be given again after a restart, besides the network and its demands.
-
-    ``secret`` is the destination address of check frames. Clients must not know it.
-    """
-
-    secret: bytes
-    hosts: list[Host] = field(default_factory=list)
-    last_host: int = 0
-    hardware: dict[int, dict[int, str]] = field(default_factory=dict)
-    ignored: set[str] = field(default_factory=set)
-
-
 class Engine:
-    """Give new connections to ``arrivals``, and all their messages to ``receive``.
+    """Give it each connection with ``open``, and all their messages with ``receive``.
 
-    Nothing blocks. Call ``tick`` when it asks to be called, and after each piece of news.
+    Nothing blocks. Call ``tick`` when it asks to be called, and after each piece of news. Others
+    may read its parts, but change them only through its methods.
     """
 
     def __init__(
         self,
         network: Network,
         options: Options,
-        policy: Policy,
+        settings: EngineSettings,
         learnt: Learnt,
         *,
         clock: Callable[[], float],
         report: Report,
-        failover: FailoverMode = "controller",
-        cross_connect_delay: float = 0.0,
-        signalling: bool = False,
-        handshake: Handshake = "in-turn",
-        cross_connects_at_once: int | None = None,
-        mtu: int = 1500,
+        error_name: ErrorNames,
         writes: bool = True,
     ) -> None:
         """Without ``writes`` it is a standby's, which only compares the switches' rules."""
-        self.writes = writes
+        self.options, self.writes, self.error_name = options, writes, error_name
         scheme, discover = scheme_of(options), network.discover
         self.network, self.wiring = network, Wiring(network)
-        wiring, self._clock, self._report = self.wiring, clock, report
-        self.state = Protection(network, policy, reactive=not scheme.reserves, options=options)
-        self.rules = rules_for(options, failover)(wiring, self.state.fabric, learnt.secret)
+        wiring, self._clock = self.wiring, clock
+        policy = settings.policy(discover)
+        state = Protection(network, policy, reactive=not scheme.reserves, options=options)
+        self.state = state
+        self.rules = rules_for(options, settings.failover)(wiring, state.fabric, learnt.secret)
         self.switches = switches = {node: Switch(node) for node in network.nodes}
-        self.hosts = HostTable(learnt.hosts)
-        parts = self.state, self.rules, switches
+        ports = wiring.host_ports  # hosts are stored a little later than their ports
+        self.hosts = HostTable(h for h in learnt.hosts if h.port in ports.get(h.node, ()))
+        parts = state, self.rules, switches
 
         model = None
-        if cross_connect_delay or signalling:
-            travel = self.state.travel if signalling else {}
-            model = Signalling(cross_connect_delay, handshake, cross_connects_at_once, travel)
-        self._signalling = ModelledSignalling(self.state, model, scheme.sends_on_both)
+        if settings.cross_connect_delay or settings.signalling:
+            delay, at_once = settings.cross_connect_delay / 1000, settings.cross_connects_at_once
+            travel = state.travel if settings.signalling else {}
+            model = Signalling(delay, settings.handshake, at_once, travel)
+        self._signalling = ModelledSignalling(state, model, scheme.sends_on_both)
         self.prepared = PreparedFailovers(*parts, enabled=writes and not model)
         self.statuses = Statuses(*parts, self._signalling.waiting, report)
         helpers = self._signalling, self.prepared, self.statuses
         self._writer = writer = Writer(*parts, *helpers, clock, self.hosts, discover, writes)
-        self.cabling, self.audits = cabling.Cabling(wiring, switches), TableAudits(wiring, switches)
-        self.failover = Failover(writer, self.cabling, report)
-        self.connections = Connections(writer, self.failover, self.cabling, self.audits, report)
+        self._cabling = cables = cabling.Cabling(wiring, switches)
+        self._audits = audits = TableAudits(wiring, switches)
+        self.failover = Failover(writer, cables, report)
+        self._connections = Connections(writer, self.failover, cables, audits, report)
 
-        self._link_checks = links.LinkChecks(self.state, wiring, switches, self.statuses, mtu)
-        self._path_checks = paths.PathChecks(*parts, self.statuses, self.audits, mtu)
-        self.learning = HostLearning(writer, self.cabling, self.audits, report, learnt.last_host)
-        self.arrivals = Arrivals(wiring, switches, self.connections.connect, discover)
+        self.counters = counters.Counters(self.rules, switches)
+        inputs = self._connections, self.failover, cables
+        self.checks = Checks(writer, *inputs, audits, self.counters, settings, report)
+        self._learning = HostLearning(writer, cables, audits, report, learnt.last_host)
+        self._arrivals = Arrivals(wiring, switches, self._connections.connect, discover)
         self.discovery = None
         if discover:
-            seen = self.cabling, self.arrivals, self.hosts, learnt.hardware, learnt.ignored
+            seen = cables, self._arrivals, self.hosts, learnt.interfaces
             self.discovery = Discovery(wiring, switches, *seen)
-            self.connections.on_filled = self.discovery.note_switch
-        self._secret, self._provisioners = learnt.secret, 0
-        self.error_name: Callable[[int, int], str] = "error type {}, code {}".format
+        self._connections.on_filled = self._note_filled
+        self._provisioners = 0
         self._next_watch = 0.0
+
+    def open(self, dpid: int, connection: Connection) -> None:
+        self._arrivals.open(dpid, connection, self._clock())
+
+    def close(self, connection: Connection) -> None:
+        self._arrivals.close(connection, self._clock())
+
+    def expect_only(self, dpids: Iterable[int]) -> None:
+        """When taking over, wait for no other switches than these."""
+        self._connections.takeover.wait_only_for(map(self.wiring.node.get, dpids))
 
     def receive(self, connection: Connection, message: bytes) -> bool:
         """Take a message. Returns whether it is ours alone, and of no use to other applications."""
         _, kind, _, xid = wire.HEADER.unpack_from(message)
         now = self._clock()
-        if not (switch := self.arrivals.switch_of(connection)):
-            if ours := self.arrivals.receive(connection, kind, xid, message):
-                self.arrivals.admit(now)
+        if not (switch := self._arrivals.switch_of(connection)):
+            if ours := self._arrivals.receive(connection, kind, xid, message):
+                self._arrivals.admit(now)
             return ours or (kind == Type.PACKET_IN and replies.packet_in(message)[0])
         switch.heard = now
         if kind == Type.PORT_STATUS:
             self._port(switch, *replies.port_status(message))
         elif kind == Type.BARRIER_REPLY:
-            return self.connections.barrier(switch, xid)
+            return self._connections.barrier(switch, xid)
         elif kind == Type.ERROR:
-            self.connections.error(switch, xid, self.error_name(*replies.error(message)))
+            self._connections.error(switch, xid, self.error_name(*replies.error(message)))
         elif kind == Type.MULTIPART_REPLY:
-            if replies.kind_of(message) == Multipart.PORT_DESC and self.audits.answers(switch, xid):
+            if xid == load.XID and replies.kind_of(message) == Multipart.PORT_STATS:
+                self.checks.loss.load.hear(switch.node, message, now)
+                return True
+            if xid == counters.XID:
+                self.counters.hear(switch.node, message)
+                return True
+            if replies.kind_of(message) == Multipart.PORT_DESC and self._audits.answers(
+                switch, xid
+            ):
                 for port in filter(switch.is_news, replies.ports(message)):
                     self._port(switch, port, deleted=False)
                 return True
-            return self.connections.reply(switch, xid, message)
+            return self._connections.reply(switch, xid, message)
         elif kind == Type.PACKET_IN:
             return self._frame(switch, *replies.packet_in(message), now)
         return False
+
+    def _note_filled(self, switch: Switch) -> None:
+        if self.writes:
+            self.counters.note_filled(switch, self._clock())
+        if self.discovery:
+            self.discovery.note_switch(switch)
 
     def _port(self, switch: Switch, port: replies.Port, deleted: bool) -> None:
         was_up, up = switch.is_up(port.number), switch.note_port(port, deleted=deleted)
         self.failover.port_changed(switch, port.number, up)
         if not up:
-            self.learning.forget_port(switch.node, port.number)
+            self._learning.forget_port(switch.node, port.number)
         if self.discovery and switch.ports is not None and not (up and was_up):
             self.discovery.note_port(switch, port.number)
 
@@ -146,39 +165,36 @@ class Engine:
     ) -> bool:
         node, here = switch.node, (switch.node, port)
         if frame.startswith(cabling.HEADER, len(cabling.NEIGHBOUR)):
-            if there := self.cabling.sender_of(frame, now):
-                if changed := self.cabling.hear(here, there):
-                    with self.editing():
+            if there := self._cabling.sender_of(frame, now):
+                if changed := self._cabling.hear(here, there):
+                    with self._connections.in_step():
                         self.failover.update_links(changed, now)
                 if self.discovery:
                     self.discovery.hear(here, there, now)
-                self.learning.hear_loop(here, there, now)
+                self._learning.hear_loop(here, there, now)
             return True
         untagged = frame[16:] if frame[12:14] == _TAG_TYPE else frame[12:]
         if untagged[:2] == _CHECK_TYPE:
-            if port not in self.wiring.links[node]:
+            if not (link := self.wiring.links[node].get(port)):
                 return by_our_rule  # a client's, or one of ours that found no rule to leave by
-            if untagged[2:6] == paths.MAGIC:
-                self._path_checks.hear(node, frame, untagged[2:])
-            elif untagged[2:6] == links.MAGIC:
-                self._link_checks.hear(node, port, untagged[2:])
+            self.checks.hear(link, node, frame, untagged[2:], now)
             return True
         is_for_hosts = port in self.wiring.host_ports[node] and switch.is_up(port)
         is_in_doubt = self.discovery and here in self.discovery.probing
         if by_our_rule and is_for_hosts and not is_in_doubt:
-            self.learning.hear(switch, port, frame, now)
+            self._learning.hear(switch, port, frame, now)
         return by_our_rule
 
     def rewire(self, network: Network) -> None:
         """Go over to other nodes, links or ports. No circuit may be on one that goes."""
-        wiring, switches = self.wiring, self.switches
+        wiring, switches, state = self.wiring, self.switches, self.state
 
         def uses(node: str) -> object:
             return wiring.links[node], wiring.host_ports[node], wiring.client.get(node)
 
-        with self.editing() as (state, now):
+        with self._connections.in_step() as now:
             before = {node: uses(node) for node in switches}
-            # Reactive routes leave what goes while its ports are known, and take nothing new yet.
+            # Unplanned routes leave what goes while its ports are known, and take nothing new yet.
             state.set_network(common_part(self.network, network), now)
             self._writer.send_changes(now)
             leaving = [(wiring.dpid[n], switches.pop(n)) for n in before if n not in network.nodes]
@@ -186,36 +202,90 @@ class Engine:
             wiring.update(network)
             switches.update({node: Switch(node) for node in network.nodes if node not in switches})
             state.set_network(network, now)
-            for part in self.cabling, self.learning, self.discovery:
+            for part in self._cabling, self._learning, self.checks.capacities, self.discovery:
                 if part:
                     part.rewired()
             for node, switch in switches.items():
                 if before.get(node) != uses(node):
                     if switch.ready:
                         self._writer.send_all(switch)
-                    self.connections.switch_changed(switch, now)
+                    self._connections.switch_changed(switch, now)
             self.failover.update_links(state.links.state, now)
             self._writer.outdate_all()
             for dpid, switch in leaving:
                 self._writer.clear(switch)
                 connection = switch.connection
                 switch.attach(None, now)
-                self.audits.restart(switch)
-                self.connections.takeover.forget(switch)
+                self._audits.restart(switch)
+                self._connections.takeover.forget(switch)
                 if connection:
-                    self.arrivals.open(dpid, connection, now)
-        self.arrivals.admit(now)
+                    self._arrivals.open(dpid, connection, now)
+        self._arrivals.admit(now)
+
+    def add(self, circuits: Iterable[Circuit]) -> None:
+        with self._connections.in_step() as now:
+            for circuit in circuits:
+                self.state.add(circuit, now)
+
+    def arm(self, circuits: Iterable[Circuit]) -> None:
+        with self._connections.in_step() as now:
+            for circuit in circuits:
+                self.state.arm(circuit, now)
+                self.prepared.discard(self.state.fabric.inlets_of(circuit))
+
+    def hand_over(self, circuits: Iterable[Circuit]) -> None:
+        """Give each demand's frames to these circuits, which were added without them."""
+        with self._connections.in_step() as now:
+            for circuit in circuits:
+                self.state.hand_over(circuit, now)
+
+    def remove(self, circuits: Iterable[Circuit]) -> None:
+        with self._connections.in_step() as now:
+            for circuit in circuits:
+                if circuit.live:
+                    self.counters.forget(circuit)
+                self.state.remove(circuit, now)
+
+    def command(self, circuits: Iterable[Circuit], command: Command | None) -> None:
+        with self._connections.in_step() as now:
+            for circuit in circuits:
+                self.state.command(circuit.demand.id, command, now)
+
+    def set_drains(self, drains: Drains) -> None:
+        with self._connections.in_step() as now:
+            self.failover.repairs += bool(self.state.links.drained)  # demands may use those again
+            self.state.set_drains(drains, now)
+
+    def catch_up(self) -> None:
+        """Bring the state up to date with a failover that was sent ahead of it."""
+        with self._connections.in_step():
+            pass
+
+    def batch(self, *, adding: bool) -> contextlib.AbstractContextManager[None]:
+        """For many calls in a row of ``add``, or of the other methods that change circuits."""
+        return self.prepared.batch(adding=adding)
 
     @property
-    def learnt(self) -> Learnt:
-        seen, hosts = self.discovery, list(self.hosts.by_number.values())
-        found = (seen.hardware, seen.ignored) if seen else ({}, set())
-        return Learnt(self._secret, hosts, self.learning.last_number, *found)
+    def interfaces(self) -> Interfaces:
+        return self.discovery.interfaces if self.discovery else Interfaces()
 
-    def take_on(self, learnt: Learnt) -> None:
-        """Have discovery go by this hardware, and ignore this, from now on."""
+    @property
+    def last_host(self) -> int:
+        return self._learning.last_number
+
+    def set_interfaces(self, interfaces: Interfaces) -> None:
         if self.discovery:
-            self.discovery.hardware, self.discovery.ignored = learnt.hardware, learnt.ignored
+            self.discovery.interfaces = interfaces
+
+    def look_again(self) -> None:
+        """Have what discovery has seen compared with the network in service once more."""
+        if self.discovery:
+            self.discovery.findings += 1
+
+    def note_followed(self, findings: int) -> None:
+        """Say that the network in service reflects so many of discovery's findings."""
+        if self.discovery:
+            self.discovery.followed = findings
 
     @contextlib.contextmanager
     def provisioning(self) -> Iterator[None]:
@@ -227,21 +297,22 @@ class Engine:
             self._provisioners -= 1
 
     def problems(self) -> list[str]:
-        found = [*self.arrivals.problems(), *self.cabling.problems()]
-        found += [loss.reason for loss in self.statuses.lossy_links.values()]
-        found += self.audits.problems(self._clock())
-        found += [*self.learning.problems(), *(self.discovery.problems() if self.discovery else ())]
+        now, drained = self._clock(), self.state.links.drained
+        found = [*self._arrivals.problems(now), *self._cabling.problems(drained)]
+        found += [*self.checks.problems(now), *self._audits.problems(now)]
+        found += [
+            *self._learning.problems(),
+            *(self.discovery.problems() if self.discovery else ()),
+        ]
         for node, switch in self.switches.items():
             if switch.rejected:
                 causes = ", ".join(sorted(set(switch.rejected.values())))
                 found.append(f"{node} has rejected rules: {causes}")
         return found
 
-    @contextlib.contextmanager
-    def editing(self) -> Iterator[tuple[Protection, float]]:
-        """Lend out the up-to-date state and the time; afterwards, send what has changed."""
-        with self.connections.in_step() as now:
-            yield self.state, now
+    @property
+    def is_failing_over(self) -> bool:
+        return self._clock() < self.failover.ends
 
     @property
     def quiet(self) -> bool:
@@ -258,7 +329,10 @@ class Engine:
         """Whether no timer is running and every write has been answered."""
         if self.failover.due is not None or self.is_signalling:
             return False
-        if self._is_changing or not self.learning.idle:
+        if self._is_changing or not self._learning.idle:
+            return False
+        links = self.state.links
+        if self.writes and any(links.state[link] == "up" for link in links.unchecked):
             return False
         connected = (switch for switch in self.switches.values() if switch.connection)
         return self.state.at_rest and all(switch.answered for switch in connected)
@@ -266,7 +340,7 @@ class Engine:
     @property
     def is_reading(self) -> bool:
         """Whether a switch is connected, and has yet to say what it holds."""
-        if not all(arrival.described for arrival in self.arrivals.waiting.values()):
+        if not all(arrival.described for arrival in self._arrivals.waiting.values()):
             return True
         return any(switch.connection and not switch.ready for switch in self.switches.values())
 
@@ -280,36 +354,39 @@ class Engine:
         """Whether the background work is done: failovers prepared, and changes reported."""
         return self.prepared.idle and self.statuses.idle
 
+    @property
+    def _is_preparing(self) -> bool:
+        return not (self.prepared.idle or self.prepared.is_paused)
+
     def tick(self) -> float:
         """Run timers and a slice of background work. Returns the seconds until the next call."""
         now = self._clock()
-        self.connections.resume(now)
+        self._connections.resume(now)
         if self.failover.due is not None:
             return max(0.0, self.failover.due - now)
         if now >= self._writer.quiet_until:
             if now >= self._next_watch:
                 self._next_watch = now + _WATCH_INTERVAL
                 self._watch(now)
-            if not self.prepared.idle:
+            if self._is_preparing:
                 self.prepared.work()
             self.statuses.work(now)
-            self.learning.work(now, demands_are_ready=not self._is_changing)
+            self._learning.work(now, demands_are_ready=not self._is_changing)
         work = (
-            self._next_watch if self.learning.idle else min(self._next_watch, now + _HOLD_INTERVAL)
+            self._next_watch if self._learning.idle else min(self._next_watch, now + _HOLD_INTERVAL)
         )
-        if not self.idle or self.learning.is_writing:
+        if self._is_preparing or not self.statuses.idle or self._learning.is_writing:
             work = now
-        timers = self.state.next_deadline(), self.connections.takeover.deadline
+        timers = self.state.next_deadline(), self._connections.takeover.deadline
         work = max(work, self._writer.quiet_until)
         # By the clock again, or the work above would make a modelled cross-connect late.
         return max(0.0, min(work, *timers, *self._signalling.waiting.values()) - self._clock())
 
     def _watch(self, now: float) -> None:
-        self.arrivals.admit(now)
+        self._arrivals.admit(now)
         if not self.writes:
             return
-        self.connections.audit(now)
-        self._link_checks.work(now)
-        self._path_checks.work(now)
+        self._connections.audit(now)
+        self.checks.work(now, is_provisioning=bool(self._provisioners))
         if self.discovery:
             self.discovery.work(now)

@@ -11,17 +11,18 @@ whenever a timer is due. It has ``Writer.send_changes`` send what the state mach
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from pxt.model import Channel, LinkId
 from pxt.model.clients import Client
-from pxt.protection.circuits import SpanState
+from pxt.protection.circuits import LinkState, SpanState
 from pxt.protection.fabric import Inlet
 from pxt.switching.checking.cabling import Cabling
 from pxt.switching.prepared import Prepared
-from pxt.switching.status import Report
+from pxt.switching.status import Report, link_details
 from pxt.switching.switch import Switch
 from pxt.switching.writer import QUIET_TIME, Writer
 
@@ -40,6 +41,7 @@ class _SentEarly:
     holders: dict[Channel, SpanState] = field(default_factory=dict)
     unverified: list[Inlet] = field(default_factory=list)
     """Inlets that got rules which were worked out for another failure than this one."""
+    temporary: list[SpanState] = field(default_factory=list)
 
 
 class Failover:
@@ -48,6 +50,8 @@ class Failover:
         self._state, self._prepared, self._clock = writer.state, writer.prepared, writer.clock
         self._wiring = writer.rules.wiring
         self._early: _SentEarly | None = None
+        self.ends = -math.inf
+        """Until when the switches are taken to be busy with the latest port-down."""
         self.repairs = 0
         """How often a link has come up."""
 
@@ -61,7 +65,7 @@ class Failover:
         now = self._clock()
         link = self._wiring.links[switch.node].get(port)
         if link and not up:
-            self._writer.quiet_until = now + QUIET_TIME
+            self.ends = self._writer.quiet_until = now + QUIET_TIME
             if self._early and link in self._early.links:
                 return  # the link's other end says the same
             if not self._writer.writes:
@@ -73,7 +77,7 @@ class Failover:
                 or self._send_prepared(link, now)
                 or self._send_for_same_node(link, now)
             ):
-                self._report("link", now, link=list(link), state="down")
+                self._report_link(link, "down", now)
                 return
         # Nothing is sent until the next tick, so the links of a failed node make one write.
         self.catch_up()
@@ -91,7 +95,11 @@ class Failover:
             return False
         for switch, write in by_link[link].writes:
             switch.send(write, self._clock())
-        self._early = _SentEarly(by_link, {link: now}, set(by_link[link].rules), now + QUIET_TIME)
+        due = now if by_link[link].is_urgent else now + QUIET_TIME
+        self._early = _SentEarly(by_link, {link: now}, set(by_link[link].rules), due)
+        self._early.temporary = [span for span in by_link[link].rules if span.is_temporary]
+        if by_link[link].is_partial or not by_link[link].is_exact:
+            self._early.unverified += (i for rules in by_link[link].rules.values() for i in rules)
         self._prepared.discard_all()
         return True
 
@@ -101,13 +109,17 @@ class Failover:
         if not early or link not in early.prepared:
             return False
         down = {*early.links, link}
-        counts = Counter(node for ends in down for node in ends)
+        counts = Counter(node for one in down for node in one[:2])
         dying = {node for node, count in counts.items() if count > 1}
-        if dying.isdisjoint(link):
+        if any(link[:2] == other[:2] for other in early.links):
+            return False  # parallel links do not tell which of their two ends has failed
+        if dying.isdisjoint(link[:2]):
             return False
 
         early.holders = early.holders or {hop: span for span in early.spans for hop in span.spare}
         rules_by_span, spans = early.prepared[link].rules, []
+        if self._needs_state_machine(early, link, dying):
+            return False
         for span in rules_by_span:
             assert span.protection
             if len(span.circuit.spans) > 1:
@@ -136,13 +148,24 @@ class Failover:
         self._writer.send(rules, rules.__getitem__)
         return True
 
+    def _needs_state_machine(self, early: _SentEarly, link: LinkId, dying: set[str]) -> bool:
+        """Whether temporary routes come into it, as when a node takes both routes of a demand."""
+        if not all(early.prepared[one].is_exact for one in (*early.links, link)):
+            return True
+        spans = (*early.spans, *early.prepared[link].rules)
+        passing = (span for span in spans if dying.isdisjoint(span.circuit.demand.ends))
+        is_hit = (not dying.isdisjoint(s.protection.nodes) for s in passing if s.protection)
+        return self._state.temporary.may_be_needed and any(is_hit)
+
     def catch_up(self) -> None:
         """Step 3: tell the state machine of the links, and send what it decides otherwise."""
         if early := self._early:
             self._early = None
+            for span in early.temporary:
+                self._state.temporary.adopt(span)
             for link, then in early.links.items():
                 self._state.set_link(link, "down", then)
-            exact = early.spans if len(early.links) == 1 else ()
+            exact = early.spans if len(early.links) == 1 and not early.unverified else ()
             last_down = max(early.links.values())
             self._writer.send_changes(last_down, sent=exact, also=early.unverified)
 
@@ -154,4 +177,8 @@ class Failover:
                 self._prepared.discard_all()
                 self.repairs += after == "up"
                 self._state.set_link(link, after, now)
-                self._report("link", now, link=list(link), state=after)
+                self._report_link(link, after, now)
+
+    def _report_link(self, link: LinkId, state: LinkState, now: float) -> None:
+        drained = {"drained": True} if link in self._state.links.drained else {}
+        self._report("link", now, **link_details(link), state=state, **drained)

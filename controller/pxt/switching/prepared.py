@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -9,6 +10,7 @@ from pxt.model import Channel, LinkId
 from pxt.model.clients import Client
 from pxt.protection.circuits import SpanState
 from pxt.protection.fabric import Inlet
+from pxt.protection.preview import preview
 from pxt.protection.state import Protection
 from pxt.switching.rules.channels import EndnodeRules
 from pxt.switching.switch import Switch, Write
@@ -25,6 +27,12 @@ class Prepared:
     rules: dict[SpanState, dict[Inlet, Rules]]
     writes: list[tuple[Switch, Write]] = field(default_factory=list)
     depends_on: set[Channel] = field(default_factory=set)
+    is_partial: bool = False
+    """Whether it leaves out circuits that are being added."""
+    is_exact: bool = True
+    """Whether the state machine will do just the same, for the circuits that it covers."""
+    is_urgent: bool = False
+    """Whether the state machine may restore more traffic, and so must hear of it at once."""
 
 
 class PreparedFailovers:
@@ -40,8 +48,30 @@ class PreparedFailovers:
         self.by_link: dict[LinkId, Prepared] = {}
         self._to_prepare: dict[LinkId, None] = {}
         self._job: Iterator[None] | None = None
+        self._job_depends_on: set[Channel] = set()
         self._outdated: list[dict[LinkId, Prepared]] = []
+        self._established: dict[LinkId, int] | None = None
+        """While circuits are being added: how many spans each link had before."""
+        self.is_paused = False
         self.discard_all()
+
+    @contextlib.contextmanager
+    def batch(self, *, adding: bool) -> Iterator[None]:
+        """Many changes are coming, and preparing for all spans after each would take too long.
+
+        If they only add circuits, the failovers of the earlier circuits are kept ready meanwhile.
+        """
+        if adding:
+            state = self._state
+            self._established = {link: len(state.spans_on(link)) for link in state.links.state}
+            self._job = None
+        self.is_paused = not adding
+        try:
+            yield
+        finally:
+            self._established, self.is_paused, self._job = None, False, None
+            # A partial failover serves until the whole one takes its place.
+            self._to_prepare.update({k: None for k, one in self.by_link.items() if one.is_partial})
 
     @property
     def idle(self) -> bool:
@@ -60,10 +90,14 @@ class PreparedFailovers:
         channels = {way for _, way in inlets if not isinstance(way, Client)}
         links = {link for link, _ in channels}
         for link, failover in list(self.by_link.items()):
-            if link in links or not channels.isdisjoint(failover.depends_on):
+            failover.is_partial |= link in links
+            is_outdated = link in links and self._established is None
+            if is_outdated or not channels.isdisjoint(failover.depends_on):
                 del self.by_link[link]
                 self._to_prepare[link] = None
-        self._job = None
+        # Starting again after each of many additions, it would never be finished.
+        if self._established is None or not channels.isdisjoint(self._job_depends_on):
+            self._job = None
 
     def work(self) -> None:
         """Do a fraction of a millisecond's work."""
@@ -78,11 +112,16 @@ class PreparedFailovers:
             del self._to_prepare[link]
 
     def _prepare(self, link: LinkId) -> Iterator[None]:
-        spans = self._state.preview(link)
-        if spans is None or self._state.links.state[link] == "down":
+        oldest = self._established[link] if self._established else None
+        found = preview(self._state, link, oldest)
+        if found is None or self._state.links.state[link] == "down":
+            self.by_link.pop(link, None)
             return
-        failover = Prepared({span: {} for span in spans})
-        failover.depends_on = {hop for span in spans for hop in span.spare}
+        temporary = yield from self._state.temporary.foresee(link, found.stranded)
+        spans = [*found.spans, *(temporary or ())]
+        failover = Prepared({span: {} for span in spans}, is_partial=oldest is not None)
+        failover.is_exact, failover.is_urgent = found.is_exact, found.is_urgent or temporary is None
+        self._job_depends_on = failover.depends_on = {hop for span in spans for hop in span.spare}
         selection = self._state.selection.after_switching(spans)
         wanted: dict[str, dict[int, Rules]] = {}
         inlets = ((span, inlet) for span in spans for inlet in self._state.fabric.switched_by(span))

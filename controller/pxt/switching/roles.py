@@ -68,19 +68,18 @@ class _Peer:
 class Roles:
     """Stands between the connections and the engine of the moment.
 
-    Unless the switches are ``shared`` with other controllers, it asks for no role.
+    ``on_deposed`` is called when a switch has heard from a later leader. Without it, this is the
+    only controller, and asks for no role.
     """
 
-    def __init__(self, engine: Engine, clock: Callable[[], float], *, shared: bool) -> None:
-        self.engine, self._clock, self._shared = engine, clock, shared
+    def __init__(self, engine: Engine, on_deposed: Callable[[], None] | None = None) -> None:
+        self.engine, self._on_deposed, self._shared = engine, on_deposed, bool(on_deposed)
         self._peers: dict[Connection, _Peer] = {}
         self._xids = itertools.count()
         self.generation: int | None = None
         """Ours, while we lead."""
         self.seen: int | None = None
-        """The latest that is known to have been used."""
-        self.on_deposed: Callable[[], None] = lambda: None
-        self.error_name: Callable[[int, int], str] = engine.error_name
+        """The latest that a switch has shown."""
 
     @property
     def dpids(self) -> set[int]:
@@ -92,7 +91,7 @@ class Roles:
 
     def hand_over(self, engine: Engine, generation: int | None) -> None:
         """Give all the switches to a new engine, which leads if there is a generation."""
-        self.engine, self.generation, engine.error_name = engine, generation, self.error_name
+        self.engine, self.generation = engine, generation
         for peer in self._peers.values():
             self._claim(peer)
 
@@ -146,7 +145,7 @@ class Roles:
             if error == _STALE:
                 self._ask(peer, Role.NO_CHANGE)
             elif error:
-                peer.refusal = self.error_name(*error)
+                peer.refusal = self.engine.error_name(*error)
             else:
                 self._answered(peer, asked, *replies.role(message))
             return True
@@ -159,9 +158,9 @@ class Roles:
 
     def _answered(self, peer: _Peer, asked: Role, role: int, theirs: int | None) -> None:
         ours, self.seen = self.generation, latest(self.seen, theirs)
-        if ours is not None and theirs is not None and is_later(theirs, ours):
+        if self._on_deposed and ours is not None and theirs is not None and is_later(theirs, ours):
             self.step_down()
-            self.on_deposed()
+            self._on_deposed()
         elif asked is not Role.NO_CHANGE and role != asked:
             peer.refusal = "it answers with another"
         elif asked is not Role.NO_CHANGE:
@@ -177,9 +176,9 @@ class Roles:
 
     def _admit(self, peer: _Peer) -> None:
         peer.grant = _Grant(peer.connection, not self._shared or self.generation is not None)
-        self.engine.arrivals.open(peer.dpid, peer.grant, self._clock())
+        self.engine.open(peer.dpid, peer.grant)
 
     def _withdraw(self, peer: _Peer) -> None:
         if grant := peer.grant:
             grant.valid, peer.grant = False, None
-            self.engine.arrivals.close(grant, self._clock())
+            self.engine.close(grant)

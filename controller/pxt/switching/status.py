@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Container, Iterable, Mapping
 from typing import Any, Literal, NamedTuple, Protocol
 
+from pxt.formats.plan_file import route_to_json
 from pxt.model import LinkId, Route
 from pxt.model.clients import Client
-from pxt.protection.circuits import Circuit, Position, SpanState, Urgency
+from pxt.protection.circuits import Circuit, Position, SpanState
+from pxt.protection.exposure import exposure, why_cut
 from pxt.protection.fabric import Inlet, inlets_along
 from pxt.protection.state import Protection
 from pxt.switching.rules.channels import EndnodeRules
@@ -29,12 +31,23 @@ class Loss(NamedTuple):
 
     reason: str
     of_hosts: bool = True
+    is_by_size: bool = False
 
 
 class Report(Protocol):
     """Takes an event for the log and the API. It must do no I/O."""
 
     def __call__(self, kind: str, at: float, **details: Any) -> None: ...
+
+
+def link_details(link: LinkId) -> dict[str, Any]:
+    """How an event names a link."""
+    return {"link": list(link[:2]), **({"name": link[2]} if len(link) == 3 else {})}
+
+
+def temporary_route(circuit: Circuit) -> dict[str, Any] | None:
+    """As the API shows it."""
+    return route_to_json(circuit.temporary.selected if circuit.temporary else None)
 
 
 class Statuses:
@@ -53,7 +66,7 @@ class Statuses:
         self._switches = switches
         self._delayed = delayed
         self._report = report
-        self._reported: dict[str, Status] = {}
+        self._reported: dict[str, tuple[Status, dict[str, Any] | None]] = {}
         self._stale: dict[Circuit, None] = {}
         self._all_stale = False
         self._exposed: dict[Circuit, None] = {}
@@ -87,18 +100,19 @@ class Statuses:
             if name not in self._state.circuits:
                 self._reported.pop(name, None)
                 self._exposed.pop(circuit, None)
-            elif circuit.live:
+            elif circuit.live and circuit.armed:  # arming it brings it here again
                 status = self.status(circuit)
                 if not status.protected:
                     self._exposed[circuit] = None
-                if status.state != "unconfirmed" and status != self._reported.get(name):
-                    self._reported[name] = status
-                    self._report("demand", now, id=name, **status._asdict())
+                news = status, temporary_route(circuit)
+                if status.state != "unconfirmed" and news != self._reported.get(name):
+                    self._reported[name] = news
+                    self._report("demand", now, id=name, **status._asdict(), temporary=news[1])
 
     def down(self) -> dict[str, list[str]]:
         """The demands that were down when last looked at, by reason."""
         found: dict[str, list[str]] = {}
-        for name, status in self._reported.items():
+        for name, (status, _) in self._reported.items():
             if status.state == "down":
                 found.setdefault(status.reason or "", []).append(name)
         return found
@@ -108,7 +122,7 @@ class Statuses:
         if status.state != "down" and circuit in self.lossy_paths:
             route, reason = self.lossy_paths[circuit]
             if route == circuit.route:
-                return Status("down", reason=reason)
+                return Status("down", reason=reason + self._advice(circuit))
         return status
 
     def by_rules(self, circuit: Circuit) -> Status:
@@ -117,21 +131,23 @@ class Statuses:
         for node in circuit.demand.ends:
             if reason := self._no_client(node, circuit.client):
                 return Status("down", reason=reason)
-        exposures = []
-        on_protection = False
-        for span in circuit.spans:
-            route = span.working
-            if span.position is Position.PROTECTION and span.protection:
-                route, on_protection = span.protection, True
-            if cut := self._cut(route):
-                why = None if route is span.protection else self._exposure(span)
-                return Status("down", reason=f"{cut}; {why}" if why else cut)
-            inlets += inlets_along(route)
-            exposures.append(self._exposure(span))
+        spans, state = circuit.selecting, self._state
+
+        def against(route: Route) -> str | None:
+            found = self._doubt_on(route, circuit.client)
+            return found.reason if found else None
+
+        if cut := why_cut(state, circuit, against):
+            return Status("down", reason=cut + self._advice(circuit))
+        for span in spans:
+            inlets += inlets_along(span.selected)
         if doubt := self.doubt(inlets):
             return doubt
-        exposure = next(filter(None, exposures), None)
-        return Status("protection" if on_protection else "working", not exposure, exposure)
+        if spans[0].is_temporary:
+            return Status("protection", False, self._why_temporary(spans[0]))
+        reason = next(filter(None, (exposure(state, span, against) for span in spans)), None)
+        is_switched = any(span.position is Position.PROTECTION for span in spans)
+        return Status("protection" if is_switched else "working", not reason, reason)
 
     def doubt(self, inlets: Iterable[Inlet]) -> Status | None:
         """Why the rules for these inlets may not be in place, if they may not."""
@@ -153,34 +169,38 @@ class Statuses:
         loss = self.lossy_links.get(link)
         return loss.reason if loss and (loss.of_hosts or not client.hosts) else None
 
-    def _cut(self, route: Route) -> str | None:
-        down = self._state.links.down
-        return next(("link {}-{} is down".format(*x) for x in route.links if x in down), None)
+    def foreseen_doubt(self, circuit: Circuit, route: Route) -> Status | None:
+        """What is known to speak against a demand's frames, if they were sent on this route."""
+        for node in circuit.demand.ends:
+            if reason := self._no_client(node, circuit.client):
+                return Status("down", reason=reason)
+        return self._doubt_on(route, circuit.client)
 
-    def _exposure(self, span: SpanState) -> str | None:
-        """Why a span could not leave the route it is on."""
-        command, client = span.circuit.command, span.circuit.client
-        if span.position is Position.PROTECTION:
-            is_forced = command == "force"
-            return "forced onto protection" if is_forced else self._unfit(span.working, client)
-        if not span.protection:
-            return span.circuit.demand.cause or "no protection route is reserved"
-        if command == "lockout":
-            return "locked out of protection"
-        if cut := self._cut(span.protection):
-            return f"on the protection route, {cut}"
-        claim = Urgency.HARD, span.circuit.demand.priority
-        for rival in self._state.rivals(span):
-            if rival.position is Position.PROTECTION and rival.rank >= claim:
-                return f"demand {rival.circuit.demand.id} holds its protection channels"
-        return self._unfit(span.protection, client)
+    def _doubt_on(self, route: Route, client: Client) -> Status | None:
+        losses = filter(None, (self.loss_on(link, client) for link in route.links))
+        return self.doubt(inlets_along(route)) or next(
+            (Status("down", False, why) for why in losses), None
+        )
 
-    def _unfit(self, route: Route, client: Client) -> str | None:
-        if cut := self._cut(route):
-            return cut
-        if doubt := self.doubt(inlets_along(route)):
-            return doubt.reason
-        return next(filter(None, (self.loss_on(link, client) for link in route.links)), None)
+    def _why_temporary(self, span: SpanState) -> str:
+        demand, state = span.circuit.demand, self._state
+        words = "on a temporary route"
+        if not state.rerouter.keeps_limits(demand.working, span.selected, demand.max_restoration):
+            words += " beyond its limits"
+        if flaw := state.links.flaw(demand.working):
+            return f"{words}, as {flaw}"
+        return f"{words}, until its working route has been whole for long enough"
+
+    def _advice(self, circuit: Circuit) -> str:
+        """For a demand that is down for a fault on its route, the flag that would save it."""
+        state, route = self._state, circuit.route
+        if state.policy.restore:
+            return ""
+        lossy = {link for link, loss in self.lossy_links.items() if loss.of_hosts}
+        is_hit = state.links.has_failed(route) or not lossy.isdisjoint(route.links)
+        is_hit |= circuit in self.lossy_paths and not state.switches.is_ready(route)
+        is_saved = is_hit and state.temporary.could_save(circuit, lossy)
+        return "; --restore would give it another route" * is_saved
 
     def _no_client(self, node: str, client: Client) -> str | None:
         wiring, switch = self._rules.wiring, self._switches[node]

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections import deque
-from collections.abc import Mapping
+from collections import Counter, deque
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
 from pxt.switching import wire
+from pxt.switching.rules.layout import FIXED_SLOT
 from pxt.switching.wire import Key, Multipart, Rules, replies
 from pxt.switching.wire.replies import Port
 
 PATIENCE = 10.0
 """Seconds without an answer after which a switch is disconnected."""
+SLOW = 0.25
+"""Seconds. A switch that takes longer to answer is busy, and may drop frames for that alone."""
+_LONGEST_BUSY = 4.0
+"""Seconds of silence after which a switch is no longer taken to be merely busy."""
 
 _NO_RULES: Rules = {}
 
@@ -50,8 +55,14 @@ class Switch:
         self.heard = -math.inf
         """When its latest message came."""
         self.table: dict[int, Rules] = {}
+        self.counted: dict[Key, int] = {}
+        """The frames that its fixed rules had matched when it was read."""
         self.writes: deque[Write] = deque()
         """Sent and not yet confirmed."""
+        self._pending: Counter[int] = Counter()
+        """For each slot, how many of those writes change it."""
+        self._pings: deque[tuple[int, float, Callable[[float], object] | None]] = deque()
+        self._slow_at = self._pinged = self._answered_ping = -math.inf
         self.rejected: dict[int, str] = {}
         self.differing: set[int] = set()
         """For a standby, which sends nothing: the slots that it would have changed."""
@@ -85,9 +96,40 @@ class Switch:
         return self.ready and not (self.writes or self.rejected or self.differing)
 
     def is_pending(self, slot: int) -> bool:
-        if not self.ready or slot in self.differing:
-            return True
-        return any(slot in write.result for write in self.writes)
+        return not self.ready or slot in self.differing or slot in self._pending
+
+    def ping(self, now: float, then: Callable[[float], object] | None = None) -> None:
+        """Ask for an answer, from which ``was_busy`` judges. ``then`` is given its time."""
+        if self.connection:
+            self._pings.append((self.take_xids(1), now, then))
+            self._pinged = now
+            self.connection.send(wire.barrier(self._pings[-1][0]))
+
+    def hear_ping(self, xid: int, now: float) -> bool:
+        """Take a barrier reply. Returns whether it answers a ping."""
+        if not self._pings or self._pings[0][0] != xid:
+            return False
+        _, self._answered_ping, then = self._pings.popleft()
+        if then:
+            then(now)
+        if now > self._answered_ping + SLOW:
+            self._slow_at = now
+        return True
+
+    def has_reported_until(self, moment: float, now: float) -> bool:
+        """Whether all has been read that the switch had to say by then. If not, it is pinged."""
+        if self._pinged < moment:
+            self.ping(now)
+        return self._answered_ping >= moment
+
+    def is_absent(self, now: float) -> bool:
+        """Whether it is not connected, or has been silent for longer than a busy switch is."""
+        asked = self._pings[0][1] if self._pings else now
+        return not self.connection or now > max(asked, self.heard) + _LONGEST_BUSY
+
+    def was_busy(self, since: float, now: float) -> bool:
+        is_late = bool(self._pings) and self._pings[0][1] + SLOW < now < self.heard + _LONGEST_BUSY
+        return is_late or self._slow_at >= since
 
     def may_hold(self, slot: int) -> bool:
         """Whether the switch might have rules in a slot, wanted or not."""
@@ -100,6 +142,8 @@ class Switch:
         self._remember()
         self.connection, self.ports, self.rejected = connection, None, {}
         self._reports_liveness = False
+        self._pings.clear()
+        self._pinged = -math.inf
         self._ask(now)
 
     def read(self, now: float) -> None:
@@ -112,13 +156,14 @@ class Switch:
 
     def _remember(self) -> None:
         if self.ready:
-            self._last_held = set(self.table).union(self.rejected, *(w.result for w in self.writes))
+            self._last_held = set(self.table).union(self.rejected, self._pending)
 
     def _ask(self, now: float) -> None:
         self.retried, self.retrying = set(self.rejected), bool(self.rejected)
         self.filled &= self.retrying
-        self.table, self._listed, self._announced = {}, {}, {}
+        self.table, self.counted, self._listed, self._announced = {}, {}, {}, {}
         self.writes.clear()
+        self._pending.clear()
         self.differing.clear()
         self.reading, self._asked = None, now
         if self.connection:
@@ -157,6 +202,8 @@ class Switch:
             for entry in replies.entries(reply):
                 if entry.slot is not None:
                     self.table.setdefault(entry.slot, {})[entry.key] = entry.body
+                if entry.slot == FIXED_SLOT:
+                    self.counted[entry.key] = entry.frames
 
     def finish_reading(self) -> None:
         # Every later change is announced too, so an announcement is never the staler of the two.
@@ -227,6 +274,7 @@ class Switch:
         self.connection.send(write.data)
         write.sent = now
         self.writes.append(write)
+        self._pending.update(write.result.keys())
         self.table.update(write.result)
 
     def confirm(self, xid: int) -> Write | None:
@@ -235,6 +283,8 @@ class Switch:
             return None
         write = self.writes.popleft()
         for slot, rules in write.result.items():
+            if (left := self._pending.pop(slot) - 1) > 0:
+                self._pending[slot] = left
             if not rules and not self.table.get(slot):
                 self.table.pop(slot, None)
         return write

@@ -101,7 +101,8 @@ class Writer:
         """Send a switch all that it lacks, and remove what it has too much."""
         node, rules, selection = switch.node, self.rules, self.state.selection
         kind = {"discover": self.discover, "open_vswitch": switch.is_open_vswitch}
-        wanted = {FIXED_SLOT: fixed_rules(rules.wiring, node, rules.secret, **kind)}
+        echo = self.state.policy.restore
+        wanted = {FIXED_SLOT: fixed_rules(rules.wiring, node, rules.secret, echo=echo, **kind)}
         wanted.update(rules.by_slot(self.state.fabric.inlets_at(node, selection), selection))
         wanted.update(self._host_rules(node, self.hosts.by_number))
         self._write(switch, {**wanted, **{slot: {} for slot in switch.table if slot not in wanted}})

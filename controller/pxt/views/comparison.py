@@ -7,6 +7,7 @@ import io
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from math import floor, log10
 from typing import Any
 
 from pxt.formats.export import as_text
@@ -30,8 +31,11 @@ _TITLES = {
     "cross_connects": "cross-connects",
     "wait_ms": "wait ms (modelled)",
     "outage_ms": "outage ms (modelled)",
+    "two_cut_survival": "two cuts (% restored)",
+    "minutes_down": "minutes down (modelled)",
 }
 _COUNTS_OF_FAULTS = "unprotected", "blocked", "over_50_ms", "over_limit"
+_AVAILABILITY = "two_cut_survival", "minutes_down"
 _COLUMN_NOTES = {
     "restoration_ms": "Worst ms and over 50 ms are the planner's, and have no cross-connect delay.",
     "cross_connects": "Cross-connects are those that the cut of a link needs, on average.",
@@ -85,6 +89,7 @@ class SchemeTable:
     rows: Sequence[Row]
     with_cost: bool
     notes: Sequence[str]
+    assumed: str = ""
 
     @property
     def _keys(self) -> list[str]:
@@ -96,10 +101,13 @@ class SchemeTable:
 
         def cell(row: Row, key: str) -> str:
             low, high = row.get("ci95", {}).get(key, (0, 0))
+            # A small network is down for a fraction of a minute.
+            digits = max(1, 2 - floor(log10(row.get(key) or 100))) if key == "minutes_down" else 1
             if high - low > 1e-9:
-                return f"{row[key]:,.1f} \N{PLUS-MINUS SIGN} {(high - low) / 2:,.1f}"
+                half = (high - low) / 2
+                return f"{row[key]:,.{digits}f} \N{PLUS-MINUS SIGN} {half:,.{digits}f}"
             if key in row and key in fractional:
-                return f"{row[key]:,.1f}"
+                return f"{row[key]:,.{digits}f}"
             return figure(row.get(key))
 
         head = ["scheme", "survives", *map(_TITLES.__getitem__, keys)]
@@ -108,7 +116,14 @@ class SchemeTable:
 
     def _notes(self, keys: Sequence[str]) -> list[str]:
         shown = _COLUMN_NOTES.items() if "wait_ms" in self._keys else ()
-        return [*(note for key, note in shown if key in keys), *self.notes]
+        notes = dict(shown)
+        notes["two_cut_survival"] = (
+            "Two cuts: demands hit that are restored, on their planned channels."
+        )
+        notes["minutes_down"] = f"Minutes down: a demand's mean in a year. Assumed: {self.assumed}."
+        if any(row["unprotected"] for row in self.rows):
+            notes["minutes_down"] += " Unprotected demands count, and outweigh the others."
+        return [*(note for key, note in notes.items() if key in keys), *self.notes]
 
     def lines(self) -> list[str]:
         return [*aligned(self._cells(self._keys)), "", *self._notes(self._keys)]
@@ -116,7 +131,8 @@ class SchemeTable:
     def csv(self) -> str:
         """Unrounded. A column that has intervals is followed by their two ends."""
         sides = ("ci95_low", "ci95_high") if any("ci95" in row for row in self.rows) else ()
-        names = {key: f"modelled_{key}" if key.endswith("_ms") else key for key in self._keys}
+        times = "_ms", "minutes_down"
+        names = {key: f"modelled_{key}" if key.endswith(times) else key for key in self._keys}
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         figures = (f"{n}_{side}" if side else n for n in names.values() for side in ("", *sides))
@@ -129,27 +145,23 @@ class SchemeTable:
         return text.getvalue()
 
     def latex(self) -> str:
-        """A ``tabular`` that needs no package. To fit a page, it leaves out what says least."""
+        """A ``tabular`` that needs no package. To fit a page, it omits and stacks columns."""
         omitted = {key for key in _COUNTS_OF_FAULTS if not any(row.get(key) for row in self.rows)}
         if "outage_ms" in self._keys:
             omitted |= {"restoration_ms", "over_50_ms", "wait_ms"}
         keys = [key for key in self._keys if key not in omitted]
-        head, *body = ([_escaped(cell) for cell in line] for line in self._cells(keys))
-        stacked = (
-            title.replace(" (", r"\\(").replace("h p", r"h\\p").replace("s-c", r"s-\\c")
-            for title in head
-        )
+        below = [key for key in keys if key in _AVAILABILITY]
+        blocks = [self._cells([key for key in keys if key not in below])]
+        blocks += [[[line[0], *line[2:]] for line in self._cells(below)]] if below else []
+        width = len(blocks[0][0])
         notes = _escaped(" ".join(self._notes(keys)))
         return "\n".join(
             [
                 r"{\footnotesize\setlength{\tabcolsep}{3pt}%",
-                rf"\begin{{tabular}}{{ll{'r' * len(keys)}}}",
+                rf"\begin{{tabular}}{{ll{'r' * (width - 2)}}}",
+                *(line for block in blocks for line in _latex_rows(block, width)),
                 r"\hline",
-                " & ".join(rf"\shortstack{{\strut {title}}}" for title in stacked) + r" \\",
-                r"\hline",
-                *(" & ".join(line) + r" \\" for line in body),
-                r"\hline",
-                rf"\multicolumn{{{len(head)}}}{{p{{0.9\linewidth}}}}{{{notes}}}",
+                rf"\multicolumn{{{width}}}{{p{{0.9\linewidth}}}}{{{notes}}}",
                 "\\end{tabular}}\n",
             ]
         )
@@ -171,6 +183,19 @@ class SchemeTable:
         }
         names = list(map(_with_caveats, self.rows))
         return Bars(f"Protection schemes on {self.network}", names, bars, self._notes([*measures]))
+
+
+def _latex_rows(block: Sequence[Sequence[str]], width: int) -> Iterator[str]:
+    """A heading and its rows. A narrower block keeps to the right, where the figures are."""
+    head, *body = (
+        [_escaped(one[0]), *[""] * (width - len(one)), *map(_escaped, one[1:])] for one in block
+    )
+    for old, new in (" (", r"\\("), ("h p", r"h\\p"), ("s-c", r"s-\\c"), ("s d", r"s\\d"):
+        head = [title.replace(old, new) for title in head]
+    yield r"\hline"
+    yield " & ".join(rf"\shortstack{{\strut {title}}}" for title in head) + r" \\"
+    yield r"\hline"
+    yield from (" & ".join(line) + r" \\" for line in body)
 
 
 def _with_caveats(row: Row) -> str:

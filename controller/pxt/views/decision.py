@@ -46,6 +46,9 @@ def decision_to_json(decision: Decision) -> dict[str, Any]:
 
 
 def _drawn(route: Route, new: Collection[Channel] = ()) -> str:
-    """``A -1- B -2+- C``: each link shows its channel's number."""
-    hops = (f" -{hop[1]}{'+' * (hop in new)}- {n}" for hop, n in zip(route.hops, route.nodes[1:]))
-    return route.nodes[0] + "".join(hops)
+    """``A -1- B -[east]2+- C``: each link shows any name, and its channel's number."""
+    text = route.nodes[0]
+    for (link, number), node in zip(route.hops, route.nodes[1:]):
+        name = f"[{link[2]}]" if len(link) == 3 else ""
+        text += f" -{name}{number}{'+' * ((link, number) in new)}- {node}"
+    return text

@@ -32,7 +32,8 @@ def layout(network: Network) -> dict[str, tuple[float, float]]:
         return {name: (1000 * i / len(names), 0.0) for i, name in enumerate(names)}
     index = {name: i for i, name in enumerate(names)}
     adjacent = [[index[other] for other in network.neighbors[name]] for name in names]
-    edges = np.array([[index[end] for end in link.ends] for link in network.links], dtype=np.intp)
+    pairs = {frozenset(link.ends): link.ends for link in network.links}  # parallel links count once
+    edges = np.array([[index[end] for end in ends] for ends in pairs.values()], dtype=np.intp)
     detailed = len(names) <= _DETAILED and len(edges) <= 3 * _DETAILED
     known = _projected(network)
     if known:

@@ -11,8 +11,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from pxt.model.words import some
+from pxt.model.words import counted, some
 from pxt.views.events import describe, role_in_words
+from pxt.views.routes import steps
 
 Entry = Mapping[str, Any]
 
@@ -28,6 +29,11 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
     if not console.is_terminal:
         console.width = 10_000
     console.print(table)
+
+
+def _state(thing: Entry) -> str:
+    is_temporary = thing.get("temporary") and thing["state"] == "protection"
+    return "temporary" if is_temporary else str(thing["state"])
 
 
 def _with_blocked(answer: Entry) -> list[Entry]:
@@ -46,12 +52,26 @@ def print_demands(demands: Sequence[Entry]) -> None:
         print("No demands.")
         return
     timed = ("modelled ms",) * any("restoration_ms" in demand for demand in demands)
+    uses = ("uses it for", "on it now") * ("uses" in demands[0])
     print_table(
-        ("id", "ends", "vlan", "priority", "state", "protected", *timed, "command", "reason"),
+        (
+            "id",
+            "ends",
+            *uses,
+            "vlan",
+            "priority",
+            "state",
+            "protected",
+            *timed,
+            "command",
+            "reason",
+        ),
         (
             (
-                *(d["id"], " - ".join(d["ends"]), "hosts" if d.get("hosts") else d["vlan"]),
-                *(d["priority"], d["state"]),
+                *(d["id"], " - ".join(d["ends"])),
+                *((", ".join(d["uses"]), "yes" if d["on_it"] else "no") if uses else ()),
+                "hosts" if d.get("hosts") else d["vlan"],
+                *(d["priority"], _state(d)),
                 "yes" if d["protected"] else "no",
                 *(d.get("restoration_ms") and f"{d['restoration_ms']:.1f}" for _ in timed),
                 *(d["command"], d["reason"] or d.get("note")),
@@ -68,7 +88,11 @@ def print_trails(trails: Sequence[Entry]) -> None:
     print_table(
         ("channels", "shape", "nodes"),
         (
-            (len(t["channels"]), "closed" if t["closed"] else "open", " - ".join(t["nodes"]))
+            (
+                len(t["channels"]),
+                "closed" if t["closed"] else "open",
+                "".join(steps(t["nodes"], t.get("via", ()))),
+            )
             for t in trails
         ),
     )
@@ -83,21 +107,78 @@ def print_hosts(hosts: Sequence[Entry]) -> None:
 
 
 def _tally(things: Sequence[Entry]) -> str:
-    counts = Counter(thing["state"] for thing in things)
+    counts = Counter(map(_state, things))
     return ", ".join(f"{count} {state}" for state, count in counts.most_common()) or "none"
 
 
-def _names(names: Sequence[str], what: str) -> str:
-    return f" ({what}: {some(names, 8)})" if names else ""
+def _names(groups: Mapping[str, Sequence[str]]) -> str:
+    return "".join(f" ({what}: {some(names, 8)})" for what, names in groups.items() if names)
+
+
+def print_drain(answer: Entry, *, dry_run: bool) -> None:
+    """What a drain or an undrain does to the demands."""
+    routes = {"working": "working", "protection": "protection", "temporary": "temporary routes"}
+    lines = {
+        f"{'Would move' if dry_run else 'Moved'} to {words}": [
+            name for name, place in answer["moved"].items() if place == key
+        ]
+        for key, words in routes.items()
+    }
+    lines["Unprotected meanwhile"] = answer["unprotected"]
+    lines["Down once the cables are pulled"] = answer["down"]
+    for caption, names in lines.items():
+        if names:
+            print(f"{caption} ({len(names):,}): {some(names, 100)}")
+    if not any(lines.values()):
+        print("No demand is affected.")
+
+
+def print_what_if(answer: Entry) -> None:
+    """Those that would go down come first, and the verdict last."""
+    changed = sorted(answer["demands"] + answer["rerouted"], key=lambda d: d["state"] != "down")
+
+    def remark(one: Entry) -> str:
+        route = one["temporary"] or {"nodes": ()}
+        race = "or otherwise, depending on which link is reported first" * one["uncertain"]
+        way = "".join(steps(route["nodes"], route.get("via", ()))) if route["nodes"] else ""
+        return "; ".join(filter(None, (one["reason"], way, race)))
+
+    if changed:
+        rows = ((d["id"], " - ".join(d["ends"]), d["was"], _state(d), remark(d)) for d in changed)
+        print_table(("id", "ends", "now", "then", "reason or route"), rows)
+        print()
+    if names := answer["unprotected"]:
+        print(f"Up, but left unprotected ({len(names):,}): {', '.join(names)}")
+    if answer["note"]:
+        print(answer["note"])
+    states = Counter(demand["state"] for demand in changed)
+    if unknown := states["unconfirmed"]:
+        print(f"{counted(unknown, 'demand')} may go down, as a switch does not answer.")
+    moving = states["working"] + states["protection"]
+    print(f"{counted(states['down'], 'demand')} would go down and {moving:,} would move.")
 
 
 def print_status(status: Entry, most: int = 20) -> None:
-    absent = [switch["node"] for switch in status["switches"] if switch["state"] != "synced"]
-    down = ["-".join(link["ends"]) for link in status["links"] if link["state"] == "down"]
+    nodes = {
+        "not synced": [s["node"] for s in status["switches"] if s["state"] != "synced"],
+        "drained": [s["node"] for s in status["switches"] if s.get("drained")],
+    }
+    links = {
+        word: [
+            link.get("name") or "-".join(link["ends"])
+            for link in status["links"]
+            if link["state"] == word or link.get(word)
+        ]
+        for word in ("down", "drained", "degraded", "congested")
+    }
     if "role" in status:
         print(f"Role      {role_in_words(status)}")
-    print(f"Switches  {_tally(status['switches'])}{_names(absent, 'not synced')}")
-    print(f"Links     {_tally(status['links'])}{_names(down, 'down')}")
+    print(f"Switches  {_tally(status['switches'])}{_names(nodes)}")
+    if status.get("openflow") and all(s["state"] == "disconnected" for s in status["switches"]):
+        where = " and ".join(status["openflow"])
+        hint = "" if ":6633" in where else " (older scripts use port 6633)"
+        print(f"OpenFlow  waiting for switches on {where}{hint}")
+    print(f"Links     {_tally(status['links'])}{_names(links)}")
     demands = _with_blocked(status)
     print(f"Demands   {_tally(demands)}")
     if hosts := status.get("hosts"):

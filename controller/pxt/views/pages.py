@@ -10,16 +10,27 @@ from pxt.planning import Bound
 from pxt.views.summary import describe_options, headline
 
 
+def drawing_of(network: Network) -> dict[str, Any]:
+    """The nodes with their positions, and the links, as ``netmap.js`` takes them."""
+    from pxt.views.layout import layout
+
+    return {
+        "nodes": [{"name": name, "x": x, "y": y} for name, (x, y) in layout(network).items()],
+        "links": [
+            {"ends": link.ends, **({"name": link.name} if link.name else {})}
+            for link in network.links
+        ],
+    }
+
+
 def map_page(template: str, network: Network, data: dict[str, Any], **values: object) -> str:
     """Render a page that extends ``page.html``, which supplies the map, its styles and scripts.
 
     ``template`` is the text of a Jinja template, and ``values`` are its variables; they are
-    escaped. In its ``script`` block, ``explorer`` is the page's Explorer (see ``explorer.js``) and
+    escaped. In its ``script`` block, ``explorer`` is the page's PlanExplorer (see ``tabs.js``) and
     ``page`` holds ``data``.
     """
     import jinja2
-
-    from pxt.views.layout import layout
 
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pxt.views"),
@@ -27,21 +38,20 @@ def map_page(template: str, network: Network, data: dict[str, Any], **values: ob
         undefined=jinja2.StrictUndefined,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    drawing = {
-        "nodes": [{"name": name, "x": x, "y": y} for name, (x, y) in layout(network).items()],
-        "links": [link.ends for link in network.links],
-    }
     return environment.from_string(template).render(
-        name=network.name, data={**data, "drawing": drawing}, **values
+        {"name": network.name, "facts": [], **values},
+        data={**data, "drawing": drawing_of(network)},
     )
 
 
 def plan_page(plan: Plan, lower_bound: Bound | None = None) -> str:
-    """A plan to explore by demand, link and trail."""
+    """A plan to explore by demand, link, risk, trail, node and host."""
+    from pxt.views.outcomes import single_outcomes
+
     return map_page(
         '{% extends "plan.html" %}',
         plan.network,
-        {"plan": plan_to_json(plan)},
+        {"plan": plan_to_json(plan), "failures": single_outcomes(plan)},
         facts=[("Scheme", describe_options(plan)), *headline(plan, lower_bound)],
     )
 

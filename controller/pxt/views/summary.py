@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from pxt.model import Plan, Route, scheme_of, trails
+from pxt.model import Network, Plan, Route, scheme_of, trails
 from pxt.model.distance import MARK_MS, lengths_of
 from pxt.model.limits import link_costs
 from pxt.model.plan import Restoration, highest_channel, restoration, why_late
 from pxt.model.words import counted, some
 from pxt.planning import Bound
+from pxt.views.routes import steps
 
 _SHOWN = 20
 """Rows in a list before the rest is only counted."""
@@ -102,7 +103,7 @@ def summary(plan: Plan, lower_bound: Bound | None = None) -> Iterator[str]:
         "Trails, longest first",
         [
             f"T{number:<3} {counted(len(trail.route.channels), 'channel'):>12}  "
-            f"{'closed' if trail.closed else 'open':6}  {_walk(trail.route)}"
+            f"{'closed' if trail.closed else 'open':6}  {_walk(trail.route, network)}"
             for number, trail in enumerate(found, 1)
         ],
     )
@@ -115,13 +116,19 @@ def summary(plan: Plan, lower_bound: Bound | None = None) -> Iterator[str]:
     yield from _section("Blocked", _by_cause((b.demand.id, b.cause) for b in plan.blocked))
 
 
-def _walk(route: Route) -> str:
-    """The nodes, less as many before the last as it takes to fit a line."""
-    nodes = list(route.nodes)
-    for kept in range(min(len(nodes) - 3, _WIDTH // 4), 0, -1):
-        if len(" - ".join(nodes)) > _WIDTH:
-            nodes[kept:-1] = ["..."]
-    return " - ".join(nodes)
+def _walk(route: Route, network: Network) -> str:
+    """The nodes, less as many before the last as it takes to fit a line.
+
+    A link's name is shown only where its two nodes have another link.
+    """
+    hops = zip(route.via, route.nodes, route.nodes[1:])
+    parts = steps(
+        route.nodes, [name if network.links_between(a, b)[1:] else None for name, a, b in hops]
+    )
+    for kept in range(min(len(parts) - 3, _WIDTH // 4), 0, -1):
+        if len("".join(parts)) > _WIDTH:
+            parts[kept:-1] = [" - ..."]
+    return "".join(parts)
 
 
 def _by_cause(demands: Iterable[tuple[str, str]]) -> list[str]:

@@ -18,7 +18,8 @@ from collections.abc import Callable, Mapping, Set
 from pathlib import Path
 from typing import Any
 
-from pxt.model import PxtError
+from pxt.model import Network, PxtError
+from pxt.model.network import RATE_KEYS
 from pxt.model.words import counted
 from pxt.workers.machine import is_earlier_release, mismatch
 from pxt.workers.process import IS_UNIX
@@ -26,26 +27,43 @@ from pxt.workers.process import IS_UNIX
 FORMAT = 1
 _KIND = "pxt-sdn checkpoint"
 _OPENING = json.dumps({"kind": _KIND})[:-1].encode()
-_LATER_FIELDS = {"label": None, "handshake": "in-turn", "cross_connects_at_once": None}
+_LATER_FIELDS: dict[str, object] = {
+    "label": None,
+    "handshake": "in-turn",
+    "cross_connects_at_once": None,
+    "restore": False,
+    **dict.fromkeys(["degrade", "stop", "drain", "drain_node", "undrain", "undrain_node"]),
+    "Step.loss": 5,
+    "Step.forced": False,
+    "Link.name": None,
+    "Route.via": (),
+    **dict.fromkeys(f"Link.{key}" for key in RATE_KEYS),
+}
 """Fields that the first checkpoints did not know. At these values they leave a digest as it was."""
 
 
-def _as_first_released(fields: Mapping[str, object]) -> dict[str, object]:
-    return {k: v for k, v in fields.items() if k not in _LATER_FIELDS or v != _LATER_FIELDS[k]}
+def _as_first_released(owner: object, fields: Mapping[str, object]) -> dict[str, object]:
+    later = {key.removeprefix(f"{type(owner).__name__}."): v for key, v in _LATER_FIELDS.items()}
+    return {key: value for key, value in fields.items() if key not in later or value != later[key]}
 
 
-def digest(inputs: object) -> str:
-    """The same for equal inputs, in any process. A pickle is not."""
+def digest(inputs: object, formerly: Network | None = None) -> str:
+    """The same for equal inputs, in any process. A pickle is not.
+
+    ``formerly`` is taken to be in that field of every network among the inputs.
+    """
 
     def plain(value: Any) -> object:
+        if formerly and isinstance(value, Network) and value is not formerly:
+            value = dataclasses.replace(value, formerly=formerly)
         if dataclasses.is_dataclass(value):
             fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-            return list(_as_first_released(fields).values())
+            return list(_as_first_released(value, fields).values())
         if isinstance(value, Mapping):
             return list(value.items())
         if isinstance(value, Set):
             return sorted(map(digest, value))
-        return _as_first_released(value.model_dump(mode="json"))
+        return _as_first_released(value, value.model_dump(mode="json"))
 
     return hashlib.sha256(json.dumps(inputs, default=plain).encode()).hexdigest()[:20]
 
@@ -64,6 +82,7 @@ class Checkpoint:
     Args:
         study: the command's name.
         inputs: all that the results depend on, but for the ``versions``.
+        reading: the arguments with which ``load`` read the network, if there is one.
     """
 
     def __init__(
@@ -73,8 +92,10 @@ class Checkpoint:
         inputs: object,
         versions: Mapping[str, str],
         notify: Callable[[str], object],
+        reading: Mapping[str, Any] | None = None,
     ) -> None:
         self.results: dict[str, Any] = {}
+        self._inputs, self._reading = inputs, reading or {}
         self._named, self._notify, self._versions = path is not None, notify, versions
         self._header = {"kind": _KIND, "format": FORMAT, "study": study, "inputs": digest(inputs)}
         self._file: int | None = None
@@ -167,13 +188,22 @@ class Checkpoint:
             raise PxtError(f"{place}: not a checkpoint as pxt-sdn writes it")
         if found != FORMAT:
             raise PxtError(f"{place}: format {found} needs another release of pxt-sdn")
-        if any(header.get(key) != value for key, value in self._header.items()):
+        if header.get("study") != self._header["study"] or not self._has_our_inputs(header):
             raise PxtError(f"{place}: its results are from another command, network or flags")
         theirs = header.get("versions", {})
         if differs := mismatch(theirs, self._versions):
             if not (self._named and is_earlier_release(theirs, self._versions)):
                 raise PxtError(f"{place}: its results are from {differs}")
             self._notify(f"{place}: its results are from {differs}. They are used as they are.")
+
+    def _has_our_inputs(self, header: dict[str, Any]) -> bool:
+        if (theirs := header.get("inputs")) == self._header["inputs"]:
+            return True
+        if not is_earlier_release(header.get("versions", {}), self._versions):
+            return False
+        from pxt.workers.former_reading import former_networks
+
+        return any(digest(self._inputs, one) == theirs for one in former_networks(self._reading))
 
     def _append(self, record: dict[str, object]) -> None:
         if self._file is not None:

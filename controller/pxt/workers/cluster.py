@@ -11,7 +11,7 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
 from pxt.model import PxtError
@@ -25,6 +25,7 @@ CONNECT, ANSWER, FIRST_WORKER, NEXT_WORKER = 5.0, 30.0, 5.0, 120.0
 _TOPIC = "pxt"
 """The scheduler keeps the last events of every topic for ever, so all studies share one."""
 _INSTALL = "Install the same pxt-sdn[cluster] there, and start it again."
+_SAME_DASK = "Install the same release of Dask on every machine."
 
 _processes = JobProcesses()
 
@@ -32,8 +33,11 @@ _processes = JobProcesses()
 class ClusterPool:
     """Each job goes to a chosen worker, as Dask knows neither of machines nor of shared cores.
 
+    Near releases of Dask work together, and distant ones fail in ways that do not name the cause.
+    So a scheduler or worker of another release is tried first, and is blamed if that fails.
+
     Args:
-        notify: is told of a worker that joins later and cannot be used.
+        notify: is told of a worker that joins later and cannot be used, and of mixed releases.
         packages: those whose source every worker must share with this process.
         check: runs on each worker, and raises PxtError if the jobs could not run there.
     """
@@ -49,13 +53,15 @@ class ClusterPool:
         self._packages, self._check, self._versions = tuple(packages), check, versions(packages)
         self._known: dict[str, Place | None] = {}
         self._places: list[Place] = []
+        self._harmless: set[str] = set()
+        """Differences in the release of Dask with which a worker has been tried."""
         self._looked = self._last_seen = -math.inf
         self._hearers: dict[str, Callable[[str], object]] = {}
         with contextlib.ExitStack() as stack:
             stack.enter_context(_dask_kept_quiet())
-            self._client = _connect(address)
+            self._client, other_dask = _connect(address)
             stack.callback(self._disconnect)
-            self._check_scheduler()
+            self._check_scheduler(other_dask)
             self._await_workers()
             self._client.subscribe_topic(_TOPIC, self._hear)
             self._cleanup = stack.pop_all()
@@ -104,8 +110,13 @@ class ClusterPool:
                 ) from error
             raise
 
-    def _check_scheduler(self) -> None:
+    def _check_scheduler(self, other_dask: str | None) -> None:
         """It runs no job, but it unpickles each task, and so imports this module."""
+        if other_dask:
+            difference = f"The Dask scheduler at {self._address} has {other_dask}."
+            if self._fails_a_task():
+                raise PxtError(f"{difference} {_SAME_DASK}")
+            self._notify(f"{difference} If jobs fail, that may be why.")
         with self._reaching():
             try:
                 self._client.run_on_scheduler(this_machine)
@@ -113,6 +124,20 @@ class ClusterPool:
                 raise
             except Exception as error:
                 raise PxtError(f"The Dask scheduler at {self._address} {_lacks(error)}") from None
+
+    def _fails_a_task(self, worker: str | None = None) -> bool:
+        """A task that is still waiting for a free worker after a while has not failed."""
+        try:
+            executor = self._client.get_executor(workers=worker and [worker], pure=False)
+            trial = executor.submit(int)
+            wait([trial], CONNECT)
+            if not trial.done() and self._client.status == "running":
+                trial.cancel()
+                return bool(worker) and worker not in self._client.nthreads()
+            trial.result(0)
+        except Exception:  # of whatever kind the two releases make between them
+            return True
+        return False
 
     def _await_workers(self) -> None:
         deadline = time.monotonic() + FIRST_WORKER
@@ -130,16 +155,17 @@ class ClusterPool:
 
     def _look(self) -> list[str]:
         """Bring the places up to date. Returns what is wrong with any new worker."""
-        complaints, answers = [], {}
+        complaints, answers, software = [], {}, {}
         with self._reaching():
             threads = self._client.nthreads(callback_timeout=ANSWER)
             if new := sorted(threads.keys() - self._known.keys()):
+                software = self._client.get_versions()["workers"]
                 question = describe, self._packages, pickle.dumps(self._check)
                 answers = self._client.run(*question, workers=new, on_error="return")
         for worker, answer in sorted(answers.items()):
             if isinstance(answer, OSError):  # it is on its way out
                 continue
-            if complaint := self._complaint(answer):
+            if complaint := self._unfit_dask(worker, software) or self._complaint(answer):
                 complaints.append(f"The Dask worker {worker} {complaint}")
             machine = None if complaint else Machine(*answer["machine"])
             self._known[worker] = machine and Place(worker, threads[worker], machine)
@@ -149,6 +175,14 @@ class ClusterPool:
         if self._places:
             self._last_seen = self._looked
         return complaints
+
+    def _unfit_dask(self, worker: str, software: dict[str, Any]) -> str | None:
+        other_dask = _other_dask(software[worker]) if worker in software else None
+        if other_dask and other_dask not in self._harmless:
+            if self._fails_a_task(worker):
+                return f"has {other_dask}. {_SAME_DASK}"
+            self._harmless.add(other_dask)
+        return None
 
     def _complaint(self, answer: Any) -> str | None:
         if isinstance(answer, BaseException):
@@ -166,7 +200,31 @@ def _lacks(error: BaseException) -> str:
     return f"has another version of pxt-sdn, or a broken one ({error}). {_INSTALL}"
 
 
-def _connect(address: str) -> Any:
+def _other_dask(software: dict[str, Any]) -> str | None:
+    """Both releases in words, if Dask's report on another process has another than ours."""
+    from distributed.versions import get_versions
+
+    theirs, ours = ({"Dask": one["packages"]["distributed"]} for one in (software, get_versions()))
+    return mismatch(theirs, ours)
+
+
+def _scheduler_software(address: str) -> Any:
+    """Asked without a client, which cannot connect to a scheduler of a distant release."""
+    import distributed
+
+    dask: Any = distributed
+
+    async def ask() -> Any:
+        keys = dask.Security().get_connection_args("client")
+        async with dask.rpc(address, timeout=CONNECT, connection_args=keys) as scheduler:
+            return await asyncio.wait_for(scheduler.versions(), ANSWER)
+
+    with ThreadPoolExecutor(1) as thread:  # this one may have an event loop already
+        return thread.submit(asyncio.run, ask()).result()
+
+
+def _connect(address: str) -> tuple[Any, str | None]:
+    """A client, and how the scheduler's release of Dask differs from ours."""
     try:
         import distributed
     except ImportError:
@@ -183,11 +241,17 @@ def _connect(address: str) -> Any:
             """Dask's own waits 10 s and prints a traceback, if it never got connected."""
 
     connect: Any = Client
+    other_dask = None
     try:
-        return connect(address, timeout=CONNECT, set_as_default=False, name="pxt")
-    except (OSError, asyncio.TimeoutError):
-        raise PxtError(f"{address}: no Dask scheduler answers there. {advice}") from None
+        other_dask = _other_dask(_scheduler_software(address))
+        return connect(address, timeout=CONNECT, set_as_default=False, name="pxt"), other_dask
     except Exception as error:  # Dask has no one kind for a bad scheme, or for TLS without keys
+        if other_dask:
+            raise PxtError(
+                f"The Dask scheduler at {address} has {other_dask}. {_SAME_DASK}"
+            ) from None
+        if isinstance(error, (OSError, asyncio.TimeoutError)):
+            raise PxtError(f"{address}: no Dask scheduler answers there. {advice}") from None
         cause = str(error).rstrip(".") or type(error).__name__
         raise PxtError(f"{address}: Dask cannot connect: {cause}. {advice}") from None
 

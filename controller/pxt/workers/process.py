@@ -37,6 +37,30 @@ class _Ended(NamedTuple):
     traceback: str = ""
 
 
+class Activity(NamedTuple):
+    """``ticks`` is the processor time that a process has used."""
+
+    is_computing: bool
+    is_stopped: bool
+    ticks: int
+
+
+def activity(pid: int) -> Activity | None:
+    """None if there is no such process, or no Linux to ask."""
+    try:
+        with open(f"/proc/{pid}/stat", "rb") as file:
+            state, *fields = file.read().rpartition(b")")[2].split()
+    except (OSError, ValueError):
+        return None
+    return Activity(state == b"R", state == b"T", int(fields[10]) + int(fields[11]))
+
+
+def drop_priority() -> None:
+    """For a worker whose parent may have real-time priority."""
+    if sys.platform == "linux":
+        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+
+
 def python_command(module: str, function: str) -> list[str]:
     """The command that calls a function in a new interpreter, which finds modules as this one does.
 
@@ -104,7 +128,7 @@ class Worker:
 
     def send(self, message: object) -> None:
         """If the worker is gone, the next ``receive`` says why."""
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError, ValueError):  # the latter, if it has been closed
             _send(self._orders, message)
 
     def receive(self) -> Any:

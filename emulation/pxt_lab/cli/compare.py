@@ -58,7 +58,7 @@ def compare(
     from pxt.cli.own_plans import labelled, own_plans
     from pxt_lab.cli.progress import Outcome, run_drill
     from pxt_lab.cli.sharing import run_shared
-    from pxt_lab.drill import results, sweeps
+    from pxt_lab.drill import sweeps
     from pxt_lab.drill.rig import Rig
     from pxt_lab.drill.shares import Sweep
     from pxt_lab.scenario.layout import laid_out
@@ -91,6 +91,8 @@ def compare(
         ours.append(ring)
     own = [labelled(source.plan(), source.name)] if source.saved and source.saved.label else []
     own += own_plans(plans, source.network, source.options, [source.seed])
+    if each is Each.pair:
+        raise PxtError('--each pair is for "pxt-lab drill". "pxt compare" has two cuts by scheme.')
     faults = sweeps.faults_of(ours[0], each)
     ring_faults = sweeps.faults_of(ring, each) if ring else []
     wanted = [
@@ -110,7 +112,7 @@ def compare(
             # Our own mesh follows from the rest, and earlier checkpoints were made without it.
             is_saved = source.under(SHARED_MESH.name).saved
             inputs = [one for one in wanted if is_saved or one.plan.name != SHARED_MESH.name]
-            outcomes = run_shared(wanted, cluster, checkpoint, inputs)
+            outcomes = run_shared(wanted, cluster, checkpoint, source.reading, inputs)
         else:
             for number, sweep in enumerate(wanted, start=1):
                 start = functools.partial(Rig, sweep.plan, sweep.settings)
@@ -122,7 +124,10 @@ def compare(
     finally:
         if runs := [outcome.result for outcome in outcomes]:
             outputs.write(runs)
-            content = {"format": results.FORMAT, "runs": [result.to_json() for result in runs]}
+            content = {
+                "format": max(run.format for run in runs),
+                "runs": [r.to_json() for r in runs],
+            }
             print_json(content) if json else show(runs)
     finish(outcomes)
 

@@ -38,6 +38,7 @@ def drill(
     silent: flags.SilentFlag = None,
     without_controller: flags.WithoutControllerFlag = False,
     failover: flags.FailoverFlag = None,
+    restore: flags.RestoreFlag = None,
     control_delay: flags.ControlDelayFlag = None,
     cross_connect_delay: flags.CrossConnectDelayFlag = None,
     propagation: flags.PropagationFlag = False,
@@ -87,6 +88,7 @@ def drill(
         bfd=bfd,
         bfd_interval=bfd_interval,
         failover=failover,
+        restore=restore,
         control_delay=control_delay,
         cross_connect_delay=cross_connect_delay,
         flow_cache=flow_cache or None,
@@ -109,12 +111,12 @@ def drill(
     elif soak:
         groups = [[step] for step in sweeps.soak(plan.network, soak, source.seed or 0)] * repeat
     else:
-        faults = sweeps.faults_of(plan, each, silent) * repeat
-        groups = [sweeps.cycle(fault, without_controller=without_controller) for fault in faults]
+        how = each, settings, source.seed, silent
+        groups = sweeps.cycles_of(plan, *how, without_controller=without_controller) * repeat
     title = plan.network.name
     if shared:
         (outcome,) = run_shared(
-            [Sweep(title, plan, settings, groups, ryu_manager)], cluster, checkpoint
+            [Sweep(title, plan, settings, groups, ryu_manager)], cluster, checkpoint, source.reading
         )
     else:
         start = functools.partial(

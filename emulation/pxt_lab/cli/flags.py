@@ -67,6 +67,15 @@ SignallingFlag = Annotated[
         "Signalling", None, "Switch node by node, also with no cross-connect delay.", "--signalling"
     ),
 ]
+RestoreFlag = Annotated[
+    Optional[bool],
+    _option(
+        "Testbed",
+        None,
+        "Give temporary routes, and act on lost check frames. Default: off.",
+        "--restore/--no-restore",
+    ),
+]
 BfdFlag = Annotated[bool, _option("Testbed", None, "Watch the links with BFD.", "--bfd")]
 BfdIntervalFlag = Annotated[
     Optional[int], _option("Testbed", "MS", "BFD, at another interval than the default.")
@@ -81,7 +90,8 @@ TimeEveryFlag = Annotated[
     Optional[int], _option("Testbed", "N", "In a sweep, time only every Nth demand that is hit.")
 ]
 SampleFlag = Annotated[
-    Optional[int], _option("Testbed", "N", "In a sweep, make each fault once and time N demands.")
+    Optional[int],
+    _option("Testbed", "N", "Make each fault once and time N demands. Of pairs, make N by --seed."),
 ]
 ControllersFlag = Annotated[
     Optional[int], _option("Testbed", "N", "A leader and standbys, on an etcd of three members.")

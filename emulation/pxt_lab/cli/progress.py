@@ -40,6 +40,7 @@ def run_drill(
                 for number, group in enumerate(groups, start=1):
                     results = rig.cycle(group) if cycles else list(map(rig.carry_out, group))
                     for result in results:
+                        result.number = number
                         if result.is_fault or result.failures or not cycles:
                             line = f"[{number}/{len(groups)}] {step_line(result)}"
                             print(printable(line), file=sys.stderr)

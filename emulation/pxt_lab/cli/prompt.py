@@ -15,6 +15,7 @@ from mininet.link import Intf
 
 from pxt.cli.runner import note, printable
 from pxt.formats import Document
+from pxt.formats.given_links import find_links
 from pxt.model import PxtError, link_id
 from pxt.views.live import print_all_demands, print_status, print_table
 from pxt_lab.drill.rig import Rig
@@ -54,7 +55,11 @@ class Prompt(CLI):  # type: ignore[misc]
                 if (link := folder / f"{switch.name}.mgmt") != switch.socket:
                     link.symlink_to(switch.socket)
         self.do_names("")
-        print(f"\n{_HELP}\n", flush=True)
+        names = [link.name for link in rig.testbed.network.links if link.name]
+        hint = (
+            f"\nA link also goes by its name, as in: cut {shlex.quote(names[0])}" if names else ""
+        )
+        print(f"\n{_HELP}{hint}\n", flush=True)
         super().__init__(rig.testbed.net)
 
     def do_names(self, _: str) -> None:
@@ -66,10 +71,10 @@ class Prompt(CLI):  # type: ignore[misc]
         print_table(("node", "switch", "host", "address"), rows)
 
     def do_links(self, _: str) -> None:
-        """links: each cable, and whether its two ends are up."""
-        for ends in self._cables():
+        """links: each cable, whether its two ends are up, and any name that it has."""
+        for ends, name in self._cables().items():
             states = ("OK" if end.node.space.is_up(end.name) else "DOWN" for end in ends)
-            print("{}<->{} ({} {})".format(*ends, *states))
+            print("{}<->{} ({} {})".format(*ends, *states), *filter(None, [name]))
 
     def do_net(self, _: str) -> None:
         """net: what each interface is joined to."""
@@ -102,39 +107,42 @@ class Prompt(CLI):  # type: ignore[misc]
             print_all_demands(self._rig.controller.api.get("demands"))
 
     def do_cut(self, line: str) -> None:
-        """cut A B: cut a link, and measure the outage."""
-        self._step(lambda: {"cut": self._nodes(line, 2)})
+        """cut A B, or cut NAME: cut a link, and measure the outage."""
+        self._step(lambda: {"cut": self._link(line)})
 
     def do_fail(self, line: str) -> None:
         """fail A: fail a node, and measure the outage."""
         self._step(lambda: {"fail_node": self._nodes(line, 1)[0]})
 
     def do_repair(self, line: str) -> None:
-        """repair A B, repair A, or repair: mend a link, a node, or everything."""
+        """repair A B or repair NAME, repair A, or repair: mend a link, a node, or everything."""
 
         def step() -> object:
-            nodes = self._nodes(line, 0, 1, 2)
-            return {"repair_node": nodes[0]} if len(nodes) == 1 else {"repair": nodes or "all"}
+            words = shlex.split(line)
+            is_node = len(words) == 1 and words[0] in self._testbed.switches
+            if is_node or (len(words) == 1 and words[0] not in self._labels()):
+                return {"repair_node": self._nodes(line, 1)[0]}
+            return {"repair": self._link(line) if words else "all"}
 
         self._step(step)
 
     def do_link(self, line: str) -> None:
-        """link A B down|up: cut or repair a link, or a host's cable, unless that is so already."""
+        """link A B down|up, or link NAME down|up: cut or repair a cable, unless that is so."""
         ends, _, state = line.strip().rpartition(" ")
         if state not in ("up", "down"):
             self.do_help("link")
             return
         with _forgiving():
-            a, b = self._nodes(ends, 2)
-            places = self._places()
+            given, places = self._link(ends), self._places()
             host = next((h for h in places if h.name in shlex.split(ends)), None)
-            if host and a == b:
+            if host and len(given) == 2 and given[0] == given[1]:
                 self._set_host_cable(host, places[host], up=state == "up")
                 return
             self._rig.catch_up()
-            link, damage = link_id(a, b), self._testbed.damage
-            broken = damage._replace(dead=frozenset()).broken(self._testbed.network)
-            if link not in self._testbed.network.links_by_id or (link in broken) == (state == "up"):
+            network = self._testbed.network
+            broken = self._testbed.damage._replace(dead=frozenset()).broken(network)
+            links = find_links(network, [tuple(given)])
+            if any((link_id(*link) in broken) == (state == "up") for link in links):
                 (self.do_repair if state == "up" else self.do_cut)(ends)
 
     def do_switch(self, line: str) -> None:
@@ -190,9 +198,22 @@ class Prompt(CLI):  # type: ignore[misc]
             raise PxtError(
                 f"expected {wanted} node names, found {len(words)}. Quote names with spaces."
             )
+        return list(map(self._node, words))
+
+    def _node(self, word: str) -> str:
         aliases = {host.name: node for host, (node, _) in self._places().items()}
         aliases.update({switch.name: node for node, switch in self._testbed.switches.items()})
-        return [w if w in self._testbed.switches else aliases.get(w, w) for w in words]
+        return word if word in self._testbed.switches else aliases.get(word, word)
+
+    def _link(self, line: str) -> list[str]:
+        """A link as a step gives it: its name, its two ends, or both ends and its name."""
+        words = shlex.split(line)
+        if not 1 <= len(words) <= 3:
+            raise PxtError("give a link's two ends, or its name. Quote names with spaces.")
+        return words if len(words) == 1 else [*map(self._node, words[:2]), *words[2:]]
+
+    def _labels(self) -> set[str]:
+        return {link.label for link in self._testbed.network.links}
 
     def _is_host(self, name: str) -> bool:
         return name not in self._testbed.switches and any(h.name == name for h in self.mn.hosts)
@@ -203,15 +224,15 @@ class Prompt(CLI):  # type: ignore[misc]
         places = {plain.named[name]: place for name, place in plain.places.items()}
         return places | {host: (node, trunks[node]) for node, host in self._at_trunks.items()}
 
-    def _cables(self) -> list[tuple[Any, Any]]:
-        """The hosts' and the links' cables, without the testbed's own bridges and relays."""
+    def _cables(self) -> dict[tuple[Any, Any], str | None]:
+        """The hosts' and the links' cables with their names, but no bridge or relay of ours."""
         switches, wiring = self._testbed.switches, self._testbed.wiring
-        cables = [
+        cables: dict[tuple[Any, Any], str | None] = dict.fromkeys(
             (h.intf(), switches[node].intfs[port]) for h, (node, port) in self._places().items()
-        ]
+        )
         for link in self._testbed.network.links:
             a, b = (switches[node].intfs[wiring.port[node, link.id]] for node in link.ends)
-            cables.append((a, b))
+            cables[a, b] = link.name
         return cables
 
     def _set_host_cable(self, host: Any, place: tuple[str, int], *, up: bool) -> None:

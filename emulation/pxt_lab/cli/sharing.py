@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,35 +18,39 @@ from pxt_lab.report.text import step_line
 
 
 def run_shared(
-    sweeps: Sequence[Sweep], cluster: str | None, checkpoint: Path | None, inputs: object = None
+    sweeps: Sequence[Sweep],
+    cluster: str | None,
+    checkpoint: Path | None,
+    reading: Mapping[str, Any] | None,
+    inputs: object = None,
 ) -> list[Outcome]:
     """An outcome for each sweep that has any result. The last says what stopped the run.
 
-    ``inputs`` is what a checkpoint must have been made for: by default, the sweeps.
+    ``inputs`` is what a checkpoint must have been made for: by default, the sweeps. ``reading``
+    has the arguments with which their network was loaded.
     """
     check = functools.partial(check_worker, sweeps[0].settings, sweeps[0].ryu_manager)
-    total, packages = sum(len(sweep.cycles) for sweep in sweeps), ("pxt", "pxt_lab")
+    packages = "pxt", "pxt_lab"
+    inputs = inputs or sweeps
     shares: list[Share] = []
-    made: set[tuple[int, int]] = set()
     stopped_by: BaseException | None = None
 
     def hear(_: int, content: Any) -> None:
         news = News.model_validate(content)
         if news.remark:
             return note(f"{news.machine}: {news.remark}")
-        made.add((news.sweep, news.cycle))
         run = f", run {news.sweep + 1} of {len(sweeps)}" * (len(sweeps) > 1)
+        number = f"{news.cycle + 1}/{len(sweeps[news.sweep].cycles)}"
         for step in news.steps:
             if step.is_fault or step.failures:
-                note(f"[{len(made)}/{total}] {news.machine}{run}: {step_line(step)}")
+                note(f"[{number}] {news.machine}{run}: {step_line(step)}")
         return None
 
     try:
         with runner_for(
-            "sweep", inputs or sweeps, None, cluster, checkpoint, packages=packages, check=check
+            "sweep", inputs, None, cluster, checkpoint, reading, packages=packages, check=check
         ) as runner:
             shares += map(Share.model_validate, runner.saved)
-            made.update((share.sweep, cycle) for share in shares for cycle in share.cycles)
             jobs = share_jobs(sweeps, shares, runner.at_once(WHOLE_MACHINE))
             for _, result in runner.as_finished(jobs, hear):
                 shares.append(Share.model_validate(result))

@@ -8,13 +8,14 @@ from collections.abc import Callable
 from urllib.parse import urlencode
 
 from pxt.formats import network_to_json
+from pxt.formats.given_links import as_given
 from pxt.model import PxtError, link_id
 from pxt.model.words import some
 from pxt.service.http.client import Unreachable
 from pxt.service.settings import Address
 from pxt_lab.scenario.layout import host_ports
 from pxt_lab.scenario.settings import Settings
-from pxt_lab.scenario.steps import COMMANDS, REWIRING, Step
+from pxt_lab.scenario.steps import COMMANDS, DRAINING, REWIRING, Step
 from pxt_lab.scenario.world import World
 from pxt_lab.testbed.cluster import Cluster
 from pxt_lab.testbed.controller import Controller
@@ -25,6 +26,8 @@ QUIET_TIME = 0.1
 """Seconds after an action in which the testbed asks the controller nothing."""
 _ETCD_NOTICED = 2.5
 """Seconds. It is longer than a lease, so that one which was going to run out has done so."""
+_PLAIN_LOSS = 3
+"""The percent of loss from which a step waits for the controller to find the link degraded."""
 _BFD_RECOVERY = 2.5
 """Seconds. A BFD session that is down sends only once a second."""
 
@@ -141,11 +144,18 @@ class Actions:
         if not (self._controller.running and api.get("health")["settled"]):
             return False
         status = api.get("status")
-        known = damage.broken(world.network) if self._settings.bfd else damage.dark(world.network)
+        known = (damage.broken if self._settings.finds_silence else damage.dark)(world.network)
+        lossy = {link_id(*way) for way, percent in damage.degraded if percent >= _PLAIN_LOSS}
         for link in status["links"]:
-            ends = link_id(*link["ends"])
-            unseen = damage.dead.issuperset(ends)  # no switch is left to report on it
-            if link["state"] != ("down" if ends in known else "up") and not unseen:
+            a, b = link["ends"]
+            key = link_id(a, b, link.get("name"))
+            # No switch is left to report on it, or none has noticed that its far end has stopped.
+            if damage.dead >= {a, b} or (key not in known and not damage.dead.isdisjoint((a, b))):
+                continue
+            if link["state"] != ("down" if key in known else "up"):
+                return False
+            is_missed = self._settings.restore and key in lossy - known and "degraded" not in link
+            if is_missed or ("degraded" in link and key not in damage.lossy | known):
                 return False
         absent = {switch["node"] for switch in status["switches"] if switch["state"] != "synced"}
         return absent <= damage.dead and bool(api.get("health")["settled"])
@@ -153,7 +163,7 @@ class Actions:
     def _act(self, step: Step, world: World) -> None:
         testbed, action = self._testbed, step.action
         if step.flap:
-            link = link_id(*step.flap)
+            link = link_id(*world.links_of(step)[0])
             cut = world.damage._replace(cut=world.damage.cut | {link})
             for damage in (cut, world.damage) * step.times:
                 testbed.inflict(damage)
@@ -164,6 +174,7 @@ class Actions:
         elif step.reboot:
             testbed.switches[step.reboot].boot()
             testbed.switches[step.reboot].await_boot()
+            testbed.degrade_links()
         elif step.controller:
             self._controller.kill()
             if world.controller:
@@ -176,9 +187,9 @@ class Actions:
             (host,) = (host for host in world.network.hosts if host.name == step.move.host)
             testbed.hosts.plug_in(testbed.hosts.named[host.name], host)
             self.introduce_hosts(world)
-        elif action in ("add", "release", "reoptimize", *COMMANDS, *REWIRING):
+        elif action in ("add", "release", "reoptimize", *COMMANDS, *REWIRING, *DRAINING):
             try:
-                self._rewire(step, world) if action in REWIRING else self._request(step)
+                self._rewire(step, world) if action in REWIRING else self._request(step, world)
             except Unreachable:
                 raise
             except PxtError as error:
@@ -214,7 +225,10 @@ class Actions:
         if step.add_link:
             api.request("POST", "links", network_to_json(new)["links"][-1])
         elif step.remove_link:
-            query = urlencode({"end": step.remove_link, "force": "true"}, doseq=True)
+            (link,) = (link for link in old.links if link.id not in new.links_by_id)
+            is_alone = len(old.links_between(*link.ends)) == 1
+            which = {"end": link.ends} if is_alone else {"name": link.label}
+            query = urlencode({**which, "force": "true"}, doseq=True)
             api.request("DELETE", f"links?{query}")
         else:
             ((node, port),) = set(host_ports(old)) ^ set(host_ports(new))
@@ -223,9 +237,17 @@ class Actions:
             else:
                 api.request("DELETE", f"ports?{urlencode({'node': node, 'port': port})}")
 
-    def _request(self, step: Step) -> None:
+    def _request(self, step: Step, world: World) -> None:
         api = self._controller.api
-        if step.add:
+        if step.action in DRAINING:
+            link = [word for one in world.links_of(step) for word in as_given(world.network, one)]
+            node = None if link else step.target
+            is_drain = step.drain or step.drain_node
+            answer = (
+                api.drain(link, node, force=step.forced) if is_drain else api.undrain(link, node)
+            )
+            self._failures += [] if answer["done"] else ["the traffic had not moved in time"]
+        elif step.add:
             api.add(step.add.model_dump(mode="json"))
         elif step.release:
             api.release(step.release)

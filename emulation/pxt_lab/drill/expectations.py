@@ -54,6 +54,8 @@ class Expectations:
         demand = next(demand for demand in after.plan.demands if demand.id == name)
         if name not in after.carrying:
             return "down"
+        if after.temporary(demand):
+            return "temporary"
         if not after.world.controller and not after.intact(demand.working):
             return "protection"
         return after.state(demand)

@@ -6,6 +6,7 @@ carries traffic comes from frames alone, and the controller must agree with them
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,12 +18,13 @@ from pxt.model import LinkId, Route, RoutedDemand
 from pxt.model.words import some
 from pxt_lab.drill.expectations import Expectations
 from pxt_lab.drill.results import Frames, Split, StepResult, against_mark
+from pxt_lab.drill.scene import Scene
 from pxt_lab.drill.snapshot import Snapshot, exposed_to, links_hit, nodes_that_may_change
 from pxt_lab.measure.outage import Estimate, Reading
 from pxt_lab.measure.probes import Observation, Timing
 from pxt_lab.measure.tables import changed, without_hosts
 from pxt_lab.scenario.settings import Settings
-from pxt_lab.scenario.steps import Step
+from pxt_lab.scenario.steps import DRAINING, Step
 
 
 @dataclass
@@ -41,17 +43,27 @@ class Verdict:
         writes = [event for event in self.events if event["kind"] == "write"]
         restored = [d.id for d in self.affected if d.id in self.after.carrying]
         missed = self._expected.missed(self._longest, self.seen.readings, self.switches_changed)
+        links = self.before.world.links_of(self.step)
+        broken = links if self.step.fault else []
         return StepResult(
             step=number,
-            action=str(self.step),
+            action=self.step.words(links),
             at_s=round(at, 3),
-            **self.step.fault,
+            link=broken[0] if len(broken) == 1 else None,
+            links=broken if len(broken) > 1 else None,
+            node=self.step.fail_node or self.step.stop,
+            risk=self.step.fail_risk,
             flaps=self.step.times if self.step.flap else None,
             affected=[demand.id for demand in self.affected],
             restored=restored,
             unrestorable=[
                 d.id for d in self.affected if d.id not in restored and not self._owed(d)
             ],
+            temporary={
+                name: route
+                for name in restored
+                if (route := self.after.status[name].get("temporary"))
+            },
             switches_changed=self.switches_changed,
             switched_ms=self._switched(writes) if self.step.strikes_once else {},
             rules_sent=sum(event["rules"] for event in writes),
@@ -65,6 +77,7 @@ class Verdict:
             duplicates=self.seen.duplicates,
             congested=sorted(self.seen.congested),
             failures=[*self._broken_promises(), *missed],
+            scene=Scene.of(self.after),
         )
 
     @cached_property
@@ -194,7 +207,13 @@ class Verdict:
 
     @cached_property
     def _component(self) -> dict[str, int]:
-        graph = nx.Graph(list(set(self.after.world.network.links_by_id) - self.after.broken))
+        """Which nodes are joined by links that are whole, and have room for one more route."""
+        after = self.after
+        routes = [route for d in after.plan.demands for span in d.spans for route in span]
+        routes += map(after.temporary, after.plan.demands)
+        used = Counter(link for link, _ in {hop for route in routes if route for hop in route.hops})
+        links = (link for link in after.world.network.links if link.id not in after.broken)
+        graph = nx.Graph([link.ends for link in links if used[link.id] < link.channels])
         return {node: i for i, part in enumerate(nx.connected_components(graph)) for node in part}
 
     def _owed(self, demand: RoutedDemand) -> bool:
@@ -203,9 +222,13 @@ class Verdict:
         command = after.status[demand.id]["command"]
         if not after.world.frozen.isdisjoint(demand.working.nodes):
             return False
+        a, b = demand.ends
+        is_joined = self._component.get(a, -1) == self._component.get(b, -2)
         if not after.scheme.reserves:
-            a, b = demand.ends
-            return self._component.get(a, -1) == self._component.get(b, -2)
+            return is_joined
+        can_act = self.settings.restore and after.settled and self.settings.failover != "off"
+        if can_act and is_joined and command not in ("lockout", "force"):
+            return True
         for working, protection in demand.spans:
             if after.intact(working) and not (command == "force" and protection):
                 continue
@@ -235,7 +258,7 @@ class Verdict:
         # Under 1+1 an end that turns to the slower route gets again what it has just had.
         if self.seen.duplicates and not after.scheme.sends_on_both:
             yield f"{self.seen.duplicates} frames were delivered twice"
-        congested = {d.id for d in before.plan.demands if self.seen.is_congested(d)}
+        congested = {d.id for d in before.plan.demands if self.seen.may_lose(d)}
         if self.seen.looping:
             yield "frames were still circling after the probes had stopped"
         if idle := [
@@ -255,8 +278,7 @@ class Verdict:
             demand.id for demand in before.plan.demands if self._left_working_for_nothing(demand)
         ]:
             yield f"left a working route that the fault did not touch: {some(names)}"
-        undetectable = after.world.frozen or (after.world.damage.silenced and not self.settings.bfd)
-        if after.settled and not undetectable:
+        if after.settled and not (after.world.frozen or self._is_unnoticed):
             up = {name for name, status in after.status.items() if status["state"] != "down"}
             if wrong := (up ^ after.carrying) & set(after.status) - after.unprobed:
                 yield f"the controller's status is not what the frames show: {some(sorted(wrong))}"
@@ -271,14 +293,34 @@ class Verdict:
         """The demands that stayed on one route, which the step gave no cause to lose a frame."""
         before, after = self.before, self.after
         touched = self.hit | (before.broken - after.broken)
+        if self._is_maintenance(touched):
+            both = before.carrying & after.carrying
+            yield from (demand for demand in before.plan.demands if demand.id in both)
+            return
         for demand in before.plan.demands:
-            routes = [demand.working]
+            routes = [demand.working, *filter(None, [before.temporary(demand)])]
             if not (before.on_working(demand) and after.on_working(demand)):
                 if not self._kept_protection(demand):
                     continue
                 routes += [span.protection for span in demand.spans if span.protection]
             if all(touched.isdisjoint(r.links) and self.step.reboot not in r.nodes for r in routes):
                 yield demand
+
+    def _is_maintenance(self, touched: set[LinkId]) -> bool:
+        """Whether it is a drain, or work on drained links that carry nothing. Those cost no frame.
+
+        Not so under 1+1, whose ends change from one copy of the traffic to a later or earlier one.
+        """
+        before = self.before
+        if before.scheme.sends_on_both or not before.settled:
+            return False
+        left_behind = any(before.on_working(d) for d in exposed_to(touched, before))
+        is_work = touched and touched <= before.drained and not left_behind
+        return self.step.action in DRAINING or bool(is_work)
+
+    @property
+    def _is_unnoticed(self) -> bool:
+        return self.after.world.damage.is_silent and not self.settings.finds_silence
 
     def _kept_protection(self, demand: RoutedDemand) -> bool:
         """Whether it needed its protection route throughout, and nothing could pre-empt it."""
@@ -293,7 +335,7 @@ class Verdict:
 
     def _left_working_for_nothing(self, demand: RoutedDemand) -> bool:
         return (
-            bool(self.step.fault)
+            self.step.fault
             and self.before.on_working(demand)
             and self.hit.isdisjoint(demand.working.links)
             and not self.before.status[demand.id]["command"]
@@ -303,8 +345,9 @@ class Verdict:
     def _likely_cause(self) -> str:
         if self.settings.failover == "off":
             return ". Failover is off."
-        if self.after.world.damage.silenced and not self.settings.bfd:
-            return ". The link kept its carrier, so no switch noticed. Turn on BFD with --bfd."
+        if self._is_unnoticed:
+            advice = "Turn on BFD with --bfd, or use --restore."
+            return f". The link kept its carrier, so no switch noticed. {advice}"
         if not self.after.world.controller and self.settings.failover == "controller":
             return ". The controller is not running, and only --failover switch does without it."
         return ""

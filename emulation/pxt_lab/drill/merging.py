@@ -26,7 +26,7 @@ def merged(shares: Sequence[Share], cycles: int) -> Result:
         others += [f"on {machine}: {failure}" for failure in share.result.failures[own:]]
         for position, (step, last) in enumerate(zip(steps, [0, *(s.at_s for s in steps)])):
             cycle = share.cycles[position * len(share.cycles) // len(steps)]
-            placed = step.model_copy(update={"machine": machine})
+            placed = step.model_copy(update={"machine": machine, "number": cycle + 1})
             made.setdefault(cycle, []).append((placed, step.at_s - last))
     steps, clock = [], 0.0
     for cycle in sorted(made):

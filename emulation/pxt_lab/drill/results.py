@@ -12,10 +12,12 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from pxt.formats import Document
 from pxt.formats.plan_file import read_plan
+from pxt.model import LinkId, link_id
 from pxt.model.distance import MARK_MS
 from pxt_lab.drill.resampling import Values, interval, resampled
 
-FORMAT = 1
+FORMAT = 2
+"""The latest. A result has format 2 only if it has a named link or a temporary route."""
 _REPORTED = "failover", "control_delay", "cross_connect_delay"
 
 Mark = Literal["met", "missed", "undecided"]
@@ -86,14 +88,33 @@ class Stalled(_Stored):
     outage_bounds_ms: dict[str, Range]
 
 
+class Changes(_Stored):
+    """How the lab differs from what it was after the step before. None means that it is gone."""
+
+    links: list[tuple[LinkId, Optional[str]]] = Field(default_factory=list)
+    """Each is up, down, degraded or drained."""
+    nodes: dict[str, str] = Field(default_factory=dict)
+    """Each is up, failed, frozen or drained."""
+    demands: dict[str, Optional[str]] = Field(default_factory=dict)
+    """Each is working, on protection or down. A temporary route counts as protection."""
+    routes: dict[str, Optional[dict[str, Any]]] = Field(default_factory=dict)
+    """The demands that were added, rerouted or released, as a plan has them."""
+    temporary: dict[str, Optional[dict[str, list[Any]]]] = Field(default_factory=dict)
+    hosts: dict[str, Optional[dict[str, Any]]] = Field(default_factory=dict)
+    host_ports: dict[str, list[int]] = Field(default_factory=dict)
+
+
 class StepResult(_Stored):
-    """One step. A fault has one of ``link``, ``links``, ``node`` and ``risk``."""
+    """One step. A fault has one of ``link``, ``links``, ``node`` and ``risk``.
+
+    A link is its two ends, and then its name if it has one.
+    """
 
     step: int
     action: str
     at_s: float
-    link: Optional[tuple[str, str]] = None
-    links: Optional[list[tuple[str, str]]] = None
+    link: Optional[LinkId] = None
+    links: Optional[list[LinkId]] = None
     node: Optional[str] = None
     risk: Optional[str] = None
     flaps: Optional[int] = None
@@ -128,12 +149,33 @@ class StepResult(_Stored):
     """Where the step was made, in a sweep that was shared out."""
     switched_ms: dict[str, float] = Field(default_factory=dict)
     """For a fault: when the controller first wrote to each switch that changed, earliest first."""
+    temporary: dict[str, dict[str, list[Any]]] = Field(default_factory=dict)
+    """Those of ``restored`` that are on temporary routes and not on protection, with the routes."""
+    number: Optional[int] = None
+    """What the terminal counted: the cycle in a sweep, and otherwise the step."""
+    changes: Optional[Changes] = None
+    scene: Any = Field(default=None, exclude=True, repr=False)
+    """The ``Scene`` after the step, until the journal has turned it into ``changes``."""
 
     @property
     def samples(self) -> dict[str, float]:
-        """The outages that a summary may pool: finely timed, and of one fault that hit them."""
+        """The outages of protection switches that a summary may pool."""
+        return {k: ms for k, ms in self._poolable.items() if k not in self.temporary}
+
+    @property
+    def temporary_samples(self) -> dict[str, float]:
+        return {k: ms for k, ms in self._poolable.items() if k in self.temporary}
+
+    @property
+    def _poolable(self) -> dict[str, float]:
+        """Finely timed, and of one fault that hit them."""
         fine = {*self.affected} & {*(self.outage_ms if self.timed is None else self.timed)}
         return {k: ms for k, ms in self.outage_ms.items() if k in fine and self.is_lasting_fault}
+
+    @property
+    def broken_links(self) -> list[LinkId]:
+        """Those of ``link`` or ``links``, as ids."""
+        return [link_id(*link) for link in self.links or filter(None, [self.link])]
 
     @property
     def is_fault(self) -> bool:
@@ -176,6 +218,7 @@ class StepResult(_Stored):
             "predicted_ms",
             "reversion_ms",
             "frames",
+            "temporary",
         ):
             getattr(self, name).update(getattr(again, name))
         self.repeats += again.repeats
@@ -243,13 +286,16 @@ class Summary(_Stored):
     with_stalled_ms: Optional[Spread] = None
     """``outage_ms`` with the rounds that were made again, if any were."""
     disturbed: int = 0
+    temporary_ms: Optional[Spread] = None
+    """The outages that ended on temporary routes, if any did. All the rest leaves those out."""
 
     @classmethod
     def of(
         cls, faults: list[StepResult], steps: Sequence[StepResult] = (), digits: int = 2
     ) -> Summary:
         # A flap ends with the tables as they were, which would read as no switch changed.
-        hits = [f for f in faults if f.affected and f.is_lasting_fault]
+        lasting = [f for f in faults if f.affected and f.is_lasting_fault]
+        hits = [fault for fault in lasting if not fault.temporary]
 
         def mean(values: Iterable[int]) -> float | None:
             return round(sum(values) / len(hits), digits) if hits else None
@@ -257,7 +303,9 @@ class Summary(_Stored):
         times, repeats = outages(faults), [again for fault in faults for again in fault.repeats]
         stalled = [ms for again in repeats for ms in again.outage_ms.values()]
         returns = ((s.reversion_ms.get(k) for k in s.timed or ()) for s in steps if not s.is_fault)
-        marks = Counter(f.mark[name] for f in hits for name in f.affected if name in f.mark)
+        marked = ((f, name) for f in lasting for name in f.affected if name not in f.temporary)
+        marks = Counter(fault.mark[name] for fault, name in marked if name in fault.mark)
+        temporary = [ms for fault in faults for ms in fault.temporary_samples.values()]
         return cls(
             outage_ms=Spread.of(times),
             reversion_ms=Spread.of(ms for step in returns for ms in step),
@@ -265,6 +313,7 @@ class Summary(_Stored):
             mean_outage_ms=round(statistics.fmean(times), digits) if times else None,
             confidence_ms=Confidence.of(faults, digits),
             mark={word: marks[word] for word in get_args(Mark)},
+            temporary_ms=Spread.of(temporary) if any(f.temporary for f in lasting) else None,
             repeats=len(repeats),
             with_stalled_ms=Spread.of(times + stalled) if repeats else None,
             disturbed=sum(fault.disturbed for fault in faults),
@@ -282,7 +331,7 @@ class Distance(_Stored):
 class Result(_Stored):
     """A whole drill. ``plan`` is the plan that it started with."""
 
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 1
     method: Literal["gap", "estimate"] = "gap"
     """How outages were taken. A whole ``gap`` between frames reads long by one probe interval."""
     passed: bool
@@ -318,11 +367,15 @@ class Result(_Stored):
         # A result that was stored without some key was not checked for it.
         content = self.model_dump(mode="json", exclude_unset=self.method == "gap")
         for step in content["faults"] + content["other_steps"]:
-            for key in "link", "links", "node", "risk", "flaps", "machine":
+            for key in "link", "links", "node", "risk", "flaps", "machine", "number":
                 if step.get(key) is None:
                     step.pop(key, None)
-            if not step.get("switched_ms"):
-                step.pop("switched_ms", None)
+            step["changes"] = {k: part for k, part in (step.get("changes") or {}).items() if part}
+            for key in "switched_ms", "temporary", "changes":
+                if not step.get(key):
+                    step.pop(key, None)
+        if not self.summary.temporary_ms:
+            content["summary"].pop("temporary_ms", None)
         if not self.machines:
             content.pop("machines", None)
         return content

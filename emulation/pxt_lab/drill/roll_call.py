@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from pxt.model import link_id
+from pxt.model import node_pair
 from pxt.model.words import some
 from pxt_lab.drill.snapshot import Snapshot
 from pxt_lab.measure.probes import Observation, Probes
@@ -20,17 +20,17 @@ def roll_call(
     known = [s for s in stations if s.entry in now.hosts and s.node not in silent]
     known = [s for s in known if now.tables[s.node]]  # not restarted with no controller to fill it
     seen, heard = probes.call(list(_streams(known)))
-    joined = {link_id(*d.ends) for d in now.plan.demands if d.hosts and d.id in now.carrying}
+    joined = {node_pair(*d.ends) for d in now.plan.demands if d.hosts and d.id in now.carrying}
     ports = {station.interface: station for station in known}
     missed: dict[str, set[str]] = {"broadcast": set(), "frame": set()}
     for stream, indexes in heard.items():
         source = stream.source
         for target in [stream.target] if stream.target else ports.values():
-            owed = source.node == target.node or link_id(source.node, target.node) in joined
+            owed = source.node == target.node or node_pair(source.node, target.node) in joined
             if owed and target.interface not in (source.interface, *indexes):
                 way = f"{source.node} port {source.port} to {target.node} port {target.port}"
                 missed["frame" if stream.target else "broadcast"].add(way)
-    if seen.congested or (now.world.controller and not now.settled):
+    if seen.congested or seen.lossy or (now.world.controller and not now.settled):
         return seen, []
     lost = ((kind, some(sorted(ways), 3)) for kind, ways in missed.items() if ways)
     return seen, [f"a host's {kind} did not get from {ways}" for kind, ways in lost]

@@ -9,7 +9,7 @@ from typing import Any
 
 from pxt.model import LinkId, Plan, Route, RoutedDemand, Scheme, link_id, scheme_of, trails
 from pxt_lab.measure.tables import Tables
-from pxt_lab.scenario.steps import REWIRING, Step
+from pxt_lab.scenario.steps import Step
 from pxt_lab.scenario.world import World
 
 
@@ -47,12 +47,29 @@ class Snapshot:
         """Whether the demand is known to be on its working route."""
         return self.state(demand) == "working" and self.intact(demand.working)
 
+    @cached_property
+    def drained(self) -> frozenset[LinkId]:
+        return self.world.drains.covered(self.world.network.links_by_id)
+
+    def temporary(self, demand: RoutedDemand) -> Route | None:
+        """The temporary route that the controller has put the demand on."""
+        found = self.status.get(demand.id, {}).get("temporary")
+        return Route(**{key: tuple(values) for key, values in found.items()}) if found else None
+
     def state(self, demand: RoutedDemand) -> str | None:
         return self.status[demand.id]["state"] if demand.id in self.status else None
 
 
 def links_hit(step: Step, before: Snapshot, after: Snapshot) -> set[LinkId]:
-    return {link_id(*step.flap)} if step.flap else after.broken - before.broken
+    if step.flap:
+        return {link_id(*link) for link in before.world.links_of(step)}
+    return after.broken - before.broken
+
+
+def links_impaired(before: Snapshot, after: Snapshot) -> set[LinkId]:
+    """Those that have been drained or degraded between the two, or no longer are."""
+    lossy = before.world.damage.lossy ^ after.world.damage.lossy
+    return lossy | (before.drained ^ after.drained)
 
 
 def exposed_to(links: set[LinkId], before: Snapshot) -> list[RoutedDemand]:
@@ -61,6 +78,8 @@ def exposed_to(links: set[LinkId], before: Snapshot) -> list[RoutedDemand]:
     def links_in_use(demand: RoutedDemand) -> Iterable[LinkId]:
         if before.on_working(demand):
             return demand.working.links
+        if temporary := before.temporary(demand):
+            return temporary.links
         if not before.scheme.reserves:
             return links
         spare = (span.protection.links for span in demand.spans if span.protection)
@@ -78,15 +97,19 @@ def nodes_that_may_change(step: Step, before: Snapshot, after: Snapshot) -> Iter
     yield from before.unfinished
 
     # A switch that starts empty is filled again. Under BFD its neighbours see its links fail.
-    hit = links_hit(step, before, after)
+    hit = links_hit(step, before, after) | links_impaired(before, after)
     yield from before.world.damage.dead - after.world.damage.dead
     if step.reboot:
         yield step.reboot
-        hit |= {link_id(step.reboot, other) for other in network.neighbors[step.reboot]}
+        hit |= {link.id for link in network.links_at[step.reboot]}
 
     # A port that comes or goes has rules of its own.
-    if step.action in REWIRING:
-        yield from step.add_link.ends if step.add_link else step.remove_link or [step.target.node]
+    if step.add_link:
+        yield from step.add_link.ends
+    elif step.remove_link:
+        yield from before.world.links_of(step)[0][:2]
+    elif step.add_port or step.remove_port:
+        yield step.target.node
 
     # A fault, a repair or a command moves a demand at its two ends and nowhere else.
     for demand in before.plan.demands:
@@ -94,6 +117,11 @@ def nodes_that_may_change(step: Step, before: Snapshot, after: Snapshot) -> Iter
         for working, _ in demand.spans:
             if commanded or not before.on_working(demand) or not hit.isdisjoint(working.links):
                 yield from (working.nodes[0], working.nodes[-1])
+
+    # A temporary route has rules at each of its nodes.
+    for demand in {*before.plan.demands, *after.plan.demands}:
+        if (old := before.temporary(demand)) != (new := after.temporary(demand)):
+            yield from (node for route in (old, new) if route for node in route.nodes)
 
     # Routes that come or go change rules all along them, and may close or open a trail.
     if replanned := set(before.plan.demands) ^ set(after.plan.demands):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pxt.model import PxtError, Route, RoutedDemand, link_id
-from pxt_lab.drill.snapshot import Snapshot, exposed_to, links_hit
+from pxt_lab.drill.snapshot import Snapshot, exposed_to, links_hit, links_impaired
 from pxt_lab.measure.pacing import FINEST, USUAL, Demands, Pacing
 from pxt_lab.measure.probes import Timing
 from pxt_lab.scenario.settings import Settings
@@ -31,7 +31,9 @@ def concerned(step: Step, before: Snapshot, world: World) -> list[RoutedDemand] 
         exposed = exposed_to(links_hit(step, before, after), before)
         return [demand for demand in exposed if world.damage.dead.isdisjoint(demand.ends)]
     named = before.world.lanes(step.target) if step.action in COMMANDS else []
-    mended = {link_id(*step.remove_link)} if step.remove_link else before.broken - after.broken
+    mended = (before.broken - after.broken) | links_impaired(before, after)
+    if step.remove_link:
+        mended = {link_id(*link) for link in before.world.links_of(step)}
     demands = (demand for demand in before.plan.demands if demand.id in before.carrying)
     moving = [d for d in demands if d.id in named or not mended.isdisjoint(d.working.links)]
     return moving if moving or mended else None
@@ -104,7 +106,7 @@ def for_step(
     if settings.probe_interval and not step.time:
         return for_round(step, moving, pacing, settings)
     pacing = replace(pacing, share=max(pacing.share, _SAMPLE_SHARE))
-    wanted = restorable(step, before, moving)
+    wanted = list(moving) if settings.restore else restorable(step, before, moving)
     used = [demand for demand in in_use if demand in wanted]
     if step.time:
         names = {lane for name in step.time for lane in before.world.lanes(name)}

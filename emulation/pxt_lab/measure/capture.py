@@ -11,6 +11,7 @@ import socket
 import struct
 from collections.abc import Iterator
 
+from pxt.formats.given_links import directed, link_words
 from pxt_lab.testbed.namespace import SOL_PACKET, listen_with_tags, read_with_tags
 from pxt_lab.testbed.network import MANAGEMENT_PORT, Testbed
 from pxt_lab.testbed.nodes import PrivateHost
@@ -36,8 +37,8 @@ def _arrivals(testbed: Testbed) -> Iterator[tuple[PrivateHost, str, str]]:
     """Each interface of the testbed, with a name for what arrives on it."""
     for node, switch in testbed.switches.items():
         for link in testbed.wiring.links[node].values():
-            (other,) = set(link) - {node}
-            yield switch, testbed.interface(node, link), f"{other} > {node}"
+            (other,) = set(link[:2]) - {node}
+            yield switch, testbed.interface(node, link), link_words(directed(link, other), " > ")
         others = {port: f"port {port}" for at, port in testbed.far_ends if at == node}
         if node in testbed.wiring.client:
             others[testbed.wiring.client[node]] = "client"
@@ -48,7 +49,7 @@ def _arrivals(testbed: Testbed) -> Iterator[tuple[PrivateHost, str, str]]:
 
 
 class Capture:
-    """Each direction of each cable is an interface of the file, named like "A > B"."""
+    """Each direction of a cable is an interface of the file, such as "A > B" or "east (A > B)"."""
 
     def __init__(self, testbed: Testbed, path: str | os.PathLike[str]) -> None:
         self._file = open(path, "wb")  # noqa: SIM115 (closed by close)

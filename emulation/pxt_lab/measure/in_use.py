@@ -8,7 +8,7 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 
-from pxt.model import RoutedDemand, link_id
+from pxt.model import RoutedDemand, node_pair
 from pxt_lab.measure.receiver import listen_for_others
 from pxt_lab.testbed.network import Testbed
 
@@ -35,7 +35,7 @@ class HostTraffic:
         time.sleep(_LOOK)
         now = self._take()
         # Between two trunks, hosts use the first demand.
-        joining = {(link_id(*d.ends), d.hosts): d for d in reversed(demands)}
+        joining = {(node_pair(*d.ends), d.hosts): d for d in reversed(demands)}
         ways = [way for counts in (now, earlier) for way, _ in counts.most_common()]
         return [joining[way] for way in dict.fromkeys(ways) if way in joining]
 
@@ -51,5 +51,5 @@ class HostTraffic:
         for pair, count in pairs.items():
             one, other = places.get(pair[:6].hex(":")), places.get(pair[6:].hex(":"))
             if one and other:
-                found[link_id(one[0], other[0]), one[1]] += count
+                found[node_pair(one[0], other[0]), one[1]] += count
         return found

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pxt.model import RoutedDemand
+from pxt.model import LinkId, RoutedDemand
 from pxt_lab.measure.congestion import Congestion
 from pxt_lab.measure.outage import Reading, Times, read_stream
 from pxt_lab.measure.pacing import USUAL, Pacing, by_route, wakeups
@@ -54,6 +54,13 @@ class Observation:
     flooded: Counter[Stream] = field(default_factory=Counter)
     congested: frozenset[str] = frozenset()
     """The nodes that dropped frames under the hosts' own traffic."""
+    lossy: frozenset[LinkId] = frozenset()
+    """The links that were made to drop a share of their frames."""
+
+    @property
+    def carrying(self) -> frozenset[str]:
+        """The demands that had traffic at the end."""
+        return frozenset(name for name, reading in self.readings.items() if reading.carried_after)
 
     def add(self, other: Observation) -> None:
         """Count what went wrong in another run as this one's."""
@@ -62,9 +69,12 @@ class Observation:
         self.duplicates += other.duplicates
         self.flooded += other.flooded
 
-    def is_congested(self, demand: RoutedDemand) -> bool:
+    def may_lose(self, demand: RoutedDemand) -> bool:
+        """Whether congestion or a degraded link may have cost it frames at any time."""
         routes = (route for span in demand.spans for route in span if route)
-        return any(not self.congested.isdisjoint(route.nodes) for route in routes)
+        return bool(self.congested or self.lossy) and not all(
+            self.congested.isdisjoint(r.nodes) and self.lossy.isdisjoint(r.links) for r in routes
+        )
 
 
 class Timing(NamedTuple):
@@ -196,8 +206,7 @@ class Probes:
         seen.began, seen.intervals = self._began / 1e9, intervals
         seen.readings = dict.fromkeys((demand.id for demand in demands), _UNPROBED)
         for (demand, _), times, arrivals in zip(named, sent, _by_stream(delivered, len(named))):
-            # A full queue drops frames at any time.
-            busy, made = bool(seen.congested) and seen.is_congested(demand), int(self._made[0])
+            busy, made = seen.may_lose(demand), int(self._made[0])
             if demand.id in intervals or arrivals[0].tolist() != [*range(len(times))]:
                 reading = read_stream(
                     times, *arrivals, self._began, made or None, longest_only=busy
@@ -206,8 +215,7 @@ class Probes:
                 reading = Reading(len(times), 0, 0, 0, carried_before=True, carried_after=True)
             earlier = seen.readings[demand.id]
             seen.readings[demand.id] = reading if earlier is _UNPROBED else reading.worse(earlier)
-        if seen.congested:
-            self._allow_for_congestion([d for d in usable if seen.is_congested(d)], seen)
+        self._allow_for_loss([d for d in usable if seen.may_lose(d)], seen)
         return seen
 
     def call(self, streams: Sequence[Stream]) -> tuple[Observation, dict[Stream, set[int]]]:
@@ -242,7 +250,7 @@ class Probes:
         testbed = self._testbed
         self._run += 1
         self._arrived, self._made[0] = [], 0
-        congestion = Congestion(testbed)
+        congestion, lossy = Congestion(testbed), testbed.damage.lossy
         streams = [stream for stream, _, _ in paced]
         frames, sources = frames_for(streams, self._run), [s.source.interface for s in streams]
         periods, phases = [one[1] / 1000 for one in paced], [one[2] / 1000 for one in paced]
@@ -261,10 +269,10 @@ class Probes:
         found = sort_out(arrived, streams, self._run, [indexes[p] for p in testbed.hosts.ports])
         seen = Observation(time.time(), {}, {}, found.misdelivered, looping)
         seen.duplicates, seen.flooded = found.duplicates, found.flooded
-        seen.congested = congestion.nodes()
+        seen.congested, seen.lossy = congestion.nodes(), frozenset(lossy | testbed.damage.lossy)
         return _Run(seen, found.delivered, sent)
 
-    def _allow_for_congestion(self, demands: Sequence[RoutedDemand], seen: Observation) -> None:
+    def _allow_for_loss(self, demands: Sequence[RoutedDemand], seen: Observation) -> None:
         """A full queue drops some frames, and a failed restoration all. So send many more."""
         readings = seen.readings
         if not (

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from pxt.formats import plan_from_json
-from pxt.model import LinkId, Plan, link_id, scheme_of
+from pxt.model import LinkId, Plan, scheme_of
 from pxt.model.schemes import SCHEMES, SHARED_PATH
 from pxt.planning.baselines.ring import LEAVES_OUT
 from pxt.protection.reroute import Rerouter
@@ -78,7 +78,7 @@ def spare(result: Result) -> int:
         return plan.bandwidth.protection
     faults = []
     for fault in result.faults:
-        cut = {link_id(*ends) for ends in fault.links or filter(None, [fault.link])}
+        cut = set(fault.broken_links)
         cut |= {link.id for link in plan.network.links if fault.risk in link.risks}
         faults.append(cut | Damage(dead=frozenset(filter(None, [fault.node]))).dark(plan.network))
     return spare_for_rerouting(plan, faults)

@@ -20,7 +20,7 @@ _COLUMNS = [
     *("outage_ms", "reversion_ms", *_FRAMES, *(f"{part}_ms" for part in Split.model_fields)),
     *("outage_least_ms", "outage_most_ms", "mark", "timed_finely", "modelled_outage_ms"),
     *("stall_ms", "disturbed", "method", "propagation", "controller_at", "machine"),
-    *("label", "handshake", "cross_connects_at_once"),
+    *("label", "handshake", "cross_connects_at_once", "temporary"),
 ]
 
 
@@ -51,6 +51,7 @@ def _rows(result: Result) -> Iterator[list[object]]:
                 *(result.method, *map(result.settings.get, ("propagation", "controller_at"))),
                 *(step.machine, result.plan.get("label")),
                 *map(result.settings.get, ("handshake", "cross_connects_at_once")),
+                name in step.temporary,
             ]
 
 

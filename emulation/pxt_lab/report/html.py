@@ -2,49 +2,101 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from importlib import resources
+from typing import Any
 
 from pxt.formats import plan_from_json
+from pxt.model import Plan
 from pxt.model.distance import MARK_MS
 from pxt.views import map_page
 from pxt.views.charts import render
-from pxt_lab.drill.results import Result, outages
-from pxt_lab.report import comparison
+from pxt.views.pages import drawing_of
+from pxt_lab.drill.results import Result, StepResult, outages
+from pxt_lab.report import comparison, history
 from pxt_lab.report.charts import comparison_charts
 from pxt_lab.report.sweep import Sweep
 from pxt_lab.report.text import facts, verdict
 
-_HEADLINES = "Scheme", "Modelled", "Distance", "Restored", "Outage", "Warning"
+_SCRIPTS = "steps", "charts", "report"
+_HEADLINES = "Scheme", "Modelled", "Distance", "Restored", "Outage", "Temporary", "Warning"
+_ON_THE_MAP = "Hit", "Switched"
+"""The terminal cuts these lists short for a single fault. Its view on the map has them whole."""
+
+
+def _badness(step: StepResult) -> tuple[bool, bool, int, float, float]:
+    """A failed check is worst, then lost demands, then the longest outage that was timed finely."""
+    fine = max([0, *step.samples.values(), *step.temporary_samples.values()])
+    lost = (len(step.affected) - len(step.restored)) * step.is_fault
+    return not step.passed, step.is_fault, lost, fine, max([0, *step.outage_ms.values()])
+
+
+def _over_all_runs(results: Sequence[Result]) -> Iterator[tuple[str, str]]:
+    faults = [fault for run in results for fault in run.faults]
+    restored, hit = (sum(len(getattr(f, key)) for f in faults) for key in ("restored", "affected"))
+    yield f"All {len(results)} runs", f"{restored:,} of {hit:,} restored"
+    for caption, key in ("Longest outage", "samples"), ("Longest temporary", "temporary_samples"):
+        times = [(ms, r) for r in results for f in r.faults for ms in getattr(f, key).values()]
+        if times:
+            longest, run = max(times, key=lambda pair: pair[0])
+            yield caption, f"{longest:.1f} ms, under {comparison.title(run)}"
+    yield "Result", verdict(*results)
+
+
+def _run(result: Result, plan: Plan, drawing: dict[str, Any]) -> dict[str, Any]:
+    steps = [
+        {
+            **step.model_dump(mode="json", exclude={"frames", "repeats", "mark", "reversion_ms"}),
+            "is_fault": step.is_fault,
+            "number": number,
+            "changes": changes.model_dump(mode="json") if changes else {},
+        }
+        for step, number, changes in zip(
+            result.steps, history.numbers(result), history.changes(result, plan)
+        )
+    ]
+    worst = max(result.steps, key=_badness, default=None)
+    return {
+        "name": comparison.title(result),
+        "scheme": comparison.label(result),
+        "modelled": bool(result.modelled),
+        "outages": sorted(outages(result.faults)),
+        "plan": result.plan,
+        "nodes": drawing["nodes"],
+        "steps": steps,
+        "worst": worst and worst.step,
+        "unknown_from": history.first_unknown_plan(result),
+    }
 
 
 def to_html(results: Sequence[Result]) -> str:
-    """The map and the timeline show the first drill; the distribution and the table show all."""
-    first, templates = results[0], resources.files(__package__).joinpath("templates")
-    curves = [
-        {
-            "name": comparison.title(run),
-            "scheme": comparison.label(run),
-            "modelled": bool(run.modelled),
-            "outages": sorted(outages(run.faults)),
-        }
-        for run in results
+    """The map, the timeline and the summary show one run at a time, and the rest shows all."""
+    templates, is_comparison = resources.files(__package__).joinpath("templates"), len(results) > 1
+    plans = [plan_from_json(result.plan) for result in results]
+    shapes = [(*plan.network.nodes, *plan.network.links_by_id) for plan in plans]
+    layouts = {shape: drawing_of(plan.network) for shape, plan in dict(zip(shapes, plans)).items()}
+    runs = [_run(run, plan, layouts[shape]) for run, plan, shape in zip(results, plans, shapes)]
+    badness = [sorted(map(_badness, result.steps))[-1:] for result in results]
+    summaries = [
+        [f for f in facts(result) if len(result.faults) > 1 or f[0] not in _ON_THE_MAP]
+        for result in results
     ]
-    found = list(facts(first))
-    content, sweep = first.to_json(), Sweep(results)
+    headlines = _HEADLINES if is_comparison else (*_HEADLINES, "Result")
     drawings = (render(chart).decode() for chart in comparison_charts(results).values())
     return map_page(
         templates.joinpath("report.html").read_text("utf-8"),
-        plan_from_json(first.plan).network,
-        {"result": content, "curves": curves, "mark": MARK_MS},
-        script=templates.joinpath("report.js").read_text("utf-8"),
-        headlines=[*(f for f in found if f[0] in _HEADLINES), ("Result", verdict(*results))],
-        remarks=list(comparison.remarks(results)) if len(results) > 1 else first.failures,
-        facts=found,
-        result=first,
+        plans[0].network,
+        {"runs": runs, "worst": badness.index(max(badness)), "mark": MARK_MS},
+        scripts=[templates.joinpath(f"{name}.js").read_text("utf-8") for name in _SCRIPTS],
+        facts=list(_over_all_runs(results)) if is_comparison else [],
+        names=[run["name"] for run in runs],
+        headlines=[[fact for fact in found if fact[0] in headlines] for found in summaries],
+        summaries=summaries,
+        results=results,
+        remarks=list(comparison.remarks(results)) if is_comparison else results[0].failures,
         columns=comparison.COLUMNS,
-        rows=comparison.rows(results) if len(results) > 1 else [],
+        rows=comparison.rows(results) if is_comparison else [],
         legend=comparison.legend(results),
         charts=[drawing[drawing.index("<svg") :] for drawing in drawings],
-        findings=list(sweep.findings()),
+        findings=list(Sweep(results).findings()),
     )

@@ -40,6 +40,8 @@ def step_line(step: StepResult) -> str:
     parts = []
     if step.is_fault:
         parts.append(f"{len(step.restored)} of {len(step.affected)} restored")
+        if step.temporary:
+            parts.append(f"{len(step.temporary)} of them on temporary routes")
         if step.unrestorable:
             parts.append(f"{len(step.unrestorable)} with no route whole or free")
     parts.append(
@@ -127,7 +129,8 @@ def _distance(result: Result, plan: Plan) -> Iterator[tuple[str, str]]:
 
 def _times(result: Result, summary: Summary) -> Iterator[tuple[str, str]]:
     if not summary.outage_ms.samples:
-        yield "Outage", "none to time: no demand was restored during a lasting fault"
+        how = "by protection" if summary.temporary_ms else "during a lasting fault"
+        yield "Outage", f"none to time: no demand was restored {how}"
         return
     yield "Outage", str(summary.outage_ms)
     every = " to ".join(dict.fromkeys(f"{f(intervals(result) or [0]):.2g}" for f in (min, max)))
@@ -172,6 +175,8 @@ def facts(result: Result) -> Iterator[tuple[str, str]]:
     size = f"{counted(len(network.nodes), 'node')}, {counted(len(network.links), 'link')}"
     yield "Network", f"{network.name}: {size}"
     yield "Scheme", f"{describe_options(plan)}; failover: {result.settings['failover']}"
+    if result.settings.get("restore"):
+        yield "Restore", "on: temporary routes, and lost check frames move traffic"
     if scheme_of(plan.options).needs_ring:
         yield "Ring", LEAVES_OUT
     yield "Switches", f"Open vSwitch, {flow_cache(result)}"
@@ -203,11 +208,13 @@ def facts(result: Result) -> Iterator[tuple[str, str]]:
         rest = f" ({hopeless:,} had no route whole or free)" if hopeless else ""
         yield "Restored", f"{restored:,} of {hit:,}{rest}"
         yield from _times(result, summary)
+        if summary.temporary_ms:
+            count = sum(len(fault.temporary) for fault in faults)
+            yield "Temporary", f"{count:,} of those restored, timed apart: {summary.temporary_ms}"
         if totals := [ms for fault in faults if fault.flaps for ms in fault.outage_ms.values()]:
             yield "Flaps", f"in total over a flap's cuts, {Spread.of(totals)}"
-        if (timed := summary.outage_ms.samples) < sum(
-            len(f.restored) for f in faults if not f.flaps
-        ):
+        timed = summary.outage_ms.samples + (summary.temporary_ms or Spread()).samples
+        if timed < sum(len(f.restored) for f in faults if not f.flaps):
             yield "Sampled", f"{timed:,} of those restored were timed finely; all were checked"
     if summary.noise_ms.samples:
         yield "Noise floor", str(summary.noise_ms)

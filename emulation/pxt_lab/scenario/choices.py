@@ -7,6 +7,7 @@ class Each(str, Enum):
     link = "link"
     node = "node"
     risk = "risk"
+    pair = "pair"
 
 
 class Silent(str, Enum):

@@ -4,20 +4,35 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from pxt.formats.given_links import Direction
 from pxt.model import LinkId, Network, link_id
 
 
 class Damage(NamedTuple):
     cut: frozenset[LinkId] = frozenset()
-    silenced: frozenset[tuple[str, str]] = frozenset()
-    """Frames from the first node to the second are dropped, with the carrier still up."""
+    silenced: frozenset[Direction] = frozenset()
+    """Frames that take these directions are dropped, with the carrier still up."""
     dead: frozenset[str] = frozenset()
+    stopped: frozenset[str] = frozenset()
+    """Those of the dead nodes whose links have kept their carrier."""
+    degraded: frozenset[tuple[Direction, float]] = frozenset()
+    """These directions drop so many percent of their frames."""
+
+    @property
+    def lossy(self) -> set[LinkId]:
+        return {link_id(*direction) for direction, _ in self.degraded}
+
+    @property
+    def is_silent(self) -> bool:
+        """Whether something passes no frames, though no port has gone down."""
+        return bool(self.silenced or self.stopped)
 
     def dark(self, network: Network) -> set[LinkId]:
         """The links that have no carrier."""
-        beside = {link_id(node, other) for node in self.dead for other in network.neighbors[node]}
+        beside = {link.id for node in self.dead - self.stopped for link in network.links_at[node]}
         return beside | self.cut
 
     def broken(self, network: Network) -> set[LinkId]:
         """The links that do not carry frames both ways."""
-        return self.dark(network) | {link_id(*direction) for direction in self.silenced}
+        beside = {link.id for node in self.dead for link in network.links_at[node]}
+        return beside | self.cut | {link_id(*direction) for direction in self.silenced}

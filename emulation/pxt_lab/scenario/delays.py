@@ -27,10 +27,10 @@ class ControlChannels:
     """Each follows the shortest route by length, on a fibre of its own that is never cut."""
 
     def __init__(self, network: Network) -> None:
-        self._graph: nx.Graph[str] = nx.Graph()
+        self._graph: nx.MultiGraph[str] = nx.MultiGraph()
         self._graph.add_nodes_from(network.nodes)
         for link, km in require_lengths(network, "--controller-at").km.items():
-            self._graph.add_edge(*link, weight=km * MS_PER_KM)
+            self._graph.add_edge(link[0], link[1], weight=km * MS_PER_KM)
 
     def from_site(self, site: str) -> dict[str, float]:
         """The ms to each node that can be reached."""
@@ -39,7 +39,7 @@ class ControlChannels:
     def rounds(self, plan: Plan) -> dict[str, float]:
         """For each site, the mean ms from a cut by way of the site to an end that must switch."""
         spans = [span.working for demand in plan.demands for span in demand.spans]
-        alarms = Counter(link for route in spans for link in route.links for _ in range(2))
+        alarms = Counter(link[:2] for route in spans for link in route.links for _ in range(2))
         orders = Counter(r.nodes[side] for r in spans for _ in r.links for side in (0, -1))
         found = {}
         for site in self._graph if spans and self._is_joined else ():

@@ -37,11 +37,17 @@ class Settings(Schema):
     controllers: Annotated[Whole, Field(ge=1, le=5)] = 1
     handshake: Handshake = "in-turn"
     cross_connects_at_once: Optional[Annotated[Whole, Field(ge=1)]] = None
+    restore: Flag = False
 
     @property
     def mode(self) -> FailoverMode:
         """The controller's own setting. It has no "off": that is an endless hold-off."""
         return "switch" if self.failover == "switch" else "controller"
+
+    @property
+    def finds_silence(self) -> bool:
+        """Whether a fault is noticed that leaves the carrier up."""
+        return bool(self.bfd or self.restore)
 
     @property
     def is_signalled(self) -> bool:

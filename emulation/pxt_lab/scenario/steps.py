@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
@@ -11,8 +12,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from pxt.formats import Document
 from pxt.formats.demands import DemandEntry
+from pxt.formats.given_links import GivenLink, Links, link_words, one_or_more
 from pxt.formats.network_file import LinkEntry
-from pxt.formats.parsing.fields import Ends, Flag, Name, Number, PortNumber, Schema, Whole
+from pxt.formats.parsing.fields import Flag, Name, Number, PortNumber, Schema, Whole
 from pxt.model import PxtError
 from pxt.model.errors import suggestion
 from pxt_lab.scenario.settings import Seconds, Settings
@@ -20,12 +22,15 @@ from pxt_lab.scenario.settings import Seconds, Settings
 FORMAT = 1
 COMMANDS = "lockout", "force", "manual", "clear"
 REWIRING = "add_link", "remove_link", "add_port", "remove_port"
+DRAINING = "drain", "drain_node", "undrain", "undrain_node"
+_QUALIFIES = {
+    "one_way": ("silence", "degrade"),
+    "times": ("flap",),
+    "period": ("flap",),
+    "loss": ("degrade",),
+    "forced": ("drain", "drain_node"),
+}
 _SHIPPED = resources.files("pxt.topologies").joinpath("scenarios")
-
-
-def _one_or_more(value: Any) -> Any:
-    single = isinstance(value, (list, tuple)) and value and not isinstance(value[0], (list, tuple))
-    return [value] if single else value
 
 
 def _as_list(value: Any) -> Any:
@@ -33,19 +38,16 @@ def _as_list(value: Any) -> Any:
 
 
 def _links_or_all(value: Any) -> Any:
-    if isinstance(value, str) and value != "all":
-        raise ValueError('expected a link such as [A, B], or "all"')
-    return [] if value == "all" else _one_or_more(value or None)
-
-
-Links = Annotated[list[Ends], BeforeValidator(_one_or_more), Field(min_length=1)]
+    return [] if value == "all" else one_or_more(value or None)
 
 
 class Expect(Schema):
     """What a step must lead to, on top of the checks that every step gets."""
 
     outage_ms: Optional[Annotated[Number, Field(ge=0)]] = None
-    state: dict[Name, Literal["working", "protection", "down"]] = Field(default_factory=dict)
+    state: dict[Name, Literal["working", "protection", "temporary", "down"]] = Field(
+        default_factory=dict
+    )
     switches: Optional[list[Name]] = None
 
 
@@ -75,11 +77,11 @@ class Step(Schema):
     """One action. The fields before ``one_way`` are the actions; the rest qualify them."""
 
     cut: Optional[Links] = None
-    silence: Optional[Ends] = None
+    silence: Optional[GivenLink] = None
     fail_node: Optional[Name] = None
     fail_risk: Optional[Name] = None
-    flap: Optional[Ends] = None
-    repair: Optional[Annotated[list[Ends], BeforeValidator(_links_or_all)]] = None
+    flap: Optional[GivenLink] = None
+    repair: Optional[Annotated[list[GivenLink], BeforeValidator(_links_or_all)]] = None
     """An empty list stands for "all"."""
     repair_node: Optional[Name] = None
     repair_risk: Optional[Name] = None
@@ -99,18 +101,34 @@ class Step(Schema):
     wait: Optional[Seconds] = None
     move: Optional[Move] = None
     add_link: Optional[LinkEntry] = None
-    remove_link: Optional[Ends] = None
+    remove_link: Optional[GivenLink] = None
     add_port: Optional[HostPort] = None
     remove_port: Optional[HostPort] = None
+    degrade: Optional[GivenLink] = None
+    stop: Optional[Name] = None
+    drain: Optional[GivenLink] = None
+    drain_node: Optional[Name] = None
+    undrain: Optional[GivenLink] = None
+    undrain_node: Optional[Name] = None
 
     one_way: Flag = False
     leaderless: Flag = False
     """Kill the leader just before the fault."""
     times: Annotated[Whole, Field(ge=1, le=100)] = 3
     period: Annotated[Number, Field(ge=0.002, le=5)] = 0.1
+    loss: Annotated[Number, Field(ge=0.1, le=50)] = 5
+    """In percent."""
+    forced: Flag = False
     watch: Optional[Seconds] = None
     time: Optional[Annotated[list[Name], BeforeValidator(_as_list), Field(min_length=1)]] = None
     expect: Expect = Field(default_factory=Expect)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_not_forced_by_command(cls, value: Any) -> Any:
+        if isinstance(value, dict) and "force" in value and value.keys() & _QUALIFIES["forced"]:
+            raise ValueError('"force" is a command for a demand. A drain takes "forced: true".')
+        return value
 
     @model_validator(mode="after")
     def _has_one_action(self) -> Step:
@@ -118,11 +136,11 @@ class Step(Schema):
         if len(given) != 1:
             found = " and ".join(given) or f"none of {', '.join(ACTIONS)}"
             raise ValueError(f"a step has one action, and this one has {found}")
-        for option, action in ("one_way", "silence"), ("times", "flap"), ("period", "flap"):
-            if option in self.model_fields_set and given != [action]:
-                raise ValueError(f"{option} goes only with {action}")
+        for option, actions in _QUALIFIES.items():
+            if option in self.model_fields_set and given[0] not in actions:
+                raise ValueError(f"{option} goes only with {' or '.join(actions)}")
         if self.leaderless and not self.strikes_once:
-            raise ValueError("leaderless goes only with cut, silence, fail_node or fail_risk")
+            raise ValueError("leaderless goes only with cut, silence, stop, fail_node or fail_risk")
         return self
 
     @property
@@ -134,20 +152,19 @@ class Step(Schema):
         return getattr(self, self.action)
 
     @property
-    def fault(self) -> dict[str, Any]:
-        """What this step breaks, as a result names it. Empty if it is not a fault."""
-        if self.cut and len(self.cut) > 1:
-            return {"links": self.cut}
-        named = {
-            "link": self.cut[0] if self.cut else self.silence or self.flap,
-            "node": self.fail_node,
-            "risk": self.fail_risk,
-        }
-        return {key: value for key, value in named.items() if value}
+    def links(self) -> list[GivenLink]:
+        """The existing links that the step names. ``World.links_of`` looks them up."""
+        single = self.silence or self.flap or self.remove_link
+        single = single or self.degrade or self.drain or self.undrain
+        return [single] if single else self.cut or self.repair or []
+
+    @property
+    def fault(self) -> bool:
+        return self.action in ("cut", "silence", "flap", "stop", "fail_node", "fail_risk")
 
     @property
     def strikes_once(self) -> bool:
-        return bool(self.fault) and not self.flap
+        return self.fault and not self.flap
 
     @property
     def stirs_controllers(self) -> bool:
@@ -155,13 +172,22 @@ class Step(Schema):
         return bool(self.controller or self.leader or self.etcd or self.leaderless)
 
     def __str__(self) -> str:
-        target = self.target.ends if self.add or self.add_link else self.target
+        return self.words(self.links)
+
+    def words(self, links: Sequence[GivenLink]) -> str:
+        """The step as a result calls it, given what its links turned out to be."""
+        target = self.target
         if self.action in ("wait", "reoptimize"):
             target = f"{target:g} s"
-        elif isinstance(target, tuple):
-            target = (" to " if self.one_way else " - ").join(target)
-        elif isinstance(target, list):
-            target = ", ".join(" - ".join(ends) for ends in target) or "all"
+        elif self.add:
+            target = " - ".join(self.add.ends)
+        elif self.add_link:
+            name = self.add_link.name
+            target = link_words((*self.add_link.ends, name) if name else self.add_link.ends)
+        elif links or self.repair == []:
+            between = " to " if self.one_way else " - "
+            target = ", ".join(link_words(link, between) for link in links) or "all"
+        target = f"{target} by {self.loss:g}%" if self.degrade else target
         target = f"{target} with no leader" if self.leaderless else target
         return f"{self.action.replace('_', ' ')} {'at ' * self.action.endswith('port')}{target}"
 

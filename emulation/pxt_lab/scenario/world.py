@@ -9,18 +9,21 @@ from typing import NamedTuple
 
 from pxt.formats import Document, parse_demands
 from pxt.formats.demands import not_a_node
-from pxt.model import Link, LinkId, Network, Plan, PxtError, link_id
+from pxt.formats.given_links import Direction, both_ways, find_links, find_risk
+from pxt.model import Link, LinkId, Network, Plan, PxtError, link_id, link_label
 from pxt.model.clients import host_demands
 from pxt.model.distance import length_of
 from pxt.model.errors import suggestion
 from pxt.model.wiring import Wiring, pinned
+from pxt.protection.links import Drains
 from pxt_lab.scenario.damage import Damage
 from pxt_lab.scenario.layout import vacant_ports, with_host_ports
-from pxt_lab.scenario.steps import COMMANDS, REWIRING, HostPort, Move, Step
+from pxt_lab.scenario.settings import Settings
+from pxt_lab.scenario.steps import COMMANDS, DRAINING, REWIRING, HostPort, Move, Step
 
 ETCD_MEMBERS = 3
 _NO_ETCD = 'no controller can start or take over while etcd is down. First use "etcd: start".'
-_NEED_CONTROLLER = "add", "release", "reoptimize", "move", *COMMANDS, *REWIRING
+_NEED_CONTROLLER = "add", "release", "reoptimize", "move", *COMMANDS, *REWIRING, *DRAINING
 
 
 class Standbys(NamedTuple):
@@ -59,6 +62,16 @@ class World:
     controller: bool = True
     needs_lengths: bool = False
     standbys: Standbys = Standbys()  # noqa: RUF009 (immutable)
+    drains: Drains = Drains()  # noqa: RUF009 (immutable)
+
+    @classmethod
+    def at_start(cls, plan: Plan, settings: Settings) -> World:
+        return cls(
+            plan.network,
+            demand_names(plan),
+            needs_lengths=settings.propagation,
+            standbys=Standbys(settings.controllers),
+        )
 
     def rehearse(self, steps: Sequence[Step], source: Document) -> World:
         """Raise PxtError, at its line, for the first step that could not be carried out."""
@@ -85,6 +98,13 @@ class World:
             raise (source or Document({})).error(place, str(error)) from None
         return world
 
+    def links_of(self, step: Step) -> list[Direction]:
+        """The links that a step names, if it is carried out in this world."""
+        links = find_links(self.network, step.links)
+        if len(links) > 1 and not (step.cut or step.repair):
+            raise PxtError(f"{step.action} takes one link")
+        return links
+
     def lanes(self, name: str) -> list[str]:
         return [lane for lane, whole in self.demands.items() if name in (lane, whole)]
 
@@ -110,10 +130,13 @@ class World:
             return replace(self, frozen=others | {target} if action == "freeze" else others)
         if action == "move":
             return replace(self, network=self._moved(target))
-        if action in ("add_link", "remove_link"):
-            link = target.link() if step.add_link else Link(target)
-            network = self._with_link(link) if step.add_link else self._without_link(link)
-            return replace(self, network=network)
+        if action == "add_link":
+            return replace(self, network=self._with_link(target.link()))
+        if action == "remove_link":
+            network = self._without_link(*self._links(step))
+            return replace(self, network=network, drains=self.drains.within(network))
+        if action in DRAINING:
+            return replace(self, drains=self._drained(step))
         if action in ("add_port", "remove_port"):
             network = self._with_port(target) if step.add_port else self._without_port(target)
             old, new = ({d.id: d.id for d in host_demands(n, ())} for n in (self.network, network))
@@ -152,35 +175,54 @@ class World:
         killed = how == "kill"
         return now._replace(killed=now.killed + killed, frozen=now.frozen + (not killed))
 
+    def _drained(self, step: Step) -> Drains:
+        links = frozenset(link_id(*link) for link in self._links(step))
+        part = Drains(links, frozenset([] if links else [self._node(step.target)]))
+        name = f"link {link_label(*links)}" if links else step.target
+        is_drained = self.drains.including(part) == self.drains
+        if step.drain or step.drain_node:
+            _require(not is_drained, f"{name} is drained already")
+            return self.drains.including(part)
+        _require(is_drained, f"{name} is not drained")
+        return self.drains.without(part)
+
     def _damaged(self, step: Step) -> Damage:
-        cut, silenced, dead = self.damage
+        cut, silenced, dead, stopped, degraded = self.damage
+        links = self._links(step)
         if step.cut:
-            cut |= self._whole(step.cut)
+            cut |= self._whole(links)
         elif step.flap:
-            self._whole([step.flap])
+            self._whole(links)
         elif step.silence:
-            self._whole([step.silence])
-            silenced |= {step.silence} if step.one_way else {step.silence, step.silence[::-1]}
-        elif step.fail_node:
-            _require(self._node(step.fail_node) not in dead, f"{step.fail_node} has failed already")
-            dead |= {step.fail_node}
+            self._whole(links)
+            silenced |= {links[0]} if step.one_way else both_ways(links[0])
+        elif step.degrade:
+            self._whole(links)
+            ways = {links[0]} if step.one_way else both_ways(links[0])
+            kept = (pair for pair in degraded if pair[0] not in ways)
+            degraded = frozenset(kept) | {(way, step.loss) for way in ways}
+        elif step.fail_node or step.stop:
+            _require(self._node(step.target) not in dead, f"{step.target} has failed already")
+            dead |= {step.target}
+            stopped |= {step.stop} if step.stop else set()
         elif step.fail_risk:
             _require(self._risk(step.fail_risk) - cut, "all its links are cut already")
             cut |= self._risk(step.fail_risk)
         elif step.repair == []:
             return Damage()
         elif step.repair:
-            for link in map(self._link, step.repair):
-                muted = {link, link[::-1]} & silenced
-                _require(link in cut or muted, "link {}-{} is not cut".format(*link))
-                cut, silenced = cut - {link}, silenced - muted
+            for link in (link_id(*direction) for direction in links):
+                muted = both_ways(link) & silenced
+                lossy = {pair for pair in degraded if pair[0] in both_ways(link)}
+                _require(link in cut or muted or lossy, f"link {link_label(link)} is not cut")
+                cut, silenced, degraded = cut - {link}, silenced - muted, degraded - lossy
         elif step.repair_node:
             _require(self._node(step.repair_node) in dead, f"{step.repair_node} has not failed")
             dead -= {step.repair_node}
         elif step.repair_risk:
             _require(self._risk(step.repair_risk) & cut, "none of its links is cut")
             cut -= self._risk(step.repair_risk)
-        return Damage(cut, silenced, dead)
+        return Damage(cut, silenced, dead, stopped & dead, degraded)
 
     def _added(self, step: Step) -> dict[str, str]:
         """Only demands that are given an id can be named in later steps."""
@@ -215,7 +257,12 @@ class World:
     def _with_link(self, link: Link) -> Network:
         a, b = map(self._running, link.ends)
         _require(a != b, f"both ends of the link are {a}")
-        _require(link.id not in self.network.links_by_id, f"{a} and {b} are linked already")
+        for other in self.network.links:
+            is_taken = other.label == link.label and (link.name or other.name)
+            _require(not is_taken, f'there is already a link "{link.label}"')
+        advice = 'For a second cable, give the link a "name".'
+        is_new = link.id not in self.network.links_by_id
+        _require(is_new, f"{a} and {b} are linked already. {advice}")
         for node, port in zip(link.ends, link.ports or ()):
             _require(port not in self._ports(node), f"port {port} of {node} is in use")
         has_length = not self.needs_lengths or length_of(link, self.network) is not None
@@ -223,11 +270,13 @@ class World:
         network = pinned(self.network)
         return pinned(replace(network, links=(*network.links, link)))
 
-    def _without_link(self, link: Link) -> Network:
-        a, b = map(self._running, link.ends)
-        self._whole([(a, b)])
+    def _without_link(self, link: Direction) -> Network:
+        for end in link[:2]:
+            self._running(end)
+        (gone,) = self._whole([link])
+        _require(gone not in self.damage.lossy, f"link {link_label(gone)} is degraded")
         network = pinned(self.network)
-        return replace(network, links=tuple(k for k in network.links if k.id != link.id))
+        return replace(network, links=tuple(k for k in network.links if k.id != gone))
 
     def _with_port(self, wanted: HostPort) -> Network:
         node, network = self._running(wanted.node), pinned(self.network)
@@ -258,23 +307,26 @@ class World:
         _require(name in self.network.nodes, not_a_node("name", name, self.network.nodes))
         return name
 
-    def _link(self, ends: tuple[str, str]) -> LinkId:
-        a, b = map(self._node, ends)
-        known = ", ".join(self.network.neighbors[a])
-        _require(b in self.network.neighbors[a], f"{a} has no link to {b}, only to {known}")
-        return link_id(a, b)
+    def _links(self, step: Step) -> list[Direction]:
+        try:
+            return self.links_of(step)
+        except PxtError as error:
+            is_one_word = step.repair and sum(map(len, step.repair)) == 1
+            advice = ' "repair" takes links, or "all".' if is_one_word else ""
+            raise _Impossible(f"{error}{advice}") from None
 
-    def _whole(self, links: Iterable[tuple[str, str]]) -> set[LinkId]:
-        found = set(map(self._link, links))
+    def _whole(self, links: Iterable[Direction]) -> set[LinkId]:
+        found = {link_id(*direction) for direction in links}
         for link in found:
-            broken = link in self.damage.cut or {link, link[::-1]} & self.damage.silenced
-            _require(not broken, "link {}-{} is cut already".format(*link))
+            broken = link in self.damage.cut or both_ways(link) & self.damage.silenced
+            _require(not broken, f"link {link_label(link)} is cut already")
         return found
 
     def _risk(self, name: str) -> set[LinkId]:
-        known = {risk for link in self.network.links for risk in link.risks}
-        _require(name in known, f'no link has the risk "{name}".{suggestion(name, known)}')
-        return {link.id for link in self.network.links if name in link.risks}
+        try:
+            return find_risk(self.network, name)
+        except PxtError as error:
+            raise _Impossible(str(error)) from None
 
     def _demand(self, name: str) -> Collection[str]:
         if not (lanes := self.lanes(name)):

@@ -14,6 +14,7 @@ from pxt.model import Plan, PxtError
 from pxt.model.wiring import Wiring
 from pxt.service.http.client import Client, Unreachable
 from pxt.service.settings import Address
+from pxt.service.settings import Settings as ControllerSettings
 from pxt.workers import python_command
 from pxt_lab.scenario.delays import control_delays
 from pxt_lab.scenario.settings import Settings
@@ -44,6 +45,19 @@ def _last_event(api: Client) -> dict[Address, int]:
 def _priority(settings: Settings) -> int:
     """Switches that fail over alone must not wait for a controller to leave them a processor."""
     return BEHIND if settings.mode == "switch" else DEVICE
+
+
+def _options(settings: Settings) -> dict[str, Any]:
+    """The lab's settings that are the controller's too, as the controller takes them."""
+    options = settings.model_dump(include={*ControllerSettings.model_fields}, exclude_none=True)
+    options.update(
+        failover=settings.mode, signalling=settings.propagation and settings.is_signalled
+    )
+    if settings.failover == "off":
+        options["hold_off"] = _NEVER
+    if not settings.is_signalled:
+        del options["handshake"]
+    return options
 
 
 def relay(
@@ -146,21 +160,9 @@ class Spawned:
         self._plan_file.write_text(json.dumps(plan_to_json(plan)))
         self._ryu_manager = ryu_manager
         self._patience = min(120, _RYU_WAIT + len(plan.demands) // 20) if ryu_manager else 120
-        self.options: dict[str, Any] = {
-            "state": self._workspace.folder / "state.db",
-            "api": self.api.address,
-            "failover": settings.mode,
-            "hold_off": _NEVER if settings.failover == "off" else settings.hold_off,
-            "wait_to_restore": settings.wait_to_restore,
-            "cross_connect_delay": settings.cross_connect_delay,
-        }
-        if settings.is_signalled:
-            self.options["handshake"] = settings.handshake
-        for name in "reroute_after", "cross_connects_at_once":
-            if (value := getattr(settings, name)) is not None:
-                self.options[name] = value
-        self._signalling = settings.propagation and settings.is_signalled
-        self._revertive, self._priority = settings.revertive, _priority(settings)
+        state = self._workspace.folder / "state.db"
+        self.options = {**_options(settings), "state": state, "api": self.api.address}
+        self._priority = _priority(settings)
 
     @property
     def running(self) -> bool:
@@ -180,15 +182,15 @@ class Spawned:
             host, port = self.openflow
             command = [self._ryu_manager, "pxt.openflow.app"]
             command += [f"--ofp-listen-host={host}", f"--ofp-tcp-listen-port={port}"]
-            values = {**self.options, "network": self._plan_file, "revertive": self._revertive}
-            values["signalling"] = self._signalling
+            values = {**self.options, "network": self._plan_file}
             environment = {f"PXT_{name.upper()}": str(value) for name, value in values.items()}
         else:
             command = [*python_command("pxt.cli", "main"), "serve", str(self._plan_file)]
             values = {**self.options, "openflow": self.openflow}
+            command += [] if values.pop("revertive") else ["--non-revertive"]
+            command += ["--signalling"] if values.pop("signalling") else []
+            command += ["--restore" if values.pop("restore") else "--no-restore"]
             command += [f"--{name.replace('_', '-')}={value}" for name, value in values.items()]
-            command += [] if self._revertive else ["--non-revertive"]
-            command += ["--signalling"] if self._signalling else []
         self.process = self._workspace.spawn(
             self._log, command, inside=self._space.pid, environment=environment
         )

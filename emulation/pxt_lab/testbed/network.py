@@ -11,7 +11,8 @@ from collections.abc import Iterable
 from mininet.link import Intf
 from mininet.net import Mininet
 
-from pxt.model import Link, LinkId, Network, PxtError, link_id
+from pxt.formats.given_links import link_words
+from pxt.model import Link, LinkId, Network, PxtError, link_id, link_label
 from pxt.model.wiring import Wiring
 from pxt_lab.scenario.damage import Damage
 from pxt_lab.scenario.delays import link_delays
@@ -135,7 +136,7 @@ class Testbed:
     def trim(self, network: Network) -> None:
         """Take away the cables that this network does not have."""
         for link in self.network.links_by_id.keys() - network.links_by_id.keys():
-            self._take_away([(node, self.wiring.port[node, link]) for node in link])
+            self._take_away([(node, self.wiring.port[node, link]) for node in link[:2]])
         for node, port in self.hosts.ports.keys() - host_ports(network):
             self.hosts.close_port((node, port))
             self._take_away([(node, port)])
@@ -158,24 +159,32 @@ class Testbed:
         with promoted(FAULT):
             for node in sorted(damage.dead - old.dead):
                 self.switches[node].freeze()
+            for node in sorted(damage.stopped - old.stopped):
+                self.switches[node].power_off()
             self._set_ends(self._disabled(damage) - self._disabled(old), up=False)
-            for source, target in sorted(damage.silenced ^ old.silenced):
-                interface = self.interface(source, link_id(source, target))
-                self.switches[source].space.drop_output(
-                    interface, (source, target) in damage.silenced
-                )
+            for way in sorted(damage.silenced ^ old.silenced):
+                interface = self.interface(way[0], link_id(*way))
+                self.switches[way[0]].space.drop_output(interface, way in damage.silenced)
         for node in sorted(old.dead - damage.dead):
             self.switches[node].boot()
             self.switches[node].await_boot()
         self._set_ends(self._disabled(old) - self._disabled(damage), up=True)
+        for way, _ in old.degraded - damage.degraded:
+            self.switches[way[0]].drop_share(self.interface(way[0], link_id(*way)), 0)
+        self.degrade_links()
+
+    def degrade_links(self) -> None:
+        """Call it again after a switch has started, which clears its interfaces' filters."""
+        for way, percent in self.damage.degraded:
+            self.switches[way[0]].drop_share(self.interface(way[0], link_id(*way)), percent)
 
     def cut_now(self) -> frozenset[LinkId]:
         """The links that are cut, whoever cut them. Beside a failed node there is no telling."""
         dead, cut = self.damage.dead, set()
         for link in self.network.links_by_id:
-            if not dead.isdisjoint(link):
+            if not dead.isdisjoint(link[:2]):
                 cut |= {link} & self.damage.cut
-            elif not all(self.switches[n].space.is_up(self.interface(n, link)) for n in link):
+            elif not all(self.switches[n].space.is_up(self.interface(n, link)) for n in link[:2]):
                 cut.add(link)
         return frozenset(cut)
 
@@ -187,10 +196,10 @@ class Testbed:
     def confirm_damage(self) -> None:
         """Ask the kernel whether just what should be broken is."""
         self.confirm_carrier(self.network.links_by_id)
-        for source, target in self.damage.silenced:
-            interface = self.interface(source, link_id(source, target))
-            if "limit 0p" not in self.switches[source].run("tc", "qdisc", "show", "dev", interface):
-                raise TestbedError(f"frames from {source} to {target} are not being dropped")
+        for way in self.damage.silenced:
+            interface = self.interface(way[0], link_id(*way))
+            if "limit 0p" not in self.switches[way[0]].run("tc", "qdisc", "show", "dev", interface):
+                raise TestbedError(f"link {link_words(way, ' to ')} is not dropping frames")
         for node, switch in self.switches.items():
             if switch.daemon and switch.daemon.poll() is not None:
                 cause = self.workspace.last_log_line(switch.name)
@@ -199,11 +208,11 @@ class Testbed:
     def confirm_carrier(self, links: Iterable[LinkId]) -> None:
         dark = self.damage.dark(self.network)
         for link in links:
-            for node in link:
+            for node in link[:2]:
                 space, name = self.switches[node].space, self.interface(node, link)
                 if not space.await_carrier(name, link not in dark):
                     how = "still has" if link in dark else "has no"
-                    raise TestbedError(f"link {'-'.join(link)} {how} carrier at {node}")
+                    raise TestbedError(f"link {link_label(link)} {how} carrier at {node}")
 
     def _disabled(self, damage: Damage) -> set[tuple[str, LinkId]]:
         """The interfaces to set down: every end of a dark link at which a switch is running.
@@ -211,9 +220,10 @@ class Testbed:
         Setting one end down would do to take the other's carrier. But news of that waits for a
         kernel thread, and so for the switches to leave it a processor.
         """
-        neighbors = self.network.neighbors
-        ends = {(other, link_id(node, other)) for node in damage.dead for other in neighbors[node]}
-        return ends | {(end, link) for link in damage.cut for end in link}
+        dark = damage.dead - damage.stopped
+        beside = ((node, link) for node in dark for link in self.network.links_at[node])
+        ends = {(end, link.id) for node, link in beside for end in link.ends if end != node}
+        return ends | {(end, link) for link in damage.cut for end in link[:2]}
 
     def _set_ends(self, ends: Iterable[tuple[str, LinkId]], *, up: bool) -> None:
         for node, link in sorted(ends):

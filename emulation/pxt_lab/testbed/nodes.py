@@ -25,6 +25,17 @@ _ALLOCATOR = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=512"}
 """At each wake-up a switch takes and frees 32 buffers a port. This saves a tenth of its time."""
 
 
+def random_drop(percent: float) -> str:
+    """A classic BPF program, as ``tc`` takes it."""
+    program = [
+        (0x20, 0, 0, 0xFFFFF038),  # load a random number
+        (0x35, 1, 0, round(percent / 100 * 0xFFFFFFFF)),  # if it is this or more, skip a line
+        (0x06, 0, 0, 2),  # drop
+        (0x06, 0, 0, 0),  # pass
+    ]
+    return ",".join([str(len(program)), *(" ".join(map(str, line)) for line in program)])
+
+
 class PrivateHost(Host):  # type: ignore[misc]
     """A namespace with a shell."""
 
@@ -178,6 +189,12 @@ class PrivateSwitch(PrivateHost, Switch):  # type: ignore[misc]
         assert self.daemon
         self.daemon.send_signal(signal.SIGSTOP if frozen else signal.SIGCONT)
         self.frozen = frozen
+
+    def drop_share(self, interface: str, percent: float) -> None:
+        """Drop so many of the frames that an interface sends, at random. It needs no netem."""
+        self.run("tc", "qdisc", "replace", "dev", interface, "clsact")
+        place = "dev", interface, "egress", "prio", 1, "handle", 1
+        self.run("tc", "filter", "replace", *place, "bpf", "da", "bytecode", random_drop(percent))
 
     def _spawn(self, *command: object) -> Process:
         quiet = "-vsyslog:off", "-vconsole:warn"

@@ -98,12 +98,13 @@ def test_every_block_with_switches_has_a_test_below():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["tutorial.md", "own-network.md"])
+@pytest.mark.parametrize("page", ["tutorial.md", "own-network.md", "availability.md"])
 def test_the_planning(page, follow):
     follow([block for block in blocks_of(page) if not block.needs_switches])
 
 
 @pytest.mark.lab
+@pytest.mark.full
 def test_the_cut_by_hand(follow):
     follow(tutorial("pxt-lab up"))
 

@@ -216,6 +216,7 @@ def test_live_changes_and_reoptimising_cost_no_frame(rig):
     assert step.restored == step.affected != []
 
 
+@pytest.mark.full
 def test_reoptimising_without_room_changes_nothing(rig):
     network = pxt.load_network("nobel-us")
     plan = pxt.plan(network)

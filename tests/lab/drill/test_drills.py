@@ -208,6 +208,7 @@ def test_switches_fail_over_alone_and_a_new_controller_takes_over_without_loss(p
     ],
     ids=str,
 )
+@pytest.mark.full
 def test_two_failures_beside_a_closed_trail_with_no_controller(pxt_lab, pair):
     lab = pxt_lab(with_closed_trails(), failover="switch")
     lab.do(controller="kill")

@@ -60,6 +60,7 @@ def test_a_comparison_takes_both_handshakes_and_a_plan_as_its_last_rows(tmp_path
     assert [result["faults"][0]["predicted_ms"].get("d1") for result in own] == [None, 120, 40]
 
 
+@pytest.mark.full
 def test_the_fine_probes_of_a_second_cut_go_to_demands_that_can_be_restored(rig):
     lab = rig("nobel-us")
     lab.carry_out(Step.model_validate({"cut": ["Pittsburgh", "Urbana-Champaign"]}))

@@ -58,6 +58,7 @@ def test_a_loop_is_noticed(lab, hosts):
     assert "still circling" in sabotaged(lab, *flows)
 
 
+@pytest.mark.full
 def test_a_switch_that_holds_frames_is_not_taken_for_a_quiet_one(lab, monkeypatch):
     # As when the kernel throttles a loop: the links stand still for a while, and then go on.
     looks = itertools.count()
@@ -66,7 +67,7 @@ def test_a_switch_that_holds_frames_is_not_taken_for_a_quiet_one(lab, monkeypatc
     assert lab.probes.observe(lab.now.plan.demands, Timing(), lambda: None).looping
 
 
-@pytest.mark.parametrize("action", ["cut", "flap"])
+@pytest.mark.parametrize("action", ["cut", pytest.param("flap", marks=pytest.mark.full)])
 def test_a_fault_that_did_not_happen_is_noticed(lab, monkeypatch, action):
     for node in "AB":
         monkeypatch.setattr(lab.testbed.switches[node].space, "set_up", lambda *_: None)

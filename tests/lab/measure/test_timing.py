@@ -40,6 +40,7 @@ def test_blackouts_are_read_without_the_probe_interval_and_a_stall_is_seen(rig):
     assert watch.longest(0, began - 10**9) == 0
 
 
+@pytest.mark.full
 def test_what_is_timed_finely(rig):
     lab = rig("nobel-us", control_delay=10)
     link = "Pittsburgh", "Urbana-Champaign"
@@ -74,6 +75,7 @@ def test_what_is_timed_finely(rig):
         lab.carry_out(Step(repair=[link], time=[demand.id for demand in hit]))
 
 
+@pytest.mark.full
 def test_a_sweep_makes_a_stalled_fault_again_but_not_for_ever(rig, monkeypatch):
     lab, steps = rig("figure-2"), sweeps.cycle(Step(cut=[("A", "B")]))
     stalls = itertools.chain([9, 0], itertools.repeat(9))

@@ -32,8 +32,8 @@ def nasty(tmp_path):
     return load_results(str(tmp_path / "nasty.json"))
 
 
-def test_results_of_format_1_open_whole():
-    for name in "result-1.json", "comparison-1.json", "sweep-1.json":
+def test_results_of_each_format_open_whole():
+    for name in "result-1.json", "comparison-1.json", "sweep-1.json", "result-2.json":
         stored = json.loads((STORED / name).read_text())
         assert [result.to_json() for result in load_results(str(STORED / name))] == stored.get(
             "runs", [stored]
@@ -43,7 +43,7 @@ def test_results_of_format_1_open_whole():
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ('{"format": 2, "faults": []}', "needs a later"),
+        ('{"format": 3, "faults": []}', "needs a later"),
         ('{"format": 1, "faults": []}', "is missing"),
         ("[1]", "not a drill result"),
     ],
@@ -92,6 +92,14 @@ def test_names_stay_text_in_the_report(page, tmp_path, nasty):  # noqa: F811
     assert page.inner_text("#failures") == NASTY
     assert NASTY in page.inner_text(".details")
     assert page.locator("img").count() == 0
+
+
+def test_a_fault_crosses_out_only_its_own_cable(page, tmp_path):  # noqa: F811
+    show(page, tmp_path, load_results(str(STORED / "result-2.json")))
+    for fault, other in ("cut east", "west"), ("fail risk duct", "east"):
+        page.click(f".row:has-text('{fault}')")
+        assert [page.locator(f".map .wire{kind}").count() for kind in ("", ".down")] == [2, 1]
+        assert other in page.get_attribute(".map .route.protection", "data-on")
 
 
 def test_picking_a_fault_shows_its_routes_and_switches(page, tmp_path):  # noqa: F811
@@ -187,6 +195,7 @@ def test_a_fault_shows_its_branch_points_and_the_order_of_switching(page, tmp_pa
     result.faults[0].switches_changed = ["A", "B", "E"]
     result.faults[0].switched_ms = {"B": 303, "A": 103, "E": 203}
     show(page, tmp_path, [result])
+    page.click(".row:has-text('cut A - B')")
     assert page.locator(".map .branch").get_attribute("data-node") == "E"
     ranks = {
         r.get_attribute("data-node"): r.text_content() for r in page.locator(".map .rank").all()

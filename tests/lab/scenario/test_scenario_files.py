@@ -124,6 +124,24 @@ def test_a_missing_tool_names_its_package(monkeypatch):
     assert refusal("drill", "figure-2").endswith("apt-get install openvswitch-switch")
 
 
+@pytest.mark.parametrize(
+    ("steps", "words"),
+    [
+        ("{undrain: [A, B]}", "link A-B is not drained"),
+        ("{drain_node: E}, {drain_node: E}", "E is drained already"),
+        ("{stop: E}, {fail_node: E}", "E has failed already"),
+        ("{cut: [A, B], loss: 5}", "loss goes only with degrade"),
+        ("{drain: [A, B], force: true}", 'A drain takes "forced: true"'),
+        ("{degrade: [A, B], loss: 80}", "50"),
+        ("{controller: kill}, {drain: [A, B]}", "the controller is not running"),
+    ],
+)
+def test_steps_for_drains_and_lost_frames_are_checked(tmp_path, steps, words):
+    (tmp_path / "bad.yaml").write_text(f"steps: [{steps}]")
+    error = refusal("drill", "figure-2", "bad.yaml")
+    assert "bad.yaml:1" in error and words in error
+
+
 def test_scenarios_are_listed():
     output = CliRunner().invoke(app, ["scenarios"]).output
     assert all(load_scenario(name).description in output for name in shipped_scenarios())

@@ -8,14 +8,3 @@ def box(tmp_path):
     with sandbox(tmp_path) as box:
         yield box
         show_logs(box)
-
-
-@pytest.fixture
-def figure(capsys):
-    """Shows a measured figure, also when the test passes."""
-
-    def show(text):
-        with capsys.disabled():
-            print(f"\n{text}")
-
-    return show

@@ -4,16 +4,20 @@ import contextlib
 import itertools
 import os
 import re
+import select
 import selectors
 import socket
+import threading
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from pathlib import Path
 
 from stock import Sandbox, until
 
 MESH = "--custom", Path(__file__).with_name("mesh.py"), "--topo", "mesh"
+TRIANGLE = "--custom", Path(__file__).with_name("triangle.py"), "--topo", "triangle"
 FULL_SIZE = "-s 1472 -M do"
 
 _EVERY_TYPE, _TEST_TYPE, _CHECK_TYPE = 3, b"\x88\xb5", b"\x88\xb6"
@@ -120,6 +124,82 @@ def lost_pings(mn, options=FULL_SIZE):
     pairs = "for a in hosts for b in hosts if a is not b"
     lost = f"[(a.name, b.name) {pairs} if ' 1 received, 0%' not in {ping}]"
     return mn.value(f"(lambda hosts: {lost})(net.hosts)")
+
+
+@contextlib.contextmanager
+def steady_frames(mn, source, target, vlan=None):
+    """Send a numbered frame every 10 ms meanwhile. Each must arrive, once and in order."""
+    addresses = (mn.value(f"{host}.MAC()").replace(":", "") for host in (target, source))
+    head = bytes.fromhex("".join(addresses) + (f"8100{vlan:04x}" if vlan else "")) + _TEST_TYPE
+    with mn.network(source):
+        sender = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
+    with mn.network(target):
+        receiver = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
+    is_over = threading.Event()
+
+    def send():
+        for number in range(10_000):
+            sender.sendto((head + number.to_bytes(2, "big")).ljust(64), (f"{source}-eth0", 0))
+            # Linux hands the frame over without its tag.
+            while (frame := receiver.recv(2000))[12:14] != _TEST_TYPE:
+                pass
+            assert frame[14:16] == number.to_bytes(2, "big")
+            if is_over.wait(0.01):
+                return
+
+    with sender, receiver, ThreadPoolExecutor() as pool:
+        receiver.bind((f"{target}-eth0", _EVERY_TYPE))
+        receiver.settimeout(10)
+        sending = pool.submit(send)
+        try:
+            yield
+        finally:
+            is_over.set()
+        sending.result()
+
+
+@contextlib.contextmanager
+def outage(mn, source, target):
+    """Send a frame each ms meanwhile. Gives a list, which then holds the ms of each loss."""
+    addresses = (mn.value(f"{host}.MAC()").replace(":", "") for host in (target, source))
+    head, sent, arrived, losses = bytes.fromhex("".join(addresses)) + _TEST_TYPE, [], [], []
+    with mn.network(source):
+        sender = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
+    with mn.network(target):
+        receiver = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
+    is_over = threading.Event()
+
+    def receive():
+        while select.select([receiver], [], [], 0)[0]:
+            arrived.append(int.from_bytes(receiver.recv(2000)[14:18], "big"))
+
+    def send():
+        while len(sent) < 100_000 and not is_over.wait(0.001):
+            frame = (head + len(sent).to_bytes(4, "big")).ljust(64)
+            sent.append(time.monotonic())
+            sender.sendto(frame, (f"{source}-eth0", 0))
+            receive()
+
+    with sender, receiver, ThreadPoolExecutor() as pool:
+        receiver.bind((f"{target}-eth0", int.from_bytes(_TEST_TYPE, "big")))
+        sending = pool.submit(send)
+        try:
+            until(lambda: len(arrived) > 20, pause=0.01)
+            yield losses
+            done = len(sent)
+            until(lambda: arrived[-1] > done + 20, pause=0.01)
+        finally:
+            is_over.set()
+        sending.result()
+        time.sleep(0.05)
+        receive()
+    assert len(arrived) == len(set(arrived)), "a frame arrived twice"
+    arrived.sort()
+    losses += [(sent[b] - sent[a + 1]) * 1000 for a, b in zip(arrived, arrived[1:]) if b > a + 1]
+
+
+def link_entry(box, a, b):
+    return next(link for link in box.api.get("status")["links"] if {*link["ends"]} == {a, b})
 
 
 def misdeliveries(mn, hosts=None):

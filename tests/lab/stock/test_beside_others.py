@@ -7,28 +7,16 @@ import re
 import pytest
 
 from commands import PXT, ROOT
+from lab.stock.observe import TRIANGLE
 from stock import RYU_MANAGER, until
 
 pytestmark = pytest.mark.lab
 
 OURS = "pxt.openflow.app"
-TRIANGLE = """
-from mininet.topo import Topo
-
-class Triangle(Topo):
-    def build(self):
-        for n in "123":
-            self.addLink(self.addSwitch("s" + n), self.addHost("h" + n))
-        for a, b in "12", "23", "31":
-            self.addLink("s" + a, "s" + b)
-
-topos = {"triangle": Triangle}
-"""
 
 
 def triangle(box):
-    (box.folder / "triangle.py").write_text(TRIANGLE)
-    mn = box.mn("--custom", "triangle.py", "--topo", "triangle")
+    mn = box.mn(*TRIANGLE)
     until(lambda: states(box, "demands"))
     return mn
 
@@ -62,8 +50,7 @@ def test_no_link_is_downed_and_a_cut_is_restored(box, others):
 def test_a_spanning_tree_blocks_a_link_which_is_reported_and_gone_round(box):
     box.patience = 120
     box.ryu("ryu.app.simple_switch_stp_13", OURS)
-    (box.folder / "triangle.py").write_text(TRIANGLE)
-    mn = box.mn("--custom", "triangle.py", "--topo", "triangle")
+    mn = box.mn(*TRIANGLE)
 
     def reaches_all():
         # Its ports listen and learn for 30 s. The first frame after that leads us to the links.
@@ -77,6 +64,7 @@ def test_a_spanning_tree_blocks_a_link_which_is_reported_and_gone_round(box):
     assert "pxt" not in box.log().partition("Traceback")[2]
 
 
+@pytest.mark.full
 def test_ofctl_rest_keeps_its_port_and_one_line_names_ours(box):
     line = box.run(
         RYU_MANAGER, "ryu.app.ofctl_rest", OURS, env={"PXT_API": "127.0.0.1:8080"}, status=2

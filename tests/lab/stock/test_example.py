@@ -24,11 +24,16 @@ def test_the_example_loses_no_ping(box, program):
     hit = crossing(box.api.get("plan"), ["s1x1", "s1x2"])
     assert "s1x1~s1x2" in hit
     switched(box, hit)
+    mn.do("link s1x1 s1x3 down")
+    time.sleep(0.5)
+    assert mn.pingall() == (72, 72)
+    assert any(demand["temporary"] for demand in box.api.get("demands")["demands"])
     datapath = {"user": "netdev@ovs-netdev", "kernel": "system@ovs-system"}[box.datapath]
     assert box.run("ovs-appctl", "dpctl/dump-dps").split() == [datapath]
 
 
 @pytest.mark.full
+@pytest.mark.alone
 @pytest.mark.timeout(3600)
 def test_the_example_on_the_kernel_datapath(tmp_path):
     tests = f"{__file__}::test_the_example_loses_no_ping"

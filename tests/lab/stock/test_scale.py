@@ -1,7 +1,9 @@
-"""Fifty switches with four hosts each."""
+"""Fifty switches with four hosts each, and a hundred with one."""
 
 import re
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -15,9 +17,10 @@ from lab.stock.observe import (
     switched,
     writes,
 )
+from pxt.switching.checking import links, paths
 from stock import until
 
-pytestmark = [pytest.mark.lab, pytest.mark.full, pytest.mark.timeout(1200)]
+pytestmark = [pytest.mark.lab, pytest.mark.full, pytest.mark.alone, pytest.mark.timeout(1200)]
 
 DEMANDS = 50 * 49 // 2
 LINK = "s3x5", "s3x6"
@@ -76,3 +79,35 @@ def test_two_hundred_hosts_cost_little_memory_and_nothing_in_a_failover(box, fig
     assert with_four
     assert with_four == with_one
     assert sum(peaks) < 300
+
+
+def test_discovering_a_hundred_switches_raises_no_false_alarm(box, figure):
+    box.serve()
+    demands, seen, is_over = 100 * 99 // 2, set(), threading.Event()
+
+    def watch():
+        while not is_over.wait(0.25):
+            seen.update(box.api.get("health")["problems"])
+
+    def is_done():
+        health = box.api.get("health")
+        is_quiet = health["healthy"] and health["settled"] and health["armed"]
+        return is_quiet and len(box.api.get("demands")["demands"]) == demands
+
+    with ThreadPoolExecutor() as pool:
+        watching = pool.submit(watch)
+        try:
+            mn = box.mn("--topo", "torus,10,10")
+            until(is_done, 600, pause=1)
+            took = time.time() - last_connection(box)
+            # Long enough for every link and demand to be checked, and for a loss to be reported.
+            time.sleep(paths.LONGEST_CYCLE + links.TRIES * links.WAIT + 2)
+        finally:
+            is_over.set()
+        watching.result()
+
+    figure(f"100 switches were settled {took:.1f} s after the last connected.")
+    print(*sorted(seen), sep="\n")
+    assert [problem for problem in seen if re.search("broken|MTU|are lost|add-node", problem)] == []
+    assert len(settled(box, demands)["links"]) == 200
+    assert " 1 received" in mn.do("h1x1 ping -c1 -W10 h6x6")

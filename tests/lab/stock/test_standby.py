@@ -6,14 +6,25 @@ import socket
 import pytest
 
 from commands import PXT, answers, lacking
-from lab.stock.observe import MESH, crossing, lost_pings, misdeliveries, settled, switched, tables
+from lab.stock.observe import (
+    MESH,
+    TRIANGLE,
+    crossing,
+    cut_between,
+    lost_pings,
+    misdeliveries,
+    settled,
+    steady_frames,
+    switched,
+    tables,
+)
 from pxt.service.http.client import Client
 from pxt.service.settings import Address
 from pxt.switching import wire
 from pxt_lab.testbed.etcd import Etcd
 from stock import RYU_MANAGER, until
 
-pytestmark = [pytest.mark.lab, pytest.mark.full]
+pytestmark = pytest.mark.lab
 
 SECOND = "--controller", "remote,ip=127.0.0.1,port=6652"  # Mininet gives its switches 6654 and up
 
@@ -44,6 +55,29 @@ def states(api):
     return {d["id"]: (d["state"], d["command"]) for d in api.get("demands")["demands"]}
 
 
+def test_a_standby_takes_over_from_a_dead_leader_and_restores_a_cut(box):
+    etcd = Etcd(
+        box.folder, lambda log, command: box.start(*command, log=log), box.connect, [(2379, 2380)]
+    )
+    etcd.start()
+    leader, standby = (start(box, etcd, number, ryu=False) for number in range(2))
+    mn = box.mn(*TRIANGLE, *SECOND)
+    assert lost_pings(mn) == []
+    hosts, plan, rules = settled(box, 3)["hosts"], leader.get("plan"), tables(box)
+    until(lambda: states(standby) == states(leader) and standby.get("hosts")["hosts"] == hosts)
+    assert standby.get("health")["role"] == "standby"
+
+    with steady_frames(mn, "h1", "h2"):
+        leader.process.kill()
+        until(lambda: leads(standby))
+        box.api = standby
+        assert settled(box, 3)["hosts"] == hosts
+    assert (standby.get("plan"), tables(box)) == (plan, rules)
+    cut_between(box, mn, "s1", "s2")
+    assert lost_pings(mn) == misdeliveries(mn) == []
+
+
+@pytest.mark.full
 @pytest.mark.parametrize("ryu", [False, True], ids=["pxt serve", "ryu-manager"])
 def test_a_standby_takes_over_what_was_discovered(box, ryu):
     etcd = Etcd(box.folder, lambda log, command: box.start(*command, log=log), box.connect)
@@ -97,6 +131,7 @@ def test_a_standby_takes_over_what_was_discovered(box, ryu):
     assert "Traceback" not in box.log()
 
 
+@pytest.mark.full
 def test_a_switch_that_has_seen_a_later_id_is_won_back(box):
     etcd = Etcd(box.folder, lambda log, command: box.start(*command, log=log), box.connect)
     etcd.start()

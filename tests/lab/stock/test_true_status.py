@@ -11,7 +11,7 @@ import time
 
 import pytest
 
-from lab.stock.observe import MESH, settled
+from lab.stock.observe import MESH, TRIANGLE, lost_pings, misdeliveries, settled, switched
 from pxt_lab.testbed.workspace import wait_for
 from stock import until
 
@@ -226,3 +226,55 @@ def test_a_cable_that_is_deleted_is_a_fault(box):
     time.sleep(1)
     until(lambda: box.api.get("health")["settled"])
     assert {"ends": ["s1x1", "s1x2"], "state": "down"} in box.api.get("status")["links"]
+
+
+def test_a_silent_cut_is_found_by_bfd_and_restored(box):
+    box.serve("--wait-to-restore", 0)
+    mn = box.mn(*TRIANGLE)
+    assert lost_pings(mn) == []
+    ends = "s1-eth2", "s2-eth2"
+    for end in ends:
+        # Slow enough that a busy machine makes no cut of its own.
+        timers = "bfd:min_tx=300", "bfd:min_rx=300"
+        box.run("ovs-vsctl", "set", "Interface", end, "bfd:enable=true", *timers)
+    for end in ends:
+        box.run("ovs-vsctl", "wait-until", "Interface", end, "bfd_status:state=up")
+    settled(box, 3)
+
+    for end in ends:
+        box.run(*f"tc qdisc add dev {end} root tbf rate 1mbit burst 20 limit 20".split())
+    switched(box, ["s1~s2"])
+    assert box.run("cat", *(f"/sys/class/net/{end}/carrier" for end in ends)).split() == ["1", "1"]
+    assert {"ends": ["s1", "s2"], "state": "down"} in box.api.get("status")["links"]
+    assert lost_pings(mn) == misdeliveries(mn) == []
+
+    for end in ends:
+        box.run("tc", "qdisc", "del", "dev", end, "root")
+    settled(box, 3)
+    assert lost_pings(mn) == []
+
+
+@pytest.mark.parametrize(
+    "ryu", [False, pytest.param(True, marks=pytest.mark.full)], ids=["pxt serve", "ryu-manager"]
+)
+def test_a_switch_without_openflow_13_is_a_problem_until_it_is_mended(box, ryu):
+    box.ryu("pxt.openflow.app") if ryu else box.serve()
+    mn = box.mn("--topo", "linear,2")
+    assert lost_pings(mn) == []
+    box.run("ovs-vsctl", "set", "Bridge", "s2", "protocols=OpenFlow14")
+    shows(box, "does not offer OpenFlow 1.3", 'add OpenFlow13 to the bridge\'s "protocols"')
+    assert not box.api.get("health")["healthy"]
+
+    def refusals():
+        return box.log("ovs-vswitchd").count("version negotiation failed")
+
+    until(lambda: "does not offer OpenFlow 1.3" in box.log())
+    logged, tries = len(box.log()), refusals()
+    until(lambda: refusals() >= tries + 2)
+    # Hosts may be learnt meanwhile, by their own IPv6 frames.
+    assert [line for line in box.log()[logged:].splitlines() if "host" not in line] == []
+    assert "OpenFlow 1.3" in problems(box)
+
+    box.run("ovs-vsctl", "set", "Bridge", "s2", "protocols=OpenFlow13,OpenFlow14")
+    settled(box, 1, protected=False)
+    assert lost_pings(mn) == []

@@ -55,7 +55,10 @@ def running_drill(real_switches):
         process.wait()
 
 
-@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+@pytest.mark.parametrize(
+    ("number", "status"),
+    [(signal.SIGINT, 130), pytest.param(signal.SIGTERM, 143, marks=pytest.mark.full)],
+)
 def test_an_interrupted_run_keeps_its_results_and_cleans_up(running_drill, number, status):
     before = host_state()
     process, folder = running_drill("[1/250]")

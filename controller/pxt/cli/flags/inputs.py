@@ -10,6 +10,12 @@ INPUT_FLAGS = (
         "The column or attribute for a field, as in km=weight, sheet=Spans or demands.count=Qty.",
         metavar="FIELD=NAME",
     ),
+    flag(
+        "parallel",
+        ("merged", "separate"),
+        "Files",
+        "Several links between two nodes in another program's file. Default: merged.",
+    ),
     flag("topo", str, "Mininet", "In place of NETWORK, such as torus,3,3.", metavar="NAME,ARGS"),
     flag("custom", str, "Mininet", "Run this file for its topologies.", metavar="FILE.py"),
     flag("demands", str, "Demands", "Take the demands from this file.", metavar="FILE"),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Optional
@@ -53,11 +53,12 @@ def runner_for(
     jobs: int | None,
     cluster: str | None,
     checkpoint: Path | None,
+    reading: Mapping[str, Any] | None = None,
     *,
     packages: Sequence[str] = ("pxt",),
     check: Callable[[], object] | None = None,
 ) -> Runner:
-    """``inputs`` is all that the results depend on. The rest is as for ``ClusterPool``."""
+    """``inputs`` and ``reading`` are as for ``Checkpoint``, and the rest as for ``ClusterPool``."""
     from pxt.workers.checkpoint import Checkpoint
     from pxt.workers.machine import versions
     from pxt.workers.pool import InProcessPool, LocalPool, Pool
@@ -66,7 +67,7 @@ def runner_for(
 
     if jobs and cluster is not None:
         raise PxtError("give --jobs or --cluster, not both. A cluster uses all its threads.")
-    saved = Checkpoint(checkpoint, study, inputs, versions(packages), _note_over_bar)
+    saved = Checkpoint(checkpoint, study, inputs, versions(packages), _note_over_bar, reading)
     try:
         if cluster is None:
             if check:

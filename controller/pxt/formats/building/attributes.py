@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
@@ -23,6 +24,8 @@ from pxt.formats.parsing.fields import number
 from pxt.formats.parsing.table import still_doubtful
 from pxt.formats.parsing.text import error_at, quoted
 from pxt.model import PxtError
+from pxt.model.failures import out_of_range
+from pxt.model.network import RATE_KEYS
 from pxt.model.words import some
 
 Column = dict[int, Any]
@@ -33,15 +36,17 @@ _NOT_BEFORE = ("channels", "cost")
 """In a format that a release has read, no synonym may change these, since routes depend on them."""
 
 
+def _rate(field: str, value: float) -> float:
+    if cause := out_of_range(field, value):
+        raise ValueError(cause)
+    return value
+
+
 class Attributes:
-    """Reads fields from a draft's nodes or from its edges.
+    """Reads fields from a draft's nodes or from its edges."""
 
-    With ``as_released``, names and risks are found only as release b562ff3 found them.
-    """
-
-    def __init__(self, draft: Draft, columns: Columns, use: Choices, as_released: bool) -> None:
+    def __init__(self, draft: Draft, columns: Columns, use: Choices) -> None:
         self._draft, self._columns, self._use = draft, columns, use
-        self._as_released = as_released
         self._headings = [heading for heading, column in columns.values.items() if column]
         self.used: dict[str, list[str]] = {}
         self.sources: dict[str, str] = {}
@@ -58,7 +63,9 @@ class Attributes:
                 found = self._joined(field, found, column, heading)
             except PxtError as error:
                 optional = self._draft.released or self._columns is self._draft.nodes
-                if not (guessed and optional) or is_own_name(heading, field):
+                is_required = not optional or is_own_name(heading, field)
+                # Earlier releases passed over rates, so a bad one must not have a file refused.
+                if not guessed or (is_required and field not in RATE_KEYS):
                     raise
                 cause = str(error).removeprefix(self._draft.file).lstrip(": ")
                 where = "at line " if cause[:1].isdigit() else ""
@@ -98,6 +105,27 @@ class Attributes:
         except PxtError:
             found = {}
         self.used[field] = headings if found else []
+        return found
+
+    def link_names(self) -> dict[str, dict[int, str]]:
+        """Each column that may name the links, without the values that are no names.
+
+        Names come before ids. The draft's own ids come last, under an empty heading.
+        """
+        headings, _, guessed = self._choose("link_name")
+        headings.sort(key=lambda heading: not means(heading, "name"))
+        columns = {heading: self._columns.values[heading] for heading in headings}
+        if guessed:
+            columns[""] = self._draft.link_ids
+        found: dict[str, dict[int, str]] = {heading: {} for heading in columns}
+        for heading, column in columns.items():
+            for index, value in column.items():
+                is_counter = guessed and heading == "key" and str(value).isdigit()  # NetworkX's
+                with contextlib.suppress(ValueError):
+                    if not (is_counter or values.is_nothing(value)) and (
+                        name := values.name(value)
+                    ):
+                        found[heading][index] = name
         return found
 
     def unused(self) -> list[str]:
@@ -141,9 +169,9 @@ class Attributes:
         own = [heading for heading in self._headings if is_own_name(heading, field)]
         if field in _OURS_ONLY:
             return own if self._draft.own else [], None, False
-        if (self._draft.released and field in _NOT_BEFORE) or (
-            self._as_released and field in ("name", "risks")
-        ):
+        if field in RATE_KEYS:
+            return own, None, not self._draft.own
+        if self._draft.released and field in _NOT_BEFORE:
             return own, None, False
         others = [h for h in self._headings if h not in own and means(h, field)]
         if field == "risks":  # one too many costs some sharing; one too few breaks a promise
@@ -207,6 +235,8 @@ class Attributes:
         if field == "km":
             in_unit = unit or unit_of(heading) or self._draft.unit or "km"
             return lambda value: values.km(value, in_unit, doubtful)
+        if field in RATE_KEYS:
+            return lambda value: _rate(field, number(values.amount(value, doubtful)))
         return lambda value: values.amount(value, doubtful)
 
     def _joined(self, field: str, found: Column, more: Column, heading: str) -> Column:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from pxt.formats.building.attributes import Attributes, Column
 from pxt.formats.building.choices import Choices
 from pxt.formats.building.draft import Account, Draft
-from pxt.formats.building.edges import Merger, is_both_ways, through
+from pxt.formats.building.edges import Edge, Merger, Names, is_both_ways, through
 from pxt.formats.demands import not_a_node
 from pxt.formats.network_file import LinkEntry, read_network
 from pxt.formats.parsing.document import Document
@@ -19,47 +19,43 @@ from pxt.formats.parsing.fields import clean_name
 from pxt.formats.parsing.syntax import KeyPath
 from pxt.formats.parsing.text import MAX_NODES, Notify, quoted
 from pxt.formats.typos import risk_notes
-from pxt.model import Link, Network, Node
+from pxt.model import Network, Node
 from pxt.model.distance import air_km
+from pxt.model.network import RATE_KEYS
+from pxt.model.words import some
 
-_LINK_FIELDS = ("km", "risks", "channels", "cost", "delay", "ports", "parallel")
+_LINK_FIELDS = ("km", "risks", "channels", "cost", "delay", "ports", "parallel", *RATE_KEYS)
 _NODE_FIELDS = ("dpid", "client_port", "host_ports")
 _LONGEST_KM = 25_000
 """No cable is longer."""
-OWN_FORMAT = 1
-"""Of the attribute "pxt" in the graphs that ``pxt convert`` writes."""
+OWN_FORMAT = 2
+"""Of the attribute "pxt" in the graphs that ``pxt convert`` writes. 2 added the names of links."""
 
 
 class Built(NamedTuple):
-    """``names`` gives the node for each id in the file, and ``aliases`` for each other name.
-
-    ``as_released`` is false if release b562ff3 read the same file with other names or risks.
-    """
+    """``names`` gives the node for each id in the file, and ``aliases`` for each other name."""
 
     network: Network
     account: Account
     names: dict[Hashable, str]
     aliases: dict[str, str]
-    as_released: bool
 
 
-def build(
-    draft: Draft, name: str, use: Choices, notify: Notify, *, as_released: bool = False
-) -> Built:
+def build(draft: Draft, name: str, use: Choices, notify: Notify) -> Built:
     """The nodes and links. ``name`` serves if the file gives none."""
-    return _Builder(draft, use, as_released).build(name, notify)
+    return _Builder(draft, use).build(name, notify)
 
 
 def names_in(draft: Draft) -> dict[Hashable, str]:
     """The name of each node, for a file that is read for its traffic alone."""
-    return _Builder(draft, Choices(), False).names
+    return _Builder(draft, Choices()).names
 
 
 class _Builder:
-    def __init__(self, draft: Draft, use: Choices, as_released: bool) -> None:
+    def __init__(self, draft: Draft, use: Choices) -> None:
         self._draft, self._use = draft, use
-        self._nodes = Attributes(draft, draft.nodes, use, as_released)
-        self._edges = Attributes(draft, draft.edges, use, as_released)
+        self._nodes = Attributes(draft, draft.nodes, use)
+        self._edges = Attributes(draft, draft.edges, use)
         self._changes: list[str] = []
         self._notes = list(draft.notes)
         self._aliases: dict[str, str] = {}
@@ -67,15 +63,22 @@ class _Builder:
 
     def build(self, name: str, notify: Notify) -> Built:
         draft, edges = self._draft, self._read_edges()
-        sites = {self.names[key] for key in draft.passed}
-        if sites:
+        if sites := self._amplifier_sites(edges):
             edges = through(edges, list(self.names.values()), sites)
         directed = is_both_ways(draft.ends) if draft.directed is None else draft.directed
-        merger = Merger(edges, directed)
+        merger, own = Merger(edges, directed), self._own_keys()
+        link_names: Names = {}
+        if own.pop("format", 1) > 1:
+            merger.separate(())
+            link_names = draft.edges.values.get("name", {})
+            self._edges.used["link_name"] = ["name"]
+        elif self._use.separate and not draft.simple:
+            link_names = self._separate(merger)
         self._changes[:0] = merger.changes()
         nodes = {node: entry for node, entry in self._node_entries(edges) if node not in sites}
-        content = {**self._own_keys(), "nodes": nodes, "links": merger.entries()}
-        network = read_network(Document(content, draft.file, self._line), name, notify)
+        content = {**own, "nodes": nodes, "links": merger.entries(link_names)}
+        document = Document(content, draft.file, lambda path: self._line(path, merger))
+        network = read_network(document, name, notify, separate=True)
         if any(edge.km and edge.km > _LONGEST_KM for edge in edges) and not draft.own:
             flag = self._use.flag("km", self._edges.used["km"][0] + ":m")
             self._notes.append(f"a link is over {_LONGEST_KM:,} km long. For metres, give {flag}")
@@ -92,12 +95,32 @@ class _Builder:
             if note:
                 notify(f"{draft.file}: {note}")
         aliases = {alias: self.names[key] for alias, key in draft.aliases.items()}
-        used = {**self._nodes.used, **self._edges.used}
-        read_as = {
-            heading.lower() for field in ("name", "risks") for heading in used.get(field, ())
-        }
-        same = not draft.released or read_as <= {"label", "risks"}
-        return Built(network, self._account(), self.names, {**aliases, **self._aliases}, same)
+        return Built(network, self._account(), self.names, {**aliases, **self._aliases})
+
+    def _amplifier_sites(self, edges: list[Edge]) -> set[str]:
+        """A site with parallel spans stays a node, as the file does not say which span goes on."""
+        sites = {self.names[key] for key in self._draft.passed}
+        if sites and self._use.separate:
+            spans = Counter(edge.ends for edge in edges)
+            if kept := {end for ends, count in spans.items() if count > 1 for end in ends} & sites:
+                names = some(sorted(map(quoted, kept)))
+                self._changes.append(f"kept amplifier sites with parallel spans as nodes: {names}")
+                sites -= kept
+        return sites
+
+    def _separate(self, merger: Merger) -> Names:
+        """Keep the parallel links apart, and return the names that the file has for its links."""
+        columns = self._edges.link_names()
+        merger.separate(reversed(columns.values()))
+        if self._draft.directed is None and any(group[1:] for group in merger.groups):
+            self._changes.append(
+                "most links are listed both ways, so a link and its reverse are one"
+            )
+        heading, names = merger.best_names(columns, self.names.values())
+        if names:
+            self._edges.used["link_name"] = [heading]
+            self._edges.sources["link_name"] = quoted(heading) if heading else "their ids"
+        return names
 
     def _account(self) -> Account:
         account = self._draft.account
@@ -107,7 +130,9 @@ class _Builder:
         sources.update({k: v for k, v in account.sources.items() if self._use.get(k) is None})
         return replace(account, sources=sources, unused=unused + account.unused)
 
-    def _line(self, path: KeyPath) -> int | None:
+    def _line(self, path: KeyPath, merger: Merger) -> int | None:
+        if path[1:] and path[0] == "links":
+            return self._draft.line(self._draft.edges.places[merger.groups[int(path[1])][0].index])
         indexes = {name: self._draft.keys.get(key) for key, name in self.names.items()}
         index = indexes.get(str(path[1])) if path[1:] and path[0] == "nodes" else None
         return None if index is None else self._draft.line(self._draft.nodes.places[index])
@@ -115,9 +140,10 @@ class _Builder:
     def _own_keys(self) -> dict[str, Any]:
         if not (own := self._draft.own):
             return {}
-        if not isinstance(own.data, dict) or own.data.get("format") != OWN_FORMAT:
-            raise own.error((), f'"pxt" must have format {OWN_FORMAT}. Is it from a later release?')
-        return {key: value for key, value in own.data.items() if key != "format"}
+        if not isinstance(own.data, dict) or own.data.get("format") not in range(1, OWN_FORMAT + 1):
+            cause = f'"pxt" must have format 1 to {OWN_FORMAT}. Is it from a later release?'
+            raise own.error((), cause)
+        return dict(own.data)
 
     def _names(self) -> dict[Hashable, str]:
         """Each node's label, followed by its id where the label alone is not unique."""
@@ -175,7 +201,7 @@ class _Builder:
                 raise self._edges.error(index, str(error)) from None
         return self.names[key]
 
-    def _read_edges(self) -> list[Link]:
+    def _read_edges(self) -> list[Edge]:
         draft = self._draft
         ends = [(self._end(a, i), self._end(b, i)) for i, (a, b) in enumerate(draft.ends)]
         columns = {field: self._edges.read(field) for field in _LINK_FIELDS}
@@ -184,14 +210,14 @@ class _Builder:
         for index, (pair, place) in enumerate(zip(ends, draft.edges.places)):
             details = {field: column[index] for field, column in columns.items() if index in column}
             if pair[0] == pair[1] or not details:
-                edges.append(Link(pair))
+                edges.append(Edge(pair, index=index))
                 continue
             file = draft.file if place else "{}: edge {} - {}".format(draft.file, *pair)
             document = Document({"ends": pair, **details}, file, lambda _: draft.line(place))  # noqa: B023
-            edges.append(document.validate(LinkEntry).link())
+            edges.append(Edge(**vars(document.validate(LinkEntry).link()), index=index))
         return edges
 
-    def _node_entries(self, edges: list[Link]) -> list[tuple[str, dict[str, Any]]]:
+    def _node_entries(self, edges: list[Edge]) -> list[tuple[str, dict[str, Any]]]:
         columns = {field: self._nodes.read(field) for field in _NODE_FIELDS}
         lon, lat = self._nodes.read("lon"), self._nodes.read("lat")
         points = self._points(lon, lat)
@@ -215,7 +241,7 @@ class _Builder:
             if index in lon and index in lat
         }
 
-    def _unnamed_points(self, edges: list[Link]) -> dict[str, Node]:
+    def _unnamed_points(self, edges: list[Edge]) -> dict[str, Node]:
         """x and y may be a drawing's. They count as degrees only if the stated lengths agree."""
         points = self._points(self._nodes.guess("x"), self._nodes.guess("y"))
         ratios = [

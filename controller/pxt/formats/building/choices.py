@@ -1,30 +1,47 @@
-"""``--use``: what the user has settled, where a guess would be unsafe."""
+"""``--use`` and ``--parallel``: what the user has settled, where a guess would be unsafe."""
 
 from __future__ import annotations
 
 import shlex
 from collections.abc import Iterable, Mapping
+from typing import Literal
 
 from pxt.formats.parsing.text import error_at, quoted
 from pxt.model import PxtError
 from pxt.model.errors import suggestion
+from pxt.model.network import RATE_KEYS
 from pxt.model.words import some
+
+Parallel = Literal["merged", "separate"]
+"""What becomes of several links between two nodes in another program's file."""
+
+KEEP_APART = "--parallel separate keeps them apart"
 
 DEMAND_FIELDS = (
     *("source", "target", "id", "count", "channels"),
     *("priority", "vlan", "max_restoration", "volume"),
 )
 _FIELDS = (
-    *("source", "target", "km", "risks", "channels", "cost", "delay"),
+    *("source", "target", "km", "risks", "channels", "cost", "delay", "link_name"),
+    *RATE_KEYS,
     *("name", "lon", "lat", "dpid", "sheet", "layer"),
     *(f"demands.{field}" for field in (*DEMAND_FIELDS, "sheet", "layer")),
 )
 
 
+def is_separate(parallel: Parallel) -> bool:
+    if parallel not in ("merged", "separate"):
+        raise PxtError(f'parallel: expected "merged" or "separate", found {quoted(parallel)}')
+    return parallel == "separate"
+
+
 class Choices:
     """Fields with the column, attribute, sheet or layer for each. An empty one means none."""
 
-    def __init__(self, given: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self, given: Mapping[str, str] | None = None, parallel: Parallel = "merged"
+    ) -> None:
+        self.separate = is_separate(parallel)
         self._given = {field: str(name) for field, name in (given or {}).items()}
         self._asked: set[str] = set()
         self._prefix = ""

@@ -76,6 +76,8 @@ class Draft:
         declared: An edge may name only the nodes that were added. Otherwise it creates them.
         guesses: The heading to take for a field, where the reader knows more than the name tells.
         unit: Of the lengths, if the file states one apart from their heading and cells.
+        link_ids: By an edge's index, the id that the format gives it apart from its attributes.
+        simple: The format cannot hold parallel links, so an edge's reverse is never a second one.
         passed: Amplifier sites, which are no nodes: a link runs through them.
         aliases: Other names for the ids of nodes, which demands may use.
         own: For a file that ``pxt convert`` wrote, the keys that a graph has no place for.
@@ -96,6 +98,8 @@ class Draft:
         self.nodes, self.edges = Columns("node"), Columns("link")
         self.guesses: dict[str, str] = {}
         self.unit: str | None = None
+        self.link_ids: dict[int, str] = {}
+        self.simple = False
         self.passed: set[Hashable] = set()
         self.aliases: dict[str, Hashable] = {}
         self.own: Document | None = None
@@ -135,7 +139,12 @@ class Draft:
             raise self.error(None, _TOO_MANY_LINKS)
 
     def add_edge(
-        self, source: Hashable, target: Hashable, attributes: Mapping[str, Any], place: Place
+        self,
+        source: Hashable,
+        target: Hashable,
+        attributes: Mapping[str, Any],
+        place: Place,
+        link_id: str | None = None,
     ) -> None:
         if source != target:
             self._pairs.add(frozenset((source, target)))
@@ -143,6 +152,8 @@ class Draft:
             raise self.error(None, _TOO_MANY_LINKS)
         if len(self.ends) >= MAX_EDGES:
             raise self.error(None, f"more than the limit of {MAX_EDGES:,} edges")
+        if link_id:
+            self.link_ids[len(self.ends)] = link_id
         self.ends.append((source, target))
         self.edges.add(attributes, place)
 

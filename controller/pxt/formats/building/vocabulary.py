@@ -43,6 +43,7 @@ _PATTERNS = {
     "wavelengths": f"{_HOW_MANY}(?:wavelengths|lambdas)",
     "cost": f"{_OF_LINK}cost",
     "name": "(?:node)?(?:name|label)",
+    "link_name": "(?:link|edge|span|fiber|fibre|circuit)?(?:name|id)|label|link|edge|key",
     "lon": "lon|long|lng|longitude(?:deg)?",
     "lat": "lat|latitude(?:deg)?",
     "x": "(?:pos|position|coords?|coordinates)?x(?:coord|pos)?",

@@ -29,7 +29,7 @@ def read_graphml(root: Element) -> Draft:
         draft.add_node(node.attribute("id"), details, node.line)
     for edge in graph.find("edge"):
         ends = edge.attribute("source"), edge.attribute("target")
-        draft.add_edge(*ends, edge_keys.values(edge), edge.line)
+        draft.add_edge(*ends, edge_keys.values(edge), edge.line, edge.attributes.get("id"))
     names = _Keys(root, "graph").names
     for data in (data for data in graph.find("data") if data.text):
         if (key := names.get(data.attributes.get("key", ""))) == "pxt":

@@ -8,7 +8,7 @@ from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 from pxt.formats.building.build import build
-from pxt.formats.building.choices import Choices
+from pxt.formats.building.choices import Choices, Parallel
 from pxt.formats.building.draft import Draft
 from pxt.formats.demands import DemandEntry, expand_entries
 from pxt.formats.parsing.document import Document
@@ -24,12 +24,14 @@ def from_networkx(
     demands: Iterable[Any] = (),
     *,
     use: Mapping[str, str] | None = None,
+    parallel: Parallel = "merged",
     notify: Notify = log_note,
 ) -> Network:
     """Make a network from any kind of NetworkX graph.
 
     A node's name is ``str(node)``. Attributes are read as from a GML file, and ``use`` names the
-    attribute for a field, as in ``{"km": "weight"}``.
+    attribute for a field, as in ``{"km": "weight"}``. With ``parallel="separate"``, each edge of a
+    multigraph is a link of its own.
     Each demand is a ``Demand``, a pair of nodes, or a dict as in the network file.
 
     Raises:
@@ -44,10 +46,13 @@ def from_networkx(
     draft.guesses["name"] = ""
     for node, attributes in graph.nodes(data=True):
         draft.add_node(node, _attributes(attributes), None)
-    for a, b, attributes in graph.edges(data=True):
-        draft.add_edge(a, b, _attributes(attributes), None)
-    choices = Choices(use)
-    network, _, names, *_ = build(draft, str(graph.name or "network"), choices, notify)
+    edges: Any = graph.edges
+    keyed = {"keys": True} if graph.is_multigraph() else {}
+    for a, b, *key, attributes in edges(data=True, **keyed):
+        name = key[0] if key and isinstance(key[0], str) else None
+        draft.add_edge(a, b, _attributes(attributes), None, name)
+    choices = Choices(use, parallel)
+    network, _, names, _ = build(draft, str(graph.name or "network"), choices, notify)
     choices.require_all_asked("graph")
 
     def named(ends: Any) -> Any:

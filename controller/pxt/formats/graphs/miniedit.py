@@ -52,9 +52,9 @@ def is_miniedit(document: Document) -> bool:
     return isinstance(switches, list) and any(isinstance(s, dict) and "opts" in s for s in switches)
 
 
-def read_miniedit(document: Document, name: str, notify: Notify) -> Network:
+def read_miniedit(document: Document, name: str, notify: Notify, separate: bool) -> Network:
     topo = _Topo(document)
-    network = read_topo(topo, name, document.file, notify, topo.line_of)
+    network = read_topo(topo, name, document.file, notify, separate, topo.line_of)
     for note in topo.notes:
         notify(f"{document.file}: {note}")
     return network

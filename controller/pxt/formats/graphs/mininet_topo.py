@@ -8,12 +8,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from pxt.formats.building.choices import KEEP_APART, Parallel, is_separate
 from pxt.formats.network_file import read_network
 from pxt.formats.parsing.document import Document
 from pxt.formats.parsing.syntax import KeyPath
 from pxt.formats.parsing.text import Notify, error_at, log_note, quoted
-from pxt.model import Network, link_id
+from pxt.model import Network
 from pxt.model.clients import host_demands
+from pxt.model.network import node_pair
 from pxt.model.words import counted
 
 LineOf = Callable[[Mapping[str, Any]], "int | None"]
@@ -24,19 +26,26 @@ _MS_IN = {"s": 1000, "ms": 1, "us": 0.001, "": 0.001}
 _FIRST_ADDRESS = ipaddress.ip_address("10.0.0.1")
 
 
-def from_mininet(topo: Any, *, notify: Notify = log_note) -> Network:
+def from_mininet(topo: Any, *, parallel: Parallel = "merged", notify: Notify = log_note) -> Network:
     """Make a network from a ``mininet.topo.Topo``, with demands that join its hosts.
+
+    Of several links between two switches only the first is used, unless ``parallel="separate"``.
 
     Raises:
         PxtError: It has no switch, two switches have one datapath id, or an option is not valid.
     """
-    return read_topo(topo, type(topo).__name__, "topo", notify)
+    return read_topo(topo, type(topo).__name__, "topo", notify, is_separate(parallel))
 
 
 def read_topo(
-    topo: Any, name: str, file: str, notify: Notify, line_of: LineOf = lambda _: None
+    topo: Any,
+    name: str,
+    file: str,
+    notify: Notify,
+    separate: bool,
+    line_of: LineOf = lambda _: None,
 ) -> Network:
-    reader = _Reader(topo, file, line_of)
+    reader = _Reader(topo, file, separate, line_of)
     network = read_network(reader.document(), name, notify)
     if unused := reader.unused():
         notify(f"{file}: not used: {unused}")
@@ -46,13 +55,15 @@ def read_topo(
 class _Reader:
     """Writes a topology down as a network file, and keeps the line that each entry came from."""
 
-    def __init__(self, topo: Any, file: str, line_of: LineOf) -> None:
+    def __init__(self, topo: Any, file: str, separate: bool, line_of: LineOf) -> None:
+        self._separate = separate
         self._topo, self._file, self._line_of = topo, file, line_of
         self._origins: dict[tuple[object, ...], list[Mapping[str, Any]]] = {}
         self._options: set[str] = set()
         self._parallel = self._host_links = 0
         self._nodes: dict[str, dict[str, Any]] = {}
-        self._links: dict[tuple[str, str], dict[str, Any]] = {}
+        self._links: list[dict[str, Any]] = []
+        self._first: dict[tuple[str, str], dict[str, Any]] = {}
         self._hosts: dict[str, dict[str, Any]] = {}
 
     def document(self) -> Document:
@@ -74,7 +85,7 @@ class _Reader:
                 hosts[name] = {**self._hosts[name], "ip": address, "mac": options.get("mac")}
         if not (hosts or self._links):
             raise error_at(self._file, None, "the topology has no link to any switch")
-        content = {"nodes": self._nodes, "links": list(self._links.values()), "hosts": hosts}
+        content = {"nodes": self._nodes, "links": self._links, "hosts": hosts}
         return Document(content, self._file, self._line)
 
     def _line(self, path: KeyPath) -> int | None:
@@ -88,6 +99,8 @@ class _Reader:
             "unconnected host": len(self._topo.hosts()) - len(self._hosts),
         }
         parts = [counted(count, noun) for noun, count in counts.items() if count]
+        if self._parallel:
+            parts[0] += f" ({KEEP_APART})"
         return ", ".join([*sorted(self._options - _USED), *parts])
 
     def _note(self, options: Mapping[str, Any], *entry: object) -> Mapping[str, Any]:
@@ -103,13 +116,14 @@ class _Reader:
         a, b = options["node1"], options["node2"]
         ports, delay = (options["port1"], options["port2"]), self._delay(options)
         if a in self._nodes and b in self._nodes:
-            if link_id(a, b) in self._links:
-                self._parallel += 1
-                self._links[link_id(a, b)]["parallel"] += 1
-            else:
+            entry = {"ends": [a, b], "ports": ports, "delay": delay, "parallel": 1}
+            first = self._first.setdefault(node_pair(a, b), entry)
+            if first is entry or self._separate:
                 self._note(options, "links", len(self._links))
-                entry = {"ends": [a, b], "ports": ports, "delay": delay, "parallel": 1}
-                self._links[link_id(a, b)] = entry
+                self._links.append(entry)
+            else:
+                self._parallel += 1
+                first["parallel"] += 1
             return
         node, host, port = (a, b, ports[0]) if a in self._nodes else (b, a, ports[1])
         if node not in self._nodes or host in self._hosts:

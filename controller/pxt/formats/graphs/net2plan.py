@@ -53,11 +53,14 @@ def read_net2plan(root: Element, use: Choices) -> Draft:
     for key, node in nodes:
         draft.add_node(key, _attributes(node), node.line)
     risks = _risks(draft, root, layer, links)
+    ids: dict[str, str] = {}
     for key, link in links:
         attributes = _attributes(link)
         if key in risks:
             attributes["risks"] = risks[key]
-        draft.add_edge(*_ends(link), attributes, link.line)
+        # The two directions of a link go by the id of the first.
+        ids[key] = ids.get(link.attributes.get("bidirectionalPairId", ""), key)
+        draft.add_edge(*_ends(link), attributes, link.line, ids[key])
     for demand, volume in demands:
         ends = demand.attribute("ingressNodeId"), demand.attribute("egressNodeId")
         draft.add_volume(*ends, Unquoted(demand.attribute(volume)), demand.line)

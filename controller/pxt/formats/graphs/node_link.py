@@ -120,7 +120,8 @@ def read_node_link(document: Document, use: Choices) -> Draft:
     draft.expect(edge[:2] for edge in edges)
     ids = _ids(draft, {end for a, b, *_ in edges for end in (a, b)})
     for a, b, attributes, path in edges:
-        draft.add_edge(ids.get(a, a), ids.get(b, b), attributes, path)
+        link_id = path[1] if isinstance(path[1], str) else None
+        draft.add_edge(ids.get(a, a), ids.get(b, b), attributes, path, link_id)
     parts = [document, *([document.child("graph")] if isinstance(data.get("graph"), dict) else ())]
     for part in parts:
         demands = _key(part.data, _DEMANDS)

@@ -47,7 +47,7 @@ def read_native(text: str, file: str) -> Draft:
         if section == "NODES":
             draft.add_node(a, {"lon": b, "lat": rest[0]}, line)
         elif section == "LINKS":
-            draft.add_edge(a, b, {}, line)
+            draft.add_edge(a, b, {}, line, row.split()[0])
         else:
             draft.add_volume(a, b, rest[0], line)
     return draft
@@ -89,7 +89,8 @@ def read_xml(root: Element) -> Draft:
             details = {"lon": place.one("x").text, "lat": place.one("y").text}
         draft.add_node(node.attribute("id"), details, node.line)
     for link in structure.find("links", "link"):
-        draft.add_edge(link.one("source").text, link.one("target").text, {}, link.line)
+        ends = link.one("source").text, link.one("target").text
+        draft.add_edge(*ends, {}, link.line, link.attributes.get("id"))
     for demand in root.find("demands", "demand"):
         a, b, volume = (demand.one(tag).text for tag in ("source", "target", "demandValue"))
         draft.add_volume(a, b, volume, demand.line)

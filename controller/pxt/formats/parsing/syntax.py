@@ -40,7 +40,7 @@ def parse(text: str, file: str) -> tuple[Any, Locate]:
                 cause = re.sub(r"( starting)? at$", "", error.msg)
                 raise error_at(file, error.lineno, f"not valid JSON: {cause}") from None
     check_length(text, file)
-    reader = _YamlReader(text, file)
+    reader = _YamlReader(str(text), file)  # libyaml takes no subclass of str
     return reader.read(), reader.line
 
 

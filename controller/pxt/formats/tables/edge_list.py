@@ -105,7 +105,7 @@ def read_edge_list(table: Table, use: Choices) -> Draft:
         headings = [str(n + 1) for n in range(max(len(row.cells) for row in rows))]
         add_rows(draft, table, rows, headings, ends)
         if ends == (1, 2) and use.get("source") is None:
-            del draft.edges.values["1"]  # the links' ids
+            draft.link_ids = draft.edges.values.pop("1")
         _guess_lengths(draft, use)
     nodes = {str(end) for pair in draft.ends for end in pair}
     if len(nodes) <= MAX_NODES and all(re.fullmatch("[0-9]{1,18}", node) for node in nodes):
@@ -296,7 +296,10 @@ def _ends(draft: Draft, table: Table, rows: list[Row], use: Choices) -> tuple[in
     if width < 3 or len({row.cells[0] for row in rows}) < len(rows):
         return 0, 1
     first, second = ([(row.cell(i), row.cell(i + 1)) for row in rows] for i in (0, 1))
-    plausible = len({*second}) == len(rows) and all(a and b and a != b for a, b in second)
+    ids, sources, targets = ({row.cell(i) for row in rows} for i in range(3))
+    # A pair that repeats may be a hub and a length. It is a parallel link if both hold nodes.
+    are_nodes = len({*second}) == len(rows) or (sources & targets and not sources & ids)
+    plausible = are_nodes and all(a and b and a != b for a, b in second)
     if not plausible or _loose_ends(second) >= _loose_ends(first):
         return 0, 1
     flags = [f"{use.flag('source', a)} {use.flag('target', b)}" for a, b in ("12", "23")]

@@ -206,7 +206,7 @@ def _could_be_edge(row: Row) -> bool:
 def _matrix(table: Table, rows: list[Row], use: Choices) -> Draft:
     draft = table_draft(table, "adjacency matrix", rows[0].line)
     draft.unit = unit_of(rows[0].cells[0]) or draft.unit
-    draft.declared = True
+    draft.declared = draft.simple = True
     down = {row.cells[0] for row in rows[1:]}
     folded = {label.casefold(): label for label in down}
     top = [cell if cell in down else folded.get(cell.casefold(), cell) for cell in rows[0].cells]

@@ -194,8 +194,9 @@ def _add_way_back(draft: Draft) -> None:
         for i, (pair, place) in enumerate(zip(draft.ends, edges.places))
     ]
     draft.ends, edges.values, edges.places, draft.directed = [], {}, [], True
+    ids, draft.link_ids = draft.link_ids, {}
     for index, ((a, b), cells, place) in enumerate(rows):
-        draft.add_edge(a, b, cells, place)
+        draft.add_edge(a, b, cells, place, ids.get(index))
         if (b, a) not in listed:
             differing = {h: column[index] for h, column in back.items() if index in column}
-            draft.add_edge(b, a, {**cells, **differing}, place)
+            draft.add_edge(b, a, {**cells, **differing}, place, ids.get(index))

@@ -20,8 +20,8 @@ def most_sharing(spare: Spare, request: Request, limit: float) -> Proposal | Non
     @cache
     def moves(node: int) -> list[Move]:
         found, shared = [], sharable(spare, request, node)
-        for head, link in graph.link_to[node].items():
-            if ends := shared.get(head):
+        for link, head in graph.links_at[node].items():
+            if ends := shared.get(link):
                 end = min(ends, key=lambda end: end.price)
                 price = end.price + spare.prices.scarcity * graph.cost[link] / len(ends) ** 2
                 found.append((head, price, 0, end, graph.km[link], 0))
@@ -37,5 +37,5 @@ def most_sharing(spare: Spare, request: Request, limit: float) -> Proposal | Non
     found = shortest_path(moves, request.source, request.target, estimate, graph.reach_of(request))
     if not found or found[0] >= limit:
         return None
-    fitted = channels_along(spare, request, proposal(request, *found).nodes)
+    fitted = channels_along(spare, request, proposal(request, *found).path)
     return fitted and fitted._replace(cost=found[0])

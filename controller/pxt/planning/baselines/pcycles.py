@@ -19,7 +19,7 @@ from pxt.planning.causes import single_point_of_failure
 from pxt.planning.fastest import Fastest
 from pxt.planning.graph import Graph, Path
 from pxt.planning.shortest_paths import Move, admissible_paths, shortest_path, unwind
-from pxt.planning.working import as_networkx
+from pxt.planning.working import SimpleGraph
 
 CANDIDATES = 3000
 """Cycles sampled for the integer program in a network that has over five times as many."""
@@ -49,7 +49,7 @@ class PCycles(NamedTuple):
 class _Cycle(NamedTuple):
     """A cycle's links, and the ways round it that one copy offers as each link's detours."""
 
-    links: list[int]
+    links: tuple[int, ...]
     detours: dict[int, list[Path]]
 
 
@@ -68,7 +68,9 @@ def protect_with_cycles(bare: Plan, seconds: float = SECONDS, scheme: Scheme = P
         found, complete = _candidates(graph)
         if not complete and min([graph.reach, *allowances]) < inf:
             found += _fastest_cycles(graph)
-        cycles = [_describe(graph, nodes, load, allowances) for nodes in found]
+        if scheme.needs_ring:
+            found = [cycle for cycle in found if len(cycle.links) == graph.size]
+        cycles = [_describe(graph, cycle, load, allowances) for cycle in found]
         chosen, optimal = _choose(graph, cycles, load, seconds)
 
     offered: dict[int, list[Route]] = defaultdict(list)
@@ -80,11 +82,8 @@ def protect_with_cycles(bare: Plan, seconds: float = SECONDS, scheme: Scheme = P
             continue
         copies.append(cycle)
         for link, detours in cycle.detours.items():
-            for nodes in detours:
-                names = tuple(graph.names[node] for node in nodes)
-                offered[link].append(
-                    Route(names, tuple(map(numbers.__getitem__, graph.links(nodes))))
-                )
+            for path in detours:
+                offered[link].append(graph.route(path, map(numbers.__getitem__, path.links)))
     for routes in offered.values():
         routes.sort(key=lambda route: -len(route.channels))
 
@@ -92,12 +91,12 @@ def protect_with_cycles(bare: Plan, seconds: float = SECONDS, scheme: Scheme = P
     in_reach = "is within reach and " if options.max_km else ""
     demands = []
     for demand in bare.demands:
-        path = graph.path(demand.working.nodes)
+        path = graph.path(demand.working)
         hops, cause = [], None
-        for name, span, link in zip(demand.working.nodes, graph.spans(path), graph.links(path)):
+        for name, span, link in zip(demand.working.nodes, graph.spans(path), path.links):
             route = offered[link].pop() if offered[link] else None
             if route and route.nodes[0] != name:
-                route = Route(route.nodes[::-1], route.channels[::-1])
+                route = route.reversed()
             if route is None and cause is None:
                 cause = single_point_of_failure(graph, span, frozenset()) or (
                     "no room was found for enough p-cycles"
@@ -120,15 +119,15 @@ def _allowances(bare: Plan, graph: Graph, fastest: Fastest) -> list[float]:
         for link in map(graph.link_number.__getitem__, demand.working.links):
             most[link] = min(most[link], allowance_km(demand.max_restoration, graph.options))
     return [
-        max(km, fastest.of_span(ends) + ROUNDING_KM) if km < inf else inf
-        for km, ends in zip(most, graph.ends)
+        max(km, fastest.of_span(hop) + ROUNDING_KM) if km < inf else inf
+        for km, hop in zip(most, graph.hops)
     ]
 
 
 def _take_channels(graph: Graph, cycle: _Cycle, taken: dict[LinkId, set[int]]) -> dict[int, int]:
     """The lowest free number on each link of a cycle, or under continuity on all. None may fit."""
     numbers = {}
-    for links in [cycle.links] if graph.options.continuity else [[n] for n in cycle.links]:
+    for links in [cycle.links] if graph.options.continuity else [(n,) for n in cycle.links]:
         used = {number for link in links for number in taken[graph.link_ids[link]]}
         numbers.update(dict.fromkeys(links, min(set(range(1, len(used) + 2)) - used)))
     if any(number > graph.capacity[link] for link, number in numbers.items()):
@@ -140,23 +139,21 @@ def _take_channels(graph: Graph, cycle: _Cycle, taken: dict[LinkId, set[int]]) -
 
 def _fastest_cycles(graph: Graph) -> Iterator[Path]:
     """Each link with its shortest detour in km, which a sample of cycles may have missed."""
-    for a, b in graph.ends:
-        conflicts = graph.request((a, b)).conflicts
+    for hop in graph.hops:
+        (a, b), conflicts = hop.nodes, graph.request(hop).conflicts
         moves = [[move for move in near if not move[5] & conflicts] for near in graph.moves_by_km]
         if found := shortest_path(moves.__getitem__, a, b, graph.km_to(b, conflicts)):
-            yield (a, *(move[0] for move in found[1]))
+            yield Path.along(a, found[1]).then(hop.reversed())
 
 
 def _candidates(graph: Graph) -> tuple[list[Path], bool]:
-    """Simple cycles, and whether those are all that there are."""
-    import networkx as nx
-
-    every = list(islice(nx.simple_cycles(as_networkx(graph, ())), 5 * CANDIDATES + 1))
+    """Simple cycles as closed paths, and whether those are all that there are."""
+    every = list(islice(SimpleGraph(graph).cycles(), 5 * CANDIDATES + 1))
     if len(every) <= 5 * CANDIDATES:
-        return [tuple(nodes) for nodes in every], True
+        return every, True
     sample: dict[frozenset[int], Path] = {}
-    for nodes in islice(_grown_cycles(graph), 5 * CANDIDATES):
-        sample.setdefault(frozenset(graph.links(nodes + nodes[:1])), nodes)
+    for cycle in islice(_grown_cycles(graph), 5 * CANDIDATES):
+        sample.setdefault(frozenset(cycle.links), cycle)
         if len(sample) >= max(CANDIDATES, 2 * len(graph.ends)):
             break
     return list(sample.values()), False
@@ -166,62 +163,69 @@ def _grown_cycles(graph: Graph) -> Iterator[Path]:
     """Each link's shortest cycle, then larger ones made by swapping a link for a detour."""
     random = Random(0)
 
-    def detour(a: int, b: int, taken: Path) -> Path:
-        conflicts = graph.request((a, b)).conflicts
+    def detour(hop: Path, cycle: Path | None = None) -> Path | None:
+        """One that is to grow a cycle has a node that the cycle has not, and shares no other."""
+        (a, b), conflicts = hop.nodes, graph.request(hop).conflicts
+        taken = set((cycle or hop).nodes)
 
         def moves(node: int) -> list[Move]:
+            may_end = node != a or not cycle
             return [
                 (head, cost * random.uniform(1, 1.2), 0, link, 0, 0)
-                for head, cost, _, link, _, _ in graph.moves[node]
-                if not graph.link_dependencies[link] & conflicts
-                and (head == b or head not in taken)
+                for head, cost, _, link, _, dependencies in graph.moves[node]
+                if not dependencies & conflicts and (may_end if head == b else head not in taken)
             ]
 
         for node, _, trace in admissible_paths(moves, a, [0] * graph.size):
             if node == b:
-                return tuple(move[0] for move in unwind(trace)[:-1])
-        return ()
+                return Path.along(a, unwind(trace))
+        return None
 
-    small = [(a, *inner, b) for a, b in graph.ends if (inner := detour(a, b, (a, b)))]
+    small = [way.then(hop.reversed()) for hop in graph.hops if (way := detour(hop))]
     yield from small
     while small:
-        nodes, misses = random.choice(small), 0
-        yield nodes
-        while misses < len(nodes):
-            at = random.randrange(len(nodes))
-            inner = detour(nodes[at - 1], nodes[at], nodes)
-            nodes = nodes[:at] + inner + nodes[at:]
-            misses = 0 if inner else misses + 1
-            if inner:
-                yield nodes
+        cycle, misses = random.choice(small), 0
+        yield cycle
+        while misses < len(cycle.links):
+            at = random.randrange(len(cycle.links)) or len(cycle.links)
+            if way := detour(cycle.part(at - 1, at), cycle):
+                grown = cycle.part(0, at - 1).then(way).then(cycle.part(at))
+                if at == len(cycle.links):  # the new nodes go first
+                    grown = grown.part(at).then(grown.part(0, at))
+                cycle, misses = grown, 0
+                yield cycle
+            else:
+                misses += 1
 
 
-def _describe(graph: Graph, nodes: Path, load: list[int], allowances: list[float]) -> _Cycle:
-    """A link on the cycle has one detour, and a link across it has two."""
-    place = {node: at for at, node in enumerate(nodes)}
-    near = {link for node in nodes for head, link in graph.link_to[node].items() if head in place}
-    cycle = _Cycle(graph.links(nodes + nodes[:1]), {})
+def _describe(graph: Graph, path: Path, load: list[int], allowances: list[float]) -> _Cycle:
+    """A link on the cycle has one detour. A link across it has two, but none under ``ring``."""
+    place = {node: at for at, node in enumerate(path.nodes[:-1])}
+    near = {link for node in place for link, head in graph.links_at[node].items() if head in place}
+    if graph.scheme.needs_ring:
+        near = set(path.links)
+    cycle = _Cycle(path.links, {})
+    # Twice round, so that every arc is one slice.
+    nodes, links = path.then(path)
     served = 0
     # Links that fail together would compete for the copy's channels: the busier one gets them.
-    for link in sorted(near, key=lambda link: (-load[link], link)):
-        request = graph.request(graph.ends[link], (), allowances[link])
-        if load[link] and not served & request.conflicts:
-            first, last = sorted(place[end] for end in graph.ends[link])
-            arcs = [
-                arc
-                for arc in (nodes[first : last + 1], nodes[last:] + nodes[: first + 1])
-                if len(arc) > 2
-                and (request.km == inf or graph.path_km(arc) <= request.km)
-                and not (
-                    graph.risks
-                    and any(
-                        graph.link_dependencies[n] & request.conflicts for n in graph.links(arc)
-                    )
-                )
-            ]
-            if arcs:
-                cycle.detours[link] = arcs
-                served |= request.dependencies
+    for link in sorted(filter(load.__getitem__, near), key=lambda link: (-load[link], link)):
+        request = graph.request(graph.hops[link], (), allowances[link])
+        if served & request.conflicts:
+            continue
+        first, last = sorted((place[request.source], place[request.target]))
+        arcs = []
+        for start, stop in (first, last), (last, first + len(place)):
+            arc = Path(nodes[start : stop + 1], links[start:stop])
+            if arc.links == (link,) or (request.km < inf and graph.path_km(arc) > request.km):
+                continue
+            if not graph.risks or not any(
+                graph.link_dependencies[n] & request.conflicts for n in arc.links
+            ):
+                arcs.append(arc)
+        if arcs:
+            cycle.detours[link] = arcs
+            served |= request.dependencies
     return cycle
 
 

@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Mapping
 from dataclasses import replace
 
-from pxt.model import Link, Network, PxtError, link_id
+from pxt.model import Link, Network, PxtError
 from pxt.model.distance import lengths_of
 
 LEAVES_OUT = (
@@ -18,12 +18,15 @@ _STARTS = 20
 
 
 def why_not_a_ring(network: Network) -> str | None:
+    """Two neighbors on a ring may have several links, and two nodes alone must have."""
     import networkx as nx
 
     for node, others in network.neighbors.items():
-        if len(others) != 2:
-            return f"{node} has {len(others)} link{'s' * (len(others) != 1)}"
-    if not network.links or not nx.is_connected(nx.Graph(list(network.links_by_id))):
+        count = len(network.links_at[node])
+        if len(others) != 2 and not (len(network.nodes) == 2 and count > 1):
+            what = "link" if count == len(others) else "neighbor"
+            return f"{node} has {len(others)} {what}{'s' * (len(others) != 1)}"
+    if not network.links or not nx.is_connected(nx.Graph([link.ends for link in network.links])):
         return "its nodes are not all joined"
     return None
 
@@ -50,14 +53,16 @@ def ring_through(network: Network) -> Network:
     graph: nx.Graph[str] = nx.Graph()
     graph.add_nodes_from(network.nodes)
     for link in network.links:
-        graph.add_edge(*link.ends, weight=lengths.km[link.id] if lengths else 1)
+        weight = lengths.km[link.id] if lengths else 1
+        if not graph.has_edge(*link.ends) or weight < graph.edges[link.ends]["weight"]:
+            graph.add_edge(*link.ends, weight=weight, link=link.id)
     if len(graph) < 3 or not nx.is_connected(graph):
         raise PxtError(f"{network.name}: a ring needs three or more nodes that are all joined")
     tour = _short_tour(dict(nx.all_pairs_dijkstra_path_length(graph)))
     links = []
     for a, b in zip(tour, tour[1:] + tour[:1]):
         path = nx.shortest_path(graph, a, b, weight="weight")
-        way = list(map(link_id, path, path[1:]))
+        way = [graph.edges[step]["link"] for step in zip(path, path[1:])]
         delay = sum(network.links_by_id[link].delay for link in way)
         km = lengths.along(way) if lengths else None
         links.append(Link((a, b), km=km, delay=delay))

@@ -14,10 +14,13 @@ from pxt.planning.spare import Proposal, Spare, proposal
 def _shortest(
     spare: Spare, request: Request, limit: float, has_room: Callable[[int], object]
 ) -> Proposal | None:
-    graph = spare.graph
+    graph, conflicts = spare.graph, request.conflicts
+    known: dict[int, list[Move]] = {}
 
     def moves(node: int) -> list[Move]:
-        return [m for m in graph.moves[node] if not m[5] & request.conflicts and has_room(m[3])]
+        if node not in known:
+            known[node] = [m for m in graph.moves[node] if not m[5] & conflicts and has_room(m[3])]
+        return known[node]
 
     estimate = distances(moves, graph.size, request.target, request.source)
     if estimate[request.source] >= limit:
@@ -57,8 +60,8 @@ def first_fit(spare: Spare, request: Request, limit: float) -> Proposal | None:
     )
     if found is None:
         return None
-    links = graph.links(found.nodes)
-    ends = list(map(sharable, found.nodes, links))
+    nodes, links = found.path
+    ends = list(map(sharable, nodes, links))
     new = sum(graph.cost[link] for link, end in zip(links, ends) if not end)
     found = found._replace(ends=ends, cost=new if by_new else found.cost)
     return found if found.cost < limit else None

@@ -114,7 +114,7 @@ class _Batch:
         self._firsts = np.unique(self._kinds, return_index=True)[1]
         self._counts = np.array(problem.counts[part::parts], np.float32)
         self._extra = np.array([problem.extra[k][path] for k, path in workings]) / graph.mean_cost
-        self._ends = np.array([(path[0], path[-1]) for _, path in workings]).T
+        self._ends = np.array([path.ends for _, path in workings]).T
         self._barred = np.ones((len(graph.ends), len(workings)), bool)
         for column, working in enumerate(workings):
             self._barred[usable_links(graph, problem.request(*working)), column] = False

@@ -79,12 +79,12 @@ def _solve(problem: Problem, seconds: float) -> float | None:
             request = problem.request(kind, path)
             balance = [program.add_row(0, 0) for _ in range(graph.size)]
             share = program.add_column(
-                extra, {demand: 1, balance[path[0]]: -1, balance[path[-1]]: 1}
+                extra, {demand: 1, balance[request.source]: -1, balance[request.target]: 1}
             )
             own, km = cliques(graph, path), {share: request.km}
             for link in usable_links(graph, request):
                 for tail, head in graph.ends[link], graph.ends[link][::-1]:
-                    if head != path[0] and tail != path[-1]:
+                    if head != request.source and tail != request.target:
                         flow = program.add_column(0, {balance[tail]: 1, balance[head]: -1})
                         km[flow] = -graph.km[link]
                         for clique in own:

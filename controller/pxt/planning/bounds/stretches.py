@@ -24,20 +24,24 @@ class Stretches:
 
     def __init__(self, graph: Graph, longest: int, most: float) -> None:
         """It stops short of ``longest`` links where there would be more than ``most`` stretches."""
-        paths: list[Path] = list(graph.ends)
+        paths = list(graph.hops)
         self.levels = [slice(0, len(paths))]
         while len(self.levels) < longest:
-            ways = (path[::way] for path in paths[self.levels[-1]] for way in (1, -1))
+            ways = (way for path in paths[self.levels[-1]] for way in (path, path.reversed()))
             longer = [
-                (*p, n) for p in ways for n in graph.link_to[p[-1]] if n not in p and p[0] < n
+                Path((*nodes, head), (*links, link))
+                for nodes, links in ways
+                for link, head in graph.links_at[nodes[-1]].items()
+                if head not in nodes and nodes[0] < head
             ]
             if not longer or len(paths) + len(longer) > most:
                 break
             self.levels.append(slice(len(paths), len(paths) + len(longer)))
             paths += longer
         self.count = len(paths)
-        way_of = {p[::way]: 2 * n + (way < 0) for n, p in enumerate(paths) for way in (1, -1)}
-        self.sides = np.array([(way_of.get(p[:-1], 0), way_of.get(p[:0:-1], 0)) for p in paths])
+        ways = (way for path in paths for way in (path, path.reversed()))
+        way_of = {way: number for number, way in enumerate(ways)}
+        self.sides = np.array([way_of.get(_shortened(way), 0) for way in way_of]).reshape(-1, 2)
         self._prepare_search(graph, way_of)
 
     def _prepare_search(self, graph: Graph, way_of: dict[Path, int]) -> None:
@@ -45,18 +49,19 @@ class Stretches:
 
         A route's first hops have shorter states. A hop is the stretch of its state and its link.
         """
-        nodes = len(self.levels) + 1
-        states = [(node,) for node in range(graph.size)] + [p for p in way_of if len(p) < nodes]
+        kept = len(self.levels) - 1
+        states = [Path((node,), ()) for node in range(graph.size)]
+        states += [path for path in way_of if len(path.links) <= kept]
         number = {state: n for n, state in enumerate(states)}
         # The rows of the hops that lead into each state. The last row stands for none.
         into: dict[int, list[int]] = defaultdict(list)
         for path, way in way_of.items():
-            into[number[path[1 - nodes :]]].append(way)
+            into[number[path.part(max(0, len(path.links) - kept))]].append(way)
         none = len(way_of)
         self._into = _padded([into[state] for state in range(len(states))], none)
-        self._from = np.array([*(number[path[:-1]] for path in way_of), 0])
-        self._rest = np.array([way_of.get(path[1:], none) for path in way_of])
-        self._at = np.array([state[-1] for state in states])
+        self._from = np.array([*(number[_shortened(path)] for path in way_of), 0])
+        self._rest = np.array([way_of.get(path.part(1), none) for path in way_of])
+        self._at = np.array([state.nodes[-1] for state in states])
 
     def cheapest(self, prices: Array, sources: Array, targets: Array) -> tuple[Array, Array]:
         """Bellman-Ford for many searches at once, each with a column of ``prices`` above 0.
@@ -103,6 +108,11 @@ def add_rows(into: Array, rows: Array, values: Array) -> None:
     """``into[rows] += values``, also where a row is named twice."""
     places = np.nonzero(values)
     np.add.at(into, (rows[places[0]], places[1]), values[places])
+
+
+def _shortened(path: Path) -> Path:
+    """Without its last link."""
+    return Path(path.nodes[:-1], path.links[:-1])
 
 
 def _padded(rows: list[list[int]], filler: int) -> Array:

@@ -30,7 +30,6 @@ HOP = 0.01
 
 class Working(NamedTuple):
     path: Path
-    links: list[int]
     request: Request
     extra: float
 
@@ -38,7 +37,7 @@ class Working(NamedTuple):
 class Laid(NamedTuple):
     kind: int
     working: Working
-    nodes: Path
+    protection: Path
     ends: list[ChannelEnd]
 
 
@@ -54,7 +53,7 @@ class Annealer:
         self._slack = (0.1 + 2 * PRICES.joining) * self._unit
         self._workings = [
             {
-                path: Working(path, graph.links(path), problem.request(kind, path), extra)
+                path: Working(path, problem.request(kind, path), extra)
                 for path, extra in paths.items()
             }
             for kind, paths in enumerate(problem.extra)
@@ -65,16 +64,16 @@ class Annealer:
         self._laid: list[Laid] = []
         known: dict[int, ChannelEnd] = {}
         numbers = _numbers(problem, layout) if graph.options.continuity else {}
-        for assignment in layout:
+        for kind, path, protection, labels in layout:
             ends = [
                 end and (end if end.node == node else end.far)
-                for end, node in zip(map(known.get, assignment.channels), assignment.nodes)
+                for end, node in zip(map(known.get, labels), protection.nodes)
             ]
-            working = self._workings[assignment.kind][assignment.working]
-            self._laid.append(Laid(assignment.kind, working, assignment.nodes, []))
-            route = Proposal(0, assignment.nodes, ends, numbers.get(assignment.channels[0], 0))
+            working = self._workings[kind][path]
+            self._laid.append(Laid(kind, working, protection, []))
+            route = Proposal(0, protection, ends, numbers.get(labels[0], 0))
             self._lay(len(self._laid) - 1, working, route)
-            known.update(zip(assignment.channels, self._laid[-1].ends))
+            known.update(zip(labels, self._laid[-1].ends))
         self.best, self.best_cost = layout, self._cost()
         self.moves = 0
 
@@ -82,8 +81,8 @@ class Annealer:
         """The present state."""
         labels = {channel: label for label, channel in enumerate(self._users)}
         return tuple(
-            Assignment(kind, working.path, nodes, tuple(labels[end.channel] for end in ends))
-            for kind, working, nodes, ends in self._laid
+            Assignment(kind, working.path, protection, tuple(labels[end.channel] for end in ends))
+            for kind, working, protection, ends in self._laid
         )
 
     def step(self, done: float) -> None:
@@ -110,7 +109,7 @@ class Annealer:
         for span in spans[:done]:
             self._lift(span)
         for span, old in zip(spans, before):
-            self._lay(span, old.working, Proposal(0, old.nodes, old.ends))
+            self._lay(span, old.working, Proposal(0, old.protection, old.ends))
         return False
 
     def _cost(self) -> float:
@@ -132,7 +131,7 @@ class Annealer:
         lightest = min((self._users[end.channel] for end in ends), key=len)
         spans = lightest.copy()
         while random.random() < 0.5:
-            node = random.choice(self._laid[span].nodes)
+            node = random.choice(self._laid[span].protection.nodes)
             near = [p for p in self._spare.ends[node] if not p.peer] or list(self._spare.ends[node])
             spans += [s for s in self._users[random.choice(near).channel] if s not in spans]
         random.shuffle(spans)
@@ -145,7 +144,7 @@ class Annealer:
             workings = self._random.sample(workings, min(len(workings), WORKINGS_TRIED))
         best = None
         for working in workings:
-            if all(free[link] for link in working.links) and (
+            if all(free[link] for link in working.path.links) and (
                 found := find_protection(self._spare, working.request, limit - working.extra)
             ):
                 best, limit = (working, found), found.cost + working.extra
@@ -156,14 +155,14 @@ class Annealer:
         return best is not None
 
     def _lay(self, span: int, working: Working, found: Proposal) -> None:
-        _, nodes, ends, number = found
-        route = self._spare.add(working.request.dependencies, nodes, ends, number)
+        _, protection, ends, number = found
+        route = self._spare.add(working.request.dependencies, protection, ends, number)
         self._extra += working.extra
-        self._laid[span] = Laid(self._laid[span].kind, working, nodes, route)
+        self._laid[span] = Laid(self._laid[span].kind, working, protection, route)
         self._hops += len(route)
         for end in route:
             self._users[end.channel].append(span)
-        for link in working.links:
+        for link in working.path.links:
             self._spare.take(link, 1)
 
     def _lift(self, span: int) -> None:
@@ -174,7 +173,7 @@ class Annealer:
             self._users[end.channel].remove(span)
         for channel in self._spare.remove(working.request.dependencies, route):
             del self._users[channel]
-        for link in working.links:
+        for link in working.path.links:
             self._spare.take(link, -1)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection
 from random import Random
 
-from pxt.model import Channel, LinkId, Plan, scheme_of, trails
+from pxt.model import Channel, LinkId, Plan, link_label, scheme_of, trails
 from pxt.planning.causes import NoRoom
 from pxt.planning.offline.anneal import Annealer
 from pxt.planning.offline.problem import Problem, overflow
@@ -57,7 +57,7 @@ def cheaper_protection(
     if beyond := overflow(result):
         link, number = beyond
         raise NoRoom(
-            f"link {'-'.join(link)} has {plan.network.links_by_id[link].channels} channels, and "
+            f"link {link_label(link)} has {plan.network.links_by_id[link].channels} channels, and "
             f"would need {number} to hold the old and the new protection together"
         )
     return result

@@ -33,12 +33,12 @@ position, and a bit for each of its positions. The sum is enough to know it agai
 
 
 class _Stretch:
-    """A simple path, the working paths it can protect, and its extensions by one node."""
+    """A simple path, the working paths it can protect, and its extensions by one link."""
 
-    __slots__ = ("link_dependencies", "longer", "nodes", "protects", "squares")
+    __slots__ = ("link_dependencies", "longer", "path", "protects", "squares")
 
-    def __init__(self, nodes: Path, link_dependencies: int = 0, squares: int = 0) -> None:
-        self.nodes = nodes
+    def __init__(self, path: Path, link_dependencies: int = 0, squares: int = 0) -> None:
+        self.path = path
         self.link_dependencies = link_dependencies
         self.squares = squares
         self.protects: list[int] = []
@@ -56,8 +56,8 @@ class Packer:
         )
         self._between: dict[tuple[int, int], list[int]] = defaultdict(list)
         for (_, path), n in problem.numbered.items():
-            self._between[path[0], path[-1]].append(n)
-            self._between[path[-1], path[0]].append(n)
+            self._between[path.ends].append(n)
+            self._between[path.ends[::-1]].append(n)
         self._roots: list[_Stretch] = []
         self._stretches = 0
         self._prices: Sequence[float] = ()
@@ -67,7 +67,7 @@ class Packer:
         """Pay a price for each working path, for up to ``wanted[kind]`` of a kind on one walk."""
         self._prices, self._wanted = prices, wanted
         if not self._roots or self._stretches > 200_000:  # a cache, so it may start again
-            self._roots = [_Stretch((node,)) for node in range(self._graph.size)]
+            self._roots = [_Stretch(Path((node,), ())) for node in range(self._graph.size)]
             self._stretches = 0
 
     def pack(self, walk: Walk, hint: Sequence[Candidate]) -> tuple[Sequence[Candidate], float, int]:
@@ -84,22 +84,21 @@ class Packer:
         used = 0
         for candidate in taken:
             used |= candidate[3]
-        links = self._graph.links(walk.nodes + walk.nodes[: walk.closed])
-        cost = sum(self._graph.cost[link] for at, link in enumerate(links) if used >> at & 1)
+        cost = sum(self._graph.cost[link] for at, link in enumerate(walk.links) if used >> at & 1)
         return taken, sum(self._prices[candidate[0]] for candidate in taken) - cost, used
 
     def _candidates(self, walk: Walk) -> list[Candidate]:
         """Every paying candidate on a walk, as plain tuples: this is the hot loop."""
-        count = len(walk.nodes) - (not walk.closed)
-        line = walk.nodes * (1 + walk.closed)
+        count = len(walk.links)
+        line = walk.links * (1 + walk.closed)
         prices = self._prices
         candidates: list[Candidate] = []
         for start in range(count):
-            stretch, hops = self._roots[line[start]], 0
-            for at in range(start, len(line) - 1):
-                if line[at + 1] not in stretch.longer:
-                    self._extend(stretch, line[at + 1])
-                longer = stretch.longer[line[at + 1]]
+            stretch, hops = self._roots[walk.nodes[start]], 0
+            for at in range(start, len(line)):
+                if line[at] not in stretch.longer:
+                    self._extend(stretch, line[at])
+                longer = stretch.longer[line[at]]
                 if longer is None:
                     break
                 stretch = longer
@@ -109,21 +108,20 @@ class Packer:
                         candidates.append((working, stretch.squares, start, hops))
         return candidates
 
-    def _extend(self, stretch: _Stretch, node: int) -> None:
+    def _extend(self, stretch: _Stretch, link: int) -> None:
+        graph, (nodes, links) = self._graph, stretch.path
         self._stretches += 1
-        stretch.longer[node] = None
-        if node not in stretch.nodes:
-            graph = self._graph
-            link = graph.link_to[stretch.nodes[-1]][node]
-            longer = stretch.longer[node] = _Stretch(
-                (*stretch.nodes, node),
+        stretch.longer[link] = None
+        if (node := graph.links_at[nodes[-1]][link]) not in nodes:
+            longer = stretch.longer[link] = _Stretch(
+                Path((*nodes, node), (*links, link)),
                 stretch.link_dependencies | graph.link_dependencies[link],
                 stretch.squares + link * link,
             )
-            km = graph.path_km(longer.nodes)
+            km = graph.path_km(longer.path)
             longer.protects = [
                 n
-                for n in self._between[stretch.nodes[0], node]
+                for n in self._between[nodes[0], node]
                 if not self._requests[n].conflicts & longer.link_dependencies
                 and km <= self._requests[n].km
             ]

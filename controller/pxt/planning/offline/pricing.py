@@ -7,6 +7,7 @@ from math import inf, log
 from random import Random
 from typing import NamedTuple, Protocol
 
+from pxt.planning.graph import Path
 from pxt.planning.offline.packing import LONGEST, Candidate
 from pxt.planning.offline.problem import Assignment, Layout, Problem
 from pxt.planning.offline.walks import Mutator, Walk
@@ -36,8 +37,8 @@ class Packed(NamedTuple):
     def trimmed(self) -> Walk:
         if self.walk.closed or not self.used:
             return self.walk
-        first = (self.used & -self.used).bit_length() - 1
-        return Walk(self.walk.nodes[first : self.used.bit_length() + 1], False)
+        first, last = (self.used & -self.used).bit_length() - 1, self.used.bit_length()
+        return Walk(self.walk.nodes[first : last + 1], self.walk.links[first:last], False)
 
 
 class Pricer:
@@ -63,10 +64,10 @@ class Pricer:
         """Search near a trail. Returns nothing unless the best one found makes a profit."""
         if len(walk.nodes) > LONGEST:
             return ()
-        numbered, links = self._problem.numbered, self._graph.links
+        numbered = self._problem.numbered
         hint = [
-            (numbered[kind, working], sum(link * link for link in links(nodes)), 0, 0)
-            for kind, working, nodes, _ in trail
+            (numbered[kind, working], sum(link * link for link in protection.links), 0, 0)
+            for kind, working, protection, _ in trail
         ]
         best = now = self._pack(walk, hint)
         slack = TEMPERATURE * self._graph.mean_cost
@@ -86,15 +87,13 @@ class Pricer:
         number, _, start, hops = map(int, candidate)
         kind, working = self._workings[number]
         places = [(start + hop) % len(walk.nodes) for hop in range(bin(hops).count("1") + 1)]
-        route = tuple(walk.nodes[at] for at in places)
-        way = 1 if route[0] == working[0] else -1
-        return Assignment(kind, working, route[::way], tuple(places[:-1][::way]))
+        nodes = tuple(walk.nodes[at] for at in places)
+        route = Path(nodes, tuple(walk.links[at] for at in places[:-1]))
+        return Assignment.facing(working.nodes[0], kind, working, route, places[:-1])
 
     def _pack(self, walk: Walk, hint: Sequence[Candidate]) -> Packed:
-        if self._graph.options.continuity:
-            # A trail then has one number, and a link has only one channel with that.
-            links = self._graph.links(walk.nodes + walk.nodes[: walk.closed])
-            if len(set(links)) < len(links):
-                return Packed(walk, [], -inf, 0)
+        # Under continuity a trail has one number, and a link has only one channel with that.
+        if self._graph.options.continuity and len(set(walk.links)) < len(walk.links):
+            return Packed(walk, [], -inf, 0)
         candidates, profit, used = self._packer.pack(walk, hint)
         return Packed(walk, candidates, profit if used else -inf, used)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import count, islice
 from math import inf
 from typing import NamedTuple
 
-from pxt.model import Channel, LinkId, Plan, Route, Span
+from pxt.model import Channel, LinkId, Plan, Span
 from pxt.model.limits import ROUNDING_KM, allowance_km
 from pxt.planning.fastest import NONE_CLOSED, Fastest
 from pxt.planning.graph import Graph, Path, Request
@@ -27,8 +27,17 @@ class Assignment(NamedTuple):
 
     kind: int
     working: Path
-    nodes: Path
+    protection: Path
     channels: tuple[int, ...]
+
+    @classmethod
+    def facing(
+        cls, source: int, kind: int, working: Path, protection: Path, channels: Sequence[int]
+    ) -> Assignment:
+        """With both routes turned to start at ``source``, which is one of their ends."""
+        if protection.nodes[0] != source:
+            protection, channels = protection.reversed(), channels[::-1]
+        return cls(kind, working.starting_at(source), protection, tuple(channels))
 
 
 Layout = tuple[Assignment, ...]
@@ -78,14 +87,13 @@ class Problem:
                 if protection is None or (demand.id, position) in fixed:
                     staying.update(route.hops, protection.hops if protection else ())
                     continue
-                working = graph.path(route.nodes)
-                way = 1 if working[0] < working[-1] else -1
-                working = working[::way]
-                nodes = graph.path(protection.nodes)
+                working, spare = graph.path(route), graph.path(protection)
+                source = min(working.ends)
+                working = working.starting_at(source)
                 # A span that misses its limit may get no slower.
                 allowance = allowance_km(demand.max_restoration, plan.options)
                 if demand.note:
-                    km = graph.path_km(working) + graph.path_km(nodes)
+                    km = graph.path_km(working) + graph.path_km(spare)
                     allowance = max(allowance, km + ROUNDING_KM)
                 paths = choices.beside(working, allowance) if movable else (working,)
                 kind = kinds.setdefault((paths, allowance), len(kinds))
@@ -96,7 +104,7 @@ class Problem:
                     self._slots.append([])
                 self._slots[kind].append((index, position))
                 channels = tuple(labels.setdefault(hop, len(labels)) for hop in protection.hops)
-                assignments.append(Assignment(kind, working, nodes[::way], channels[::way]))
+                assignments.append(Assignment.facing(source, kind, working, spare, channels))
         self.truncated = choices.truncated
         self.start: Layout = tuple(assignments)
         listed = ((kind, path) for kind, paths in enumerate(self.workings) for path in paths)
@@ -112,7 +120,7 @@ class Problem:
         """The link that each channel label lies on."""
         found: dict[int, int] = {}
         for assignment in layout:
-            found.update(zip(assignment.channels, self.graph.links(assignment.nodes)))
+            found.update(zip(assignment.channels, assignment.protection.links))
         return found
 
     def cost(self, layout: Layout) -> float:
@@ -131,7 +139,7 @@ class Problem:
         """Channels taken on each link, working and spare."""
         used = Counter(self.spare_links(layout).values())
         for assignment in layout:
-            used.update(self.graph.links(assignment.working))
+            used.update(assignment.working.links)
         return used
 
     def to_plan(self, layout: Layout, reserved: Iterable[Channel] = ()) -> Plan:
@@ -148,7 +156,7 @@ class Problem:
                 assignment = placed.get((index, position))
                 if assignment is None:
                     taken.update(route.hops, protection.hops if protection else ())
-                elif assignment.working == graph.path(route.nodes):
+                elif assignment.working == graph.path(route):
                     taken.update(route.hops)
         last: dict[LinkId, int] = defaultdict(int)
 
@@ -158,9 +166,6 @@ class Problem:
             while (link, last[link]) in taken:
                 last[link] += 1
             return last[link]
-
-        def named(nodes: Path, channels: Iterable[int]) -> Route:
-            return Route(tuple(graph.names[node] for node in nodes), tuple(channels))
 
         def take_along(links: Collection[int]) -> list[int]:
             if not graph.options.continuity:
@@ -176,9 +181,10 @@ class Problem:
             numbers.update(zip(links, take_along(links.values())))
         for (index, position), assignment in placed.items():
             route = spans[index][position].working
-            if assignment.working != graph.path(route.nodes):
-                route = named(assignment.working, take_along(graph.links(assignment.working)))
-            protection = named(assignment.nodes, (numbers[label] for label in assignment.channels))
+            if assignment.working != graph.path(route):
+                route = graph.route(assignment.working, take_along(assignment.working.links))
+            channels = (numbers[label] for label in assignment.channels)
+            protection = graph.route(assignment.protection, channels)
             spans[index][position] = Span(route, protection)
         routed = (
             replace(demand, detours=tuple(span.protection for span in new))
@@ -198,14 +204,14 @@ class Problem:
         for slots, assignments in zip(self._slots, offered):
             moving = []
             for slot in slots:
-                path = self.graph.path(self.plan.demands[slot[0]].spans[slot[1]].working.nodes)
-                if same := assignments.get(min(path, path[::-1])):
-                    yield slot, _facing(same.pop(), path[0])
+                path = self.graph.path(self.plan.demands[slot[0]].spans[slot[1]].working)
+                if same := assignments.get(path.starting_at(min(path.ends))):
+                    yield slot, Assignment.facing(path.nodes[0], *same.pop())
                 else:
-                    moving.append((slot, path[0]))
+                    moving.append((slot, path.nodes[0]))
             rest = [assignment for group in assignments.values() for assignment in group]
             for (slot, source), assignment in zip(moving, rest):
-                yield slot, _facing(assignment, source)
+                yield slot, Assignment.facing(source, *assignment)
 
 
 class _Choices:
@@ -218,7 +224,7 @@ class _Choices:
         self._known: dict[tuple[int, int, float], tuple[Path, ...]] = {}
 
     def beside(self, working: Path, allowance: float) -> tuple[Path, ...]:
-        key = working[0], working[-1], allowance
+        key = *working.ends, allowance
         if key not in self._known:
             self._known[key] = self._between(*key)
         paths = self._known[key]
@@ -242,7 +248,7 @@ class _Choices:
             return graph.path_km(path) <= graph.reach and self._fastest.allows(path, (), allowance)
 
         allowed = list(filter(is_allowed, shortest))
-        hops = len(shortest[0]) - 1 + graph.options.slack if allowed else inf
+        hops = len(shortest[0].links) + graph.options.slack if allowed else inf
         if graph.options.slack or not allowed:
             most = min(graph.reach, allowance - graph.km_to(target)[source])
             near = islice(self._paths.within(source, target, NONE_CLOSED, hops, most), 100)
@@ -250,8 +256,8 @@ class _Choices:
                 islice((p for p in near if p not in shortest and is_allowed(p)), WORKING_PATHS)
             )
             # Where no shortest path will do, the next shortest stand in for them.
-            most_nodes = len((allowed or longer or shortest)[0]) + graph.options.slack
-            allowed += [path for path in longer if len(path) <= most_nodes]
+            most_hops = len((allowed or longer or shortest)[0].links) + graph.options.slack
+            allowed += [path for path in longer if len(path.links) <= most_hops]
         return tuple(allowed)
 
 
@@ -261,14 +267,6 @@ def overflow(plan: Plan) -> tuple[LinkId, int] | None:
     links = plan.network.links_by_id
     beyond = [hop for route in routes for hop in route.hops if hop[1] > links[hop[0]].channels]
     return min(beyond, key=lambda hop: (-hop[1], hop[0]), default=None)
-
-
-def _facing(assignment: Assignment, source: int) -> Assignment:
-    if assignment.working[0] == source:
-        return assignment
-    return Assignment(
-        assignment.kind, assignment.working[::-1], assignment.nodes[::-1], assignment.channels[::-1]
-    )
 
 
 def split(layout: Layout) -> list[Layout]:

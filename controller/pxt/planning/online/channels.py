@@ -24,43 +24,44 @@ class Channels:
         self._ends: dict[tuple[int, int], ChannelEnd] = {}  # by link and channel number
 
     def new_working(self, path: Path) -> Route:
-        links = self._graph.links(path)
+        links = path.links
         for link in links:
             self._count_working(link, 1)
         if self._graph.options.continuity:
             (number,) = self.spare.common_numbers(links, 1)
             for link in links:
                 self._taken[link] |= 1 << number
-            return self._route(path, [number] * len(links))
-        return self._route(path, map(self._take_lowest, links))
+            return self._graph.route(path, [number] * len(links))
+        return self._graph.route(path, map(self._take_lowest, links))
 
     def new_protection(self, span: Path, found: Proposal) -> Route:
         dependencies = self._graph.request(span).dependencies
-        ends = self.spare.add(dependencies, found.nodes, found.ends, found.number)
+        ends = self.spare.add(dependencies, found.path, found.ends, found.number)
         for end, shared in zip(ends, found.ends):
             if not shared:
                 channel = end.channel
                 channel.number = channel.number or self._take_lowest(channel.link)
                 self._ends[channel.link, channel.number] = end
-        return self._route(found.nodes, [end.channel.number for end in ends])
+        return self._graph.route(found.path, [end.channel.number for end in ends])
 
     def hold_working(self, route: Route, change: int = 1) -> None:
         """Take exactly a route's channels, which must be free. A ``change`` of -1 frees them."""
-        for link, number in self._hops(route):
+        for link, number in zip(self._graph.path(route).links, route.channels):
             self._taken[link] ^= 1 << number
             self._count_working(link, change)
 
     def hold_protection(self, working: Route, protection: Route) -> None:
         """Take exactly a route's channels, which must be free or fit to share."""
-        nodes = self._graph.path(protection.nodes)
-        ends = self.spare.add(self._dependencies(working), nodes, self._ends_of(protection))
+        path = self._graph.path(protection)
+        shared = self._ends_of(path, protection.channels)
+        ends = self.spare.add(self._dependencies(working), path, shared)
         for end, number in zip(ends, protection.channels):
             end.channel.number = number
             self._taken[end.channel.link] |= 1 << number
             self._ends[end.channel.link, number] = end
 
     def free_protection(self, working: Route, protection: Route) -> None:
-        ends = [end for end in self._ends_of(protection) if end]
+        ends = list(filter(None, self._ends_of(self._graph.path(protection), protection.channels)))
         for channel in self.spare.remove(self._dependencies(working), ends):
             del self._ends[channel.link, channel.number]
 
@@ -76,19 +77,10 @@ class Channels:
         self._taken[link] = taken | (taken + 1)
         return lowest_free(taken)
 
-    def _route(self, nodes: Path, channels: Iterable[int]) -> Route:
-        return Route(tuple(map(self._graph.names.__getitem__, nodes)), tuple(channels))
-
-    def _hops(self, route: Route) -> list[tuple[int, int]]:
-        return list(zip(self._graph.links(self._graph.path(route.nodes)), route.channels))
-
-    def _ends_of(self, route: Route) -> list[ChannelEnd | None]:
+    def _ends_of(self, path: Path, numbers: Iterable[int]) -> list[ChannelEnd | None]:
         """The end that each hop of a protection route leaves by, where its channel is spare."""
-        found = map(self._ends.get, self._hops(route))
-        return [
-            end and (end if end.node == node else end.far)
-            for end, node in zip(found, self._graph.path(route.nodes))
-        ]
+        found = zip(map(self._ends.get, zip(path.links, numbers)), path.nodes)
+        return [end and (end if end.node == node else end.far) for end, node in found]
 
     def _dependencies(self, working: Route) -> int:
-        return self._graph.request(self._graph.path(working.nodes)).dependencies
+        return self._graph.request(self._graph.path(working)).dependencies

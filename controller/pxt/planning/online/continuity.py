@@ -23,7 +23,7 @@ def on_one_number(
     channels. All are searched if no number is free along the whole of that route.
     """
     fresh = on_new_channels(spare, request, inf)
-    free = spare.common_numbers(spare.graph.links(fresh.nodes), 1) if fresh else []
+    free = spare.common_numbers(fresh.path.links, 1) if fresh else []
     best = None
     for number in sorted({*shared, *free}) if free else spare.numbers():
         if found := search(request._replace(number=number), limit):

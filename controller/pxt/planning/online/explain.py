@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pxt.model import Channel, Plan, PxtError, Route, RoutedDemand, Span, scheme_of
+from pxt.model import Channel, Plan, PxtError, Route, RoutedDemand, Span, link_label, scheme_of
 from pxt.model.errors import suggestion
 from pxt.planning.graph import Graph, Request
 from pxt.planning.online.channels import Channels
@@ -87,14 +87,13 @@ class _Replay:
         for link in piece.links:
             if graph.link_dependencies[graph.link_number[link]] & conflicts:
                 how = "is on" if link in working.links else "shares a risk with"
-                yield f"link {'-'.join(link)} {how} the working route"
+                yield f"link {link_label(link)} {how} the working route"
         for other, route in (user for hop in piece.hops for user in self._users[hop]):
             if self._request(route).dependencies & conflicts:
                 yield f"protects {other}, whose working route is not disjoint from this one"
 
     def _request(self, working: Route) -> Request:
-        return self._graph.request(self._graph.path(working.nodes))
+        return self._graph.request(self._graph.path(working))
 
     def _route(self, piece: Piece) -> Route:
-        names = tuple(self._graph.names[node] for node in piece.nodes)
-        return Route(names, tuple(end.channel.number for end in piece.ends))
+        return self._graph.route(piece.path(), (end.channel.number for end in piece.ends))

@@ -25,9 +25,12 @@ from pxt.planning.working import ShortestPaths
 class Piece(NamedTuple):
     """A trail or a stretch of one: its nodes, and the end that each of its channels leaves by."""
 
-    nodes: Path
+    nodes: tuple[int, ...]
     ends: list[ChannelEnd]
     closed: bool = False
+
+    def path(self) -> Path:
+        return Path(self.nodes, tuple([end.channel.link for end in self.ends]))
 
 
 Discard = Callable[[Piece, str], object]
@@ -71,15 +74,15 @@ def protection_route(spare: Spare, request: Request, shortcuts: list[Piece]) -> 
     graph_h = auxiliary_graph(spare, request, shortcuts)
     clashes = {} if spare.graph.options.revisit else rivals(graph_h)
     arcs = {
-        name: Arc(edge.nodes[0], edge.nodes[-1], edge.cost, clashes.get(name, ()))
-        for name, edge in enumerate(graph_h)
+        name: Arc(nodes[0], nodes[-1], cost, clashes.get(name, ()))
+        for name, (nodes, _, _, cost) in enumerate(graph_h)
     }
     found = constrained_dijkstra(arcs, request.source, request.target, budget=dijkstra.BUDGET)
     if not found:
         return None
     cost, names = found[request.target]
     best = _joined(request, cost, [graph_h[name] for name in names])
-    if spare.graph.path_km(best.nodes) > request.km:
+    if spare.graph.path_km(best.path) > request.km:
         return _within_reach(spare.graph, request, graph_h)
     return best
 
@@ -89,7 +92,7 @@ def _within_reach(graph: Graph, request: Request, graph_h: list[Edge]) -> Propos
     moves: list[list[Move]] = [[] for _ in range(graph.size)]
     for edge in graph_h:
         claims = 0 if graph.options.revisit else sum(1 << node for node in edge.nodes[1:])
-        km = graph.path_km(edge.nodes)
+        km = graph.path_km(Path(edge.nodes, edge.links))
         moves[edge.nodes[0]].append((edge.nodes[-1], edge.cost, claims, edge, km, 0))
     estimate = distances(moves.__getitem__, graph.size, request.target)
     reach = graph.reach_of(request)
@@ -104,7 +107,8 @@ def _within_reach(graph: Graph, request: Request, graph_h: list[Edge]) -> Propos
 
 def _joined(request: Request, cost: float, edges: list[Edge]) -> Proposal:
     nodes = (request.source, *(node for edge in edges for node in edge.nodes[1:]))
-    return Proposal(cost, nodes, [end for edge in edges for end in edge.ends], request.number)
+    path = Path(nodes, tuple(link for edge in edges for link in edge.links))
+    return Proposal(cost, path, [end for edge in edges for end in edge.ends], request.number)
 
 
 def shortcut_paths(
@@ -177,7 +181,8 @@ def step_g_drop_prohibited(pieces: list[Piece], request: Request, discard: Disca
 class Edge(NamedTuple):
     """One direction of an edge of H. An unused edge has None for its channel, which is new."""
 
-    nodes: Path
+    nodes: tuple[int, ...]
+    links: tuple[int, ...]
     ends: list[Optional[ChannelEnd]]
     cost: float
 
@@ -185,17 +190,19 @@ class Edge(NamedTuple):
 def auxiliary_graph(spare: Spare, request: Request, shortcuts: list[Piece]) -> list[Edge]:
     """The graph H: an unused edge for each link that may get a new channel, and the shortcuts."""
     graph, edges = spare.graph, []
-    for link, (a, b) in enumerate(graph.ends):
+    for link, (nodes, links) in enumerate(graph.hops):
         if (
             spare.has_room(link, request.number)
             and not graph.link_dependencies[link] & request.conflicts
         ):
-            edges += [Edge(nodes, [None], graph.cost[link]) for nodes in ((a, b), (b, a))]
-    for nodes, ends, _ in shortcuts:
-        if request.number in (0, ends[0].channel.number):
+            cost = graph.cost[link]
+            edges += [Edge(nodes, links, [None], cost), Edge(nodes[::-1], links, [None], cost)]
+    for piece in shortcuts:
+        if request.number in (0, piece.ends[0].channel.number):
+            nodes, links = piece.path()
             edges += [
-                Edge(nodes, [*ends], 0),
-                Edge(nodes[::-1], [e.far for e in reversed(ends)], 0),
+                Edge(nodes, links, [*piece.ends], 0),
+                Edge(nodes[::-1], links[::-1], [end.far for end in reversed(piece.ends)], 0),
             ]
     return edges
 
@@ -212,6 +219,7 @@ def rivals(graph_h: list[Edge]) -> dict[int, set[int]]:
     return {
         name: {other for node in edge.nodes[1:-1] for other in touching[node]} - {name}
         for name, edge in enumerate(graph_h)
+        if len(edge.nodes) > 2
     }
 
 

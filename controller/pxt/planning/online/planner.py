@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Set
+from collections.abc import Collection, Container, Iterable
 from dataclasses import replace
 from math import inf
 
@@ -14,27 +14,18 @@ from pxt.model import (
     Options,
     Plan,
     PxtError,
-    Route,
     RoutedDemand,
 )
 from pxt.model.checker import check_plan
 from pxt.model.distance import require_lengths
 from pxt.model.errors import suggestion
-from pxt.model.limits import allowance_km
 from pxt.planning.causes import NoRoom
-from pxt.planning.dijkstra import BudgetExceeded
 from pxt.planning.graph import Graph
-from pxt.planning.online.channels import Channels
-from pxt.planning.online.paper import PaperRouter
-from pxt.planning.online.router import NO_SPARE, Choice, Router
-from pxt.planning.spare import Proposal
+from pxt.planning.online.allocator import Allocator
+from pxt.planning.online.claims import Claims, client_of
+from pxt.planning.online.router import NO_SPARE
 
 DEFAULTS = Options()
-
-GAVE_UP = (
-    "the search for a protection route ran out of its budget of partial paths; "
-    "the default algorithm has no such limit"
-)
 
 
 class Planner:
@@ -50,10 +41,8 @@ class Planner:
         self.network = network
         self.options = options
         self._graph = Graph(network, options)
-        self._channels = Channels(self._graph)
-        as_published = options.algorithm == "paper" and self._graph.scheme.grows_trails
-        router = PaperRouter if as_published else Router
-        self._router = router(self._graph, self._channels.spare, self._channels.load)
+        self._allocator = Allocator(self._graph)
+        self._claims = Claims()
         self._demands: dict[str, RoutedDemand] = {}
         self._bundles: dict[str, dict[str, None]] = {}
         self._clients: dict[object, str] = {}  # the demand of each VLAN and pair of host nodes
@@ -78,21 +67,24 @@ class Planner:
         """
         ids = self._new_ids(demand)
         barred = self._graph.link_set(avoid)
-        choice = self._choose(demand, len(ids), barred, insist=True)
-        workings = [self._channels.new_working(choice.working) for _ in ids]
+        workings, ready = self._allocator.new_workings(demand, len(ids), barred, insist=True)
         lanes = []
         for lane, (name, working) in enumerate(zip(ids, workings)):
-            bare = RoutedDemand(
+            spares = self._allocator.new_spares(working, demand.max_restoration, barred, ready)
+            routed = RoutedDemand(
                 name,
                 demand.ends,
                 working,
+                spares.protection,
+                spares.detours,
+                cause=spares.cause,
                 priority=demand.priority,
                 bundle=demand.id if len(ids) > 1 else None,
                 vlan=None if demand.vlan is None else demand.vlan + lane,
                 hosts=demand.hosts,
                 max_restoration=demand.max_restoration,
             )
-            lanes.append(self._protect(bare, barred, choice.protection))
+            lanes.append(self._allocator.noted(routed))
             self._record(lanes[-1])
         # Ties can fall otherwise than in the router's trial, and on full links that may matter.
         if any(lane.cause == NO_SPARE for lane in lanes):
@@ -108,9 +100,9 @@ class Planner:
         """
         lanes = tuple(self._held(name) for name in self._bundles.get(id, [id]))
         for lane in lanes:
-            self._vacate(lane)
+            self._allocator.vacate(lane)
+            self._forget(lane)
             del self._demands[lane.id]
-            self._clients.pop(_client(lane), None)
             if lane.bundle is not None:
                 del self._bundles[lane.bundle][lane.id]
                 if not self._bundles[lane.bundle]:
@@ -124,7 +116,7 @@ class Planner:
             PxtError: beside those already held, they would not make a valid plan.
         """
         lanes = list(routed)
-        self._require_valid(lanes, self._demands.values())
+        self._require_valid(lanes)
         self._occupy(lanes)
 
     def replace(self, routed: Iterable[RoutedDemand]) -> None:
@@ -135,10 +127,10 @@ class Planner:
         """
         new = {lane.id: lane for lane in routed}
         old = [self._held(name) for name in new]
-        self._require_valid(new.values(), (d for d in self._demands.values() if d.id not in new))
+        self._require_valid(new.values(), leaving=new)
         for lane in old:
-            self._vacate(lane)
-            self._clients.pop(_client(lane), None)
+            self._allocator.vacate(lane)
+            self._forget(lane)
         self._occupy(new.values())
 
     def replan(self, id: str, *, avoid: Iterable[LinkId], keep_working: bool) -> RoutedDemand:
@@ -151,30 +143,21 @@ class Planner:
         """
         old = self._held(id)
         barred = self._graph.link_set(avoid)
-        working, proposal = old.working, None
-        if not keep_working:
-            choice = self._choose(old, 1, barred, insist=False)
-            working, proposal = self._channels.new_working(choice.working), choice.protection
-        bare = replace(old, working=working, protection=None, detours=(), cause=None)
-        self._demands[id] = self._protect(bare, barred, proposal)
-        self._vacate(old, working=not keep_working)
-        return self._demands[id]
+        (new,) = self._allocator.route_again([old], barred, keep_working=keep_working)
+        self._allocator.vacate(old, keep_working=keep_working)
+        self._forget(old)
+        self._record(new)
+        return new
 
     def protect(self, id: str, *, avoid: Iterable[LinkId] = frozenset()) -> RoutedDemand:
         """Give one channel of a demand what protection it lacks and can have. Its routes stay."""
         old = self._held(id)
         if not old.protected and not self._graph.scheme.whole_cycles:
-            new = self._protect(old, self._graph.link_set(avoid), None)
+            new = self._allocator.protect(old, self._graph.link_set(avoid))
             if new.spans != old.spans:
-                self._demands[id] = new
+                self._forget(old)
+                self._record(new)
         return self._demands[id]
-
-    def _choose(
-        self, demand: Demand | RoutedDemand, width: int, avoid: frozenset[int], *, insist: bool
-    ) -> Choice:
-        source, target = self._graph.path(demand.ends)
-        allowance = allowance_km(demand.max_restoration, self.options)
-        return self._router.choose(source, target, width, avoid, allowance, insist=insist)
 
     def _held(self, id: str) -> RoutedDemand:
         if id not in self._demands:
@@ -183,10 +166,16 @@ class Planner:
 
     def _record(self, lane: RoutedDemand) -> None:
         self._demands[lane.id] = lane
-        if client := _client(lane):
+        self._claims.add(lane)
+        if client := client_of(lane):
             self._clients[client] = lane.id
         if lane.bundle is not None:
             self._bundles.setdefault(lane.bundle, {})[lane.id] = None
+
+    def _forget(self, lane: RoutedDemand) -> None:
+        """A lane's id keeps its place in the order, for another version of the lane to take."""
+        self._claims.remove(lane)
+        self._clients.pop(client_of(lane), None)
 
     def _new_ids(self, demand: Demand) -> list[str]:
         """Check a demand, and name its channels."""
@@ -220,65 +209,21 @@ class Planner:
                 raise PxtError(f'VLAN {vlan} belongs to demand "{self._clients[vlan]}"')
         if demand.hosts and (demand.vlan is not None or len(ids) > 1):
             raise PxtError(f'Demand "{demand.id}" is for hosts, so it has one channel and no VLAN.')
-        if demand.hosts and (other := self._clients.get(_client(demand))):
+        if demand.hosts and (other := self._clients.get(client_of(demand))):
             raise PxtError(f'Demand "{other}" already joins the hosts of these nodes.')
         return ids
 
-    def _protect(
-        self, bare: RoutedDemand, avoid: frozenset[int], ready: Proposal | None
-    ) -> RoutedDemand:
-        """Protect each span that is not. ``ready`` saves searching again for a route just found."""
-        if not self._graph.scheme.reserves:
-            return bare
-        spans = self._graph.spans(self._graph.path(bare.working.nodes))
-        routes: list[Route | None] = list(bare.detours or [None] * len(spans))
-        causes, allowance = [], allowance_km(bare.max_restoration, self.options)
-        for i, span in enumerate(spans):
-            if routes[i]:
-                continue
-            try:
-                if found := ready or self._router.protect(span, avoid, allowance):
-                    routes[i] = self._channels.new_protection(span, found)
-                else:
-                    causes.append(self._router.cause(span, avoid))
-            except BudgetExceeded:
-                causes.append(GAVE_UP)
-        cause = NO_SPARE if NO_SPARE in causes else causes[-1] if causes else None
-        if self.options.scope == "link":
-            return self._router.fastest.noted(replace(bare, detours=tuple(routes), cause=cause))
-        return self._router.fastest.noted(replace(bare, protection=routes[0], cause=cause))
-
-    def _vacate(self, lane: RoutedDemand, *, working: bool = True) -> None:
-        for span in lane.spans:
-            if span.protection:
-                self._channels.free_protection(span.working, span.protection)
-        if working:
-            self._channels.hold_working(lane.working, -1)
-
     def _occupy(self, lanes: Iterable[RoutedDemand]) -> None:
         for lane in lanes:
-            self._channels.hold_working(lane.working)
-            for working, protection in lane.spans:
-                if protection:
-                    self._channels.hold_protection(working, protection)
+            self._allocator.occupy(lane)
             self._record(lane)
 
-    def _require_valid(self, new: Collection[RoutedDemand], held: Iterable[RoutedDemand]) -> None:
-        """Have the checker judge demands, beside those held that have anything in common."""
-        claimed = {claim for lane in new for claim in _claims(lane)}
-        near = (lane for lane in held if not claimed.isdisjoint(_claims(lane)))
+    def _require_valid(self, new: Collection[RoutedDemand], leaving: Container[str] = ()) -> None:
+        """Have the checker judge demands, beside those that stay and have anything in common."""
+        if not new:
+            return
+        near = (lane for lane in self._claims.near(new) if lane.id not in leaving)
         # A demand may lack protection without saying why, as under the scheme that it came from.
         lanes = tuple(replace(lane, cause=lane.cause or "unknown") for lane in (*near, *new))
-        if new and (violations := check_plan(Plan(self.network, lanes, options=self.options))):
+        if violations := check_plan(Plan(self.network, lanes, options=self.options)):
             raise PxtError(f"These routes cannot be kept: {violations[0]}.")
-
-
-def _client(demand: Demand | RoutedDemand) -> object:
-    return frozenset(demand.ends) if demand.hosts else demand.vlan
-
-
-def _claims(lane: RoutedDemand) -> Set[object]:
-    """The names, VLAN and channels that a demand takes."""
-    routes = lane.working, lane.protection, *lane.detours
-    hops = (hop for route in routes if route for hop in route.hops)
-    return {lane.id, lane.bundle, _client(lane), lane.identity, *hops} - {None}

@@ -149,21 +149,17 @@ class Router:
 
     def _crowding(self, path: Path) -> int:
         links, nodes = self._load or Load.none(self._graph)
-        return sum(links[n] ** 2 for n in self._graph.links(path)) + sum(
-            nodes[n] ** 2 for n in path
-        )
+        return sum(links[n] ** 2 for n in path.links) + sum(nodes[n] ** 2 for n in path.nodes)
 
     def _can_work(self, path: Path, width: int) -> bool:
         graph = self._graph
         if graph.reach < inf and graph.path_km(path) > graph.reach:
             return False
-        return not graph.options.continuity or bool(
-            self._spare.common_numbers(graph.links(path), width)
-        )
+        return not graph.options.continuity or bool(self._spare.common_numbers(path.links, width))
 
     def _with_slack(self, shortest: Choice, terms: _Terms) -> Choice:
         graph = self._graph
-        length, hops = graph.length(shortest.working), len(shortest.working) - 1
+        length, hops = graph.length(shortest.working), len(shortest.working.links)
         paths = self._paths.within(
             terms.source, terms.target, terms.closed, hops + graph.options.slack, graph.reach
         )
@@ -226,7 +222,7 @@ class Router:
 
     def _protectable(self, working: Path, avoid: frozenset[int]) -> bool:
         """Whether this or another working path would have a partner if every channel were free."""
-        graph, source, target = self._graph, working[0], working[-1]
+        graph, (source, target) = self._graph, working.ends
         if any(self._has_partner(span, avoid) for span in graph.spans(working)):
             return True
         return any(
@@ -265,7 +261,7 @@ class Router:
             found = self.search(graph.request(path, avoid, allowance), limit)
             return Choice(path, found.cost, found) if found else None
 
-        spans, links = graph.spans(path) * width, graph.links(path)
+        spans, links = graph.spans(path) * width, path.links
         numbers = spare.common_numbers(links, width) if graph.options.continuity else ()
         working = sum(1 << number for number in numbers)
         for link in links:
@@ -277,7 +273,7 @@ class Router:
             for span in spans:
                 request = graph.request(span, avoid, allowance)
                 if found := self.search(request, limit - cost):
-                    route = spare.add(request.dependencies, found.nodes, found.ends, found.number)
+                    route = spare.add(request.dependencies, found.path, found.ends, found.number)
                     laid.append((request.dependencies, route))
                     cost += found.cost
                 elif graph.options.scope == "path" or self._has_partner(span, avoid):

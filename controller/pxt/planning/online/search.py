@@ -77,16 +77,15 @@ class _Trails:
         """The quick search knows nothing of km, channel numbers or revisits, and can fail."""
         spare = self._spare
         if self._quick:
-            first_moves = {
-                node: [*spare.exits[node].values(), *[move for _, move in tails]]
-                for node, tails in self._tails.items()
-            }
+            conflicts, first_moves = request.conflicts, {}
+            for node, tails in self._tails.items():
+                # Many demands between the same nodes leave many whole trails here, all barred.
+                allowed = [move for move in spare.exits[node].values() if not move[5] & conflicts]
+                first_moves[node] = allowed + [move for _, move in tails]
             first_moves[request.source] += self._through
-            if met := from_both_ends(
-                spare.exits, first_moves, request.conflicts, limit, spare.least_exit
-            ):
+            if met := from_both_ends(spare.exits, first_moves, conflicts, limit, spare.least_exit):
                 found = proposal(request, *met)
-                if request.km == inf or spare.graph.path_km(found.nodes) <= request.km:
+                if request.km == inf or spare.graph.path_km(found.path) <= request.km:
                     return found
             elif limit < inf:
                 return None

@@ -3,51 +3,49 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from functools import partial
 
-from pxt.model import LinkId, RoutedDemand
+from pxt.model import LinkId, Network, Options, RoutedDemand
 from pxt.planning.causes import NoRoom
-from pxt.planning.online.planner import Planner
+from pxt.planning.graph import Graph
+from pxt.planning.online.allocator import Allocator
 
 
-class Trial(Planner):
-    """A planner to throw away. It holds the channels of both the old routes and the new."""
+class Trial:
+    """Holds the channels of both the old routes and the new, and is then thrown away.
 
-    def move(
-        self, lanes: Sequence[RoutedDemand], avoid: Iterable[LinkId], *, keep_working: bool
-    ) -> list[RoutedDemand]:
-        """Route all the channels of one demand again, with what protection can be found.
+    ``routed`` must be the demands of a valid plan.
+    """
 
-        Raises:
-            NoRoom: there is no new working route.
-        """
-        barred = self._graph.link_set(avoid)
-        workings, proposal = [lane.working for lane in lanes], None
-        if not keep_working:
-            choice = self._choose(lanes[0], len(lanes), barred, insist=False)
-            workings = [self._channels.new_working(choice.working) for _ in lanes]
-            proposal = choice.protection
-        bare = (
-            replace(lane, working=working, protection=None, detours=(), cause=None)
-            for lane, working in zip(lanes, workings)
-        )
-        return [self._protect(lane, barred, proposal) for lane in bare]
+    def __init__(self, network: Network, options: Options, routed: Iterable[RoutedDemand]) -> None:
+        self._graph = Graph(network, options)
+        self._allocator = Allocator(self._graph)
+        for lane in routed:
+            self._allocator.occupy(lane)
 
     def best(self, lanes: Sequence[RoutedDemand], avoid: frozenset[LinkId]) -> list[RoutedDemand]:
-        """As ``move``. A working route stays if it may, unless another is better protected."""
-        if not avoid.isdisjoint(lanes[0].working.links):
-            return self.move(lanes, avoid, keep_working=False)
-        kept = self.move(lanes, avoid, keep_working=True)
+        """Route all the channels of one demand again, with what protection can be found.
+
+        A working route stays if it may, unless another is better protected.
+
+        Raises:
+            NoRoom: the working route must move, and there is no other.
+        """
+        barred = self._graph.link_set(avoid)
+        route_again = partial(self._allocator.route_again, lanes, barred)
+        if not barred.isdisjoint(self._graph.path(lanes[0].working).links):
+            return route_again(keep_working=False)
+        kept = route_again(keep_working=True)
         if not self._graph.scheme.reserves or not any(shortfall(kept)):
             return kept
         try:
-            moved = self.move(lanes, avoid, keep_working=False)
+            moved = route_again(keep_working=False)
         except NoRoom:
             return kept
         if shortfall(moved) < shortfall(kept) and all(lane.protected for lane in moved):
             return moved
         for lane in moved:
-            self._vacate(lane)
+            self._allocator.vacate(lane)
         return kept
 
 

@@ -8,12 +8,16 @@ from __future__ import annotations
 
 import contextlib
 import json
+import math
 import time
 from typing import NamedTuple
 
 from pxt.service.errors import Unavailable
-from pxt.service.etcd.gateway import Gateway, Value, get, holds, put
+from pxt.service.etcd.gateway import Gateway, Refused, Value, get, holds, put
 from pxt.switching.roles import is_later, successor
+
+_ALARM_INTERVAL = 1.0
+"""Seconds between checks that etcd would take a write."""
 
 
 class Standing(NamedTuple):
@@ -27,6 +31,7 @@ class Standing(NamedTuple):
     head: bytes | None = None
     """Differs whenever the state does."""
     problem: str | None = None
+    """Why etcd does not serve us. If it only refuses writes, the other fields are up to date."""
 
 
 class Election:
@@ -34,6 +39,8 @@ class Election:
         self._gateway, self._address, self._seconds = gateway, address, lease
         self._keys = tuple(map(gateway.location.key_for, ("leader", "generation", "head")))
         self._lease = 0
+        self._alarm: str | None = None
+        self._alarm_checked = -math.inf
         self.standing = Standing()
 
     def step(self, *, eligible: bool = True, above: int | None = None) -> Standing:
@@ -43,13 +50,15 @@ class Election:
                 self.resign()
             if self._lease:
                 answer = self._gateway.call("lease/keepalive", {"ID": str(self._lease)})
-                self._lease *= int(answer["result"].get("TTL", 0)) > 0
+                if int(answer["result"].get("TTL", 0)) <= 0:  # it has run out
+                    self._lease = 0
             leader, generation = self._look()
             ours = self.standing.generation if self.standing.fence else None
             is_outbid = ours is not None and above is not None and not is_later(ours, above)
             if eligible and (not leader or is_outbid):
                 self._stand(leader, generation, above)
                 self._look()
+            self.standing = self.standing._replace(problem=self._current_alarm())
         except Unavailable as error:
             self.standing = self.standing._replace(problem=str(error))
         return self.standing
@@ -61,6 +70,19 @@ class Election:
         if lease:
             with contextlib.suppress(Unavailable):
                 self._gateway.call("lease/revoke", {"ID": str(lease)})
+
+    def _current_alarm(self) -> str | None:
+        """A full etcd still renews leases and answers reads, so nothing else would show it."""
+        if time.monotonic() >= self._alarm_checked + _ALARM_INTERVAL:
+            try:
+                self._gateway.check_writable(self._keys[0])
+                self._alarm = None
+            except Refused as error:
+                self._alarm = str(error)
+            except Unavailable:
+                pass  # no news. If etcd has gone, the next step says so
+            self._alarm_checked = time.monotonic()
+        return self._alarm
 
     def _look(self) -> tuple[Value | None, Value | None]:
         """Only this says who leads, so it does not matter if another answer was lost."""

@@ -21,16 +21,28 @@ Json = dict[str, Any]
 
 _LOGIN_WAIT = 3.0
 """Seconds. etcd checks a password slowly, on purpose."""
-_PASSING = 1, 2, 4, 13, 14
-"""The gRPC codes with which a member says that it cannot serve just now."""
+_TOKEN_DOUBT = 5.0
+"""Seconds without an answer, after which the login token is a suspect. An etcd that has gone back
+to an earlier state does not refuse a token from its future, but waits for that future to come."""
+_OLDEST = 3, 4, 17
+_UPGRADE = "Use etcd {}.{}.{} or later".format(*_OLDEST)
 _FULL = (
     "etcd is full. Compact and defragment it, disarm its alarm, "
     "and run it with --auto-compaction-retention=1"
 )
 
+# gRPC's status codes. They change less between releases of etcd than its wording does.
+_INVALID, _EXHAUSTED, _UNAUTHENTICATED = 3, 8, 16
+_PASSING = 1, 2, 4, 13, 14
+"""Cancelled, unknown, deadline exceeded, internal, unavailable: the member cannot serve now."""
+
 
 class Refused(Unavailable):
-    """etcd has answered, and another member would say the same."""
+    """etcd has answered, and another member would say the same. ``code`` is gRPC's."""
+
+    def __init__(self, message: str, code: int | None = None) -> None:
+        super().__init__(message)
+        self.code = code
 
 
 class Value(NamedTuple):
@@ -92,6 +104,8 @@ class Gateway:
         )
         self._client.session.trust_env = False  # no proxy, and no other authority than the given
         self._endpoints = deque(location.endpoints)
+        self._answered = time.monotonic()
+        self._shows_status = True
         self.resent = False
         """Whether the last request was sent more than once."""
 
@@ -119,6 +133,24 @@ class Gateway:
         """All of it as of one moment, after every write that has been acknowledged."""
         return self.transact((), requests)[1]
 
+    def check_writable(self, key: bytes) -> None:
+        """Raises ``Refused`` if an alarm, such as that of a full etcd, bars writing to the key.
+
+        Some releases list their alarms only to root. All of them refuse a write then, even in a
+        branch that never runs. That goes to every member's disk, so it is tried only on suspicion.
+        """
+        if self._seems_unwell():
+            self.transact((), (), [put(key, b"")])
+
+    def _seems_unwell(self) -> bool:
+        """The status may be for root alone. The health is for anyone, but 3.4 writes to find it."""
+        if self._shows_status:
+            try:
+                return bool(self.call("maintenance/status", {}).get("errors"))
+            except Refused:
+                self._shows_status = False
+        return self._page(self._endpoints[0], "health").get("health") != "true"
+
     def call(self, path: str, request: Json) -> Json:
         deadline, self.resent = time.monotonic() + self._patience, False
         while True:
@@ -132,6 +164,8 @@ class Gateway:
                 except Unavailable as error:
                     causes[endpoint], self.resent = f"{endpoint}: {error}", True
                     self._endpoints.rotate(-1)
+            if time.monotonic() > self._answered + _TOKEN_DOUBT:
+                self._client.session.headers.pop("Authorization", None)
             if time.monotonic() > deadline:
                 found = "; ".join(causes[endpoint] for endpoint in sorted(causes))
                 raise Unavailable(f"etcd does not answer ({found})")
@@ -142,8 +176,9 @@ class Gateway:
         if not user or "Authorization" in headers:
             try:
                 return self._post(endpoint, path, request, self._timeout)
-            except Unavailable as error:
-                if not user or not re.search("auth token|auth store", str(error)):
+            except Refused as error:
+                # A token from before a change of users or roles counts as an invalid argument.
+                if not user or error.code not in (_UNAUTHENTICATED, _INVALID):
                     raise
         headers.pop("Authorization", None)
         login = {"name": user, "password": self.location.password}
@@ -153,42 +188,79 @@ class Gateway:
 
     def _post(self, endpoint: Address, path: str, request: Json, timeout: float) -> Json:
         self._client.timeout = timeout
-        url = f"http{'s' * self.location.tls}://{endpoint}/v3/{path}"
         try:
-            answer = self._client.post(url, json=request)
+            answer = self._client.post(self._url(endpoint, f"v3/{path}"), json=request)
         except self._failures as error:
-            raise _explained(getattr(error, "detail_text", None) or str(error)) from None
-        if isinstance(answer, dict) and "error" in answer:  # of a stream, as for a lease
-            raise _explained(json.dumps(answer["error"]))
+            detail = getattr(error, "detail_text", None) or str(error)
+            try:
+                answer = json.loads(detail)
+            except ValueError:
+                raise Unavailable(_transport_fault(detail) or self._identify(endpoint)) from None
+        if failure := _failure(answer):
+            raise failure
         if not isinstance(answer, dict) or not answer.keys() & {"header", "result"}:
-            raise Unavailable("what answers is not etcd 3.4 or later")
+            raise Unavailable(self._identify(endpoint))
+        self._answered = time.monotonic()
         return answer
 
+    def _identify(self, endpoint: Address) -> str:
+        """Why something that speaks HTTP does not answer as the gateway would."""
+        version = str(self._page(endpoint, "version").get("etcdserver"))
+        if not (found := re.match(r"(\d+)\.(\d+)\.(\d+)", version)):
+            return "what answers is not etcd's port for clients"
+        if tuple(map(int, found.groups())) < _OLDEST:
+            return f"it is etcd {found[0]}. {_UPGRADE}, with enable-grpc-gateway on"
+        return (
+            f"it is etcd {found[0]} without its JSON gateway. Give its port for clients, "
+            'and put "enable-grpc-gateway: true" in its configuration'
+        )
 
-def _explained(detail: str) -> Unavailable:
-    try:
-        said = json.loads(detail)
-        code, message = said.get("grpc_code") or said["code"], said["message"]
-    except (ValueError, KeyError, AttributeError):
-        return Unavailable(_cause(detail))
-    message = str(message).removeprefix("etcdserver: ")
-    if "space exceeded" in message:
-        return Refused(_FULL)
-    if "user name is empty" in message:
-        return Refused("etcd wants a user. Add ?user=NAME to the address")
-    if code in _PASSING or "too many requests" in message:
+    def _page(self, endpoint: Address, path: str) -> Json:
+        """One of the pages that etcd serves beside the gateway. Empty if it cannot be had."""
+        try:
+            page = self._client.session.get(
+                self._url(endpoint, path), timeout=self._timeout, allow_redirects=False
+            ).json()
+        except self._failures:
+            return {}
+        return page if isinstance(page, dict) else {}
+
+    def _url(self, endpoint: Address, path: str) -> str:
+        return f"http{'s' * self.location.tls}://{endpoint}/{path}"
+
+
+def _failure(answer: Any) -> Unavailable | None:
+    """The error in an answer, if it has one. A stream's, as for a lease, is one level down."""
+    if isinstance(answer, dict) and isinstance(answer.get("error"), dict):
+        answer = answer["error"]
+    if not isinstance(answer, dict) or "message" not in answer:
+        return None
+    code = answer.get("grpc_code", answer.get("code"))
+    if code not in range(1, _UNAUTHENTICATED + 1):
+        return None
+    message = str(answer["message"]).removeprefix("etcdserver: ")
+    # Only the wording tells apart the causes that share a code.
+    if code in _PASSING or (code == _EXHAUSTED and "too many requests" in message):
         return Unavailable(message)
-    return Refused(f"etcd refuses: {message}")
+    if code == _EXHAUSTED and "space exceeded" in message:
+        return Refused(_FULL, code)
+    if code == _EXHAUSTED and f"vs. {4 * 2**20})" in message:
+        return Refused(f"the state is over 4 MiB, which this etcd cannot send. {_UPGRADE}", code)
+    if code == _INVALID and "user name is empty" in message:
+        return Refused("etcd wants a user. Add ?user=NAME to the address", code)
+    return Refused(f"etcd refuses: {message}", code)
 
 
-def _cause(detail: str) -> str:
+def _transport_fault(detail: str) -> str | None:
     """The few words that matter, of the many that the HTTP library has."""
     if "timed out" in detail:
         return "timed out"
     if found := re.search(r"\[(?:Errno -?\d+|SSL(?:: \w+)?)\] ([^'\"()]+)", detail):
         return ("TLS: " if "[SSL" in found[0] else "") + found[1].strip()
-    if "SSL" in detail or "CommonName" in detail:
+    if "CommonName" in detail:
+        return "TLS: an etcd with users takes no client certificate that has a common name"
+    if "SSL" in detail:
         return "TLS: the certificates do not fit"
     if "Connection" in detail or "HTTPS" in detail:
         return "it hung up, as it would if it wanted TLS"
-    return "what answers is not etcd 3.4 or later"
+    return None

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 
 import yaml
 from eventlet import sleep
+from eventlet.semaphore import Semaphore
 from flask import Flask, Response, request
 from flask.typing import ResponseReturnValue
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
@@ -20,20 +21,19 @@ from pxt.formats import Document
 from pxt.formats.parsing.fields import Number, Schema
 from pxt.formats.parsing.syntax import without_repeats
 from pxt.model import Network, PxtError
+from pxt.service import snapshot
 from pxt.service.control import Control
 from pxt.service.errors import Conflict, NotFound, NotLeading, Unavailable
 from pxt.service.event_log import EventLog
 from pxt.service.http.guard import admit
 from pxt.service.http.metrics import Metrics
-from pxt.service.http.network_routes import add_network_routes
-from pxt.service.network.stored import StoredNetwork
-from pxt.service.stored_plan import StoredPlan
-from pxt.workers import WorkerDied
+from pxt.service.http.network_routes import add_network_routes, target_in_query
+from pxt.service.listening import share_of_files
 
 MAX_BODY = 16 * 1024
 MAX_DEPTH = 16
 """Far more than any request needs, and far less than would exhaust the stack of what reads it."""
-_CODES = {NotFound: 404, Conflict: 409, Unavailable: 503, WorkerDied: 503}
+_CODES = {NotFound: 404, Conflict: 409, Unavailable: 503}
 
 
 class CommandBody(Schema):
@@ -106,7 +106,7 @@ def _stream(event_log: EventLog, seq: int) -> Iterator[str]:
         if events := event_log.after(seq, 50):
             seq, quiet = events[-1]["seq"], 0
             yield "".join(f"id: {e['seq']}\ndata: {json.dumps(e)}\n\n" for e in events)
-        elif (quiet := quiet + 1) % 100 == 1:
+        elif (quiet := quiet + 1) % 10 == 1:
             yield ":\n\n"  # a comment, which also finds out whether the reader has gone
         sleep(0 if events else 0.1)
 
@@ -114,8 +114,6 @@ def _stream(event_log: EventLog, seq: int) -> Iterator[str]:
 def _handle_errors(api: Flask) -> None:
     @api.errorhandler(PxtError)
     def refused(error: PxtError) -> ResponseReturnValue:
-        if isinstance(error, WorkerDied) and error.__cause__:
-            api.logger.error("%s", error.__cause__)
         if isinstance(error, NotLeading):
             return {"error": str(error), "leader": error.leader}, 503, {"Retry-After": "1"}
         codes = (code for kind, code in _CODES.items() if isinstance(error, kind))
@@ -134,6 +132,8 @@ def make_api(control: Control, event_log: EventLog, metrics: Metrics, token: str
     _handle_errors(api)
     add_network_routes(api, control, _body)
     pages: dict[str, tuple[Network, str]] = {}
+    most_streams = share_of_files() // 2  # so that other requests always get a connection
+    streams = Semaphore(most_streams)
     description = describe_api(control.term.engine.network)
 
     def ready(text: str) -> Response:
@@ -142,10 +142,10 @@ def make_api(control: Control, event_log: EventLog, metrics: Metrics, token: str
     @api.get("/")
     def home() -> str:
         # Laying out a map here would hold up the event loop.
-        provisioner = control.for_reading().provisioner
-        network = provisioner.network
+        term = control.for_reading()
+        network = term.engine.network
         if pages.get("/", (None,))[0] != network:
-            pages["/"] = network, provisioner.read(StoredNetwork.page)
+            pages["/"] = network, term.planning.read(snapshot.page)
         return pages["/"][1]
 
     @api.get("/v1/openapi.json")
@@ -155,11 +155,11 @@ def make_api(control: Control, event_log: EventLog, metrics: Metrics, token: str
 
     @api.get("/v1/plan")
     def plan() -> Response:
-        return ready(control.for_reading().provisioner.read(StoredPlan.plan_json))
+        return ready(control.for_reading().planning.read(snapshot.plan_json))
 
     @api.get("/v1/trails")
     def trails() -> Response:
-        return ready(control.for_reading().provisioner.read(StoredPlan.trails_json))
+        return ready(control.for_reading().planning.read(snapshot.trails_json))
 
     @api.get("/v1/status")
     def status() -> ResponseReturnValue:
@@ -173,7 +173,13 @@ def make_api(control: Control, event_log: EventLog, metrics: Metrics, token: str
     @api.get("/v1/demands")
     def demands() -> ResponseReturnValue:
         reports = control.for_reading().reports
+        if request.args.keys() & {"node", "end", "name"}:
+            return {"demands": reports.using(target_in_query()), "blocked": []}
         return {"demands": reports.demands(), "blocked": reports.blocked()}
+
+    @api.post("/v1/what-if")
+    def what_if() -> ResponseReturnValue:
+        return control.for_reading().what_if.ask(_body())
 
     @api.post("/v1/demands")
     def add() -> ResponseReturnValue:
@@ -213,7 +219,16 @@ def make_api(control: Control, event_log: EventLog, metrics: Metrics, token: str
         # A position past the end is from before a restart, and all since then is news.
         seq = _position(given, event_log.last)
         feed = _stream(event_log, 0 if seq > event_log.last else seq)
-        return Response(feed, mimetype="text/event-stream", headers={"Cache-Control": "no-store"})
+        if not streams.acquire(blocking=False):
+            raise Unavailable(
+                f"{most_streams} event streams are open, which is the limit. "
+                "Close one, or poll /v1/events."
+            )
+        response = Response(
+            feed, mimetype="text/event-stream", headers={"Cache-Control": "no-store"}
+        )
+        response.call_on_close(streams.release)
+        return response
 
     @api.get("/metrics")
     def scrape() -> Response:

@@ -27,6 +27,13 @@ class _NotSent(Unreachable):
     """The request was not sent, so it is safe to try elsewhere."""
 
 
+def link_query(words: Sequence[str]) -> dict[str, Any]:
+    """For a link that is given by its name, its two ends, or both ends and its name."""
+    if not 1 <= len(words) <= 3:
+        raise PxtError("give a link's two ends, or its name")
+    return {"end": [*words]} if len(words) == 2 else {"end": [*words[:-1]], "name": words[-1]}
+
+
 class Client:
     """Raises PxtError with the controller's own words for a request that it refuses.
 
@@ -53,6 +60,12 @@ class Client:
     def get(self, path: str) -> Any:
         return self.request("GET", path)
 
+    def demands(self, link: Sequence[str] = (), node: str | None = None) -> dict[str, Any]:
+        """All, or those that use a node or a link, which is given as for ``link_query``."""
+        which = {**(link_query(link) if link else {}), **({} if node is None else {"node": node})}
+        query = urlencode(which, doseq=True, errors="replace")
+        return dict(self.get(f"demands?{query}" if query else "demands"))
+
     def add(self, entry: object) -> list[dict[str, Any]]:
         return list(self.request("POST", "demands", entry)["demands"])
 
@@ -63,6 +76,21 @@ class Client:
         """Remove one of the network's nodes, links or ports."""
         query = urlencode({**which, "force": str(force).lower()}, doseq=True, errors="replace")
         self.request("DELETE", f"{things}?{query}")
+
+    def drain(
+        self, link: Sequence[str], node: str | None, *, force: bool = False, dry_run: bool = False
+    ) -> dict[str, Any]:
+        """Of a link, given as for ``link_query``, or else of a node."""
+        which = link_query(link) if link else {"node": node}
+        body = {"ends" if key == "end" else key: value for key, value in which.items() if value}
+        return dict(self.request("POST", "drains", {**body, "force": force, "dry_run": dry_run}))
+
+    def undrain(
+        self, link: Sequence[str], node: str | None, *, dry_run: bool = False
+    ) -> dict[str, Any]:
+        which = link_query(link) if link else {"node": node}
+        query = urlencode({**which, "dry_run": str(dry_run).lower()}, doseq=True, errors="replace")
+        return dict(self.request("DELETE", f"drains?{query}"))
 
     def command(self, name: str, command: str) -> list[dict[str, Any]]:
         path = f"demands/{quote(name, safe='')}/command"

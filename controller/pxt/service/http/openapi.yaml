@@ -4,8 +4,7 @@ info:
   description: >
     A change is acknowledged once it is stored. The answer then waits up to two seconds for the
     switches, and shows what they have confirmed. A refused request changes nothing, unless
-    the error says that etcd left it open. A standby answers a change with 503 and `leader`.
-    A body is JSON of at most 16 kB and 16 levels.
+    the error says "may or may not be stored". A body is JSON of at most 16 kB and 16 levels.
     Later releases may add keys.
 security: [{}, {bearer: []}]
 paths:
@@ -38,7 +37,7 @@ paths:
   /v1/status:
     get:
       operationId: getStatus
-      summary: Demands, links, switches and wiring problems
+      summary: Demands, links, switches and problems
       responses:
         "200":
           description: The status
@@ -58,8 +57,16 @@ paths:
     get:
       operationId: listDemands
       summary: The status of every demand, and the blocked ones
+      description: Given a link or a node, only those that use it, each with `uses` and `on_it`.
+      parameters:
+        - {name: end, in: query, schema: {$ref: "#/components/schemas/Ends"}}
+        - {name: name, in: query, schema: {type: string}}
+        - {name: node, in: query, schema: {$ref: "#/components/schemas/Node"}}
       responses:
         "200": &demands {$ref: "#/components/responses/Demands"}
+        "400": *refused
+        "404": *refused
+        "409": *refused
         default: *refused
     post:
       operationId: addDemand
@@ -110,6 +117,53 @@ paths:
                 command: {type: string, enum: [lockout, force, manual, clear]}
       responses:
         {"200": *demands, "400": *refused, "404": *refused, "409": *refused, default: *refused}
+  /v1/what-if:
+    post:
+      operationId: whatIf
+      summary: What a fault would do now. Nothing changes, and a standby answers too.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              description: Exactly one fault, as a scenario writes it.
+              additionalProperties: false
+              example: {cut: [A, B]}
+              properties:
+                cut: {description: "[A, B], a link's name, [A, B, NAME], or a list of those."}
+                fail_node: {description: A node's name.}
+                fail_risk: {description: A risk's name.}
+                silence: {description: One link. It keeps its carrier.}
+                stop: {description: A node's name. Its links keep their carrier.}
+                degrade: {description: One link. It loses `loss` percent of its frames.}
+                one_way: {description: "True or false, for silence or degrade."}
+                loss: {description: "From 0.1 to 50. Default: 5."}
+      responses:
+        "200":
+          description: What becomes of the demands, once the fault has settled
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [demands, rerouted, unprotected, links, note]
+                properties:
+                  demands:
+                    type: array
+                    description: Those whose `state` would change.
+                    items: {$ref: "#/components/schemas/Foreseen"}
+                  rerouted:
+                    type: array
+                    description: Those that would keep their `state` on another route, or are `uncertain`.
+                    items: {$ref: "#/components/schemas/Foreseen"}
+                  unprotected:
+                    type: array
+                    description: The ids of those that would be up, but lose their fallback.
+                    items: {type: string}
+                  links: {type: array, description: "Those that fail, as events name them."}
+                  note: {type: string, nullable: true}
+        "400": *refused
+        default: *refused
   /v1/reoptimize:
     post:
       operationId: reoptimize
@@ -194,9 +248,48 @@ paths:
       operationId: removeLink
       summary: Move the demands off a link, make before break, and remove it
       parameters:
-        - {name: end, in: query, required: true, schema: {$ref: "#/components/schemas/Ends"}}
+        - {name: end, in: query, schema: {$ref: "#/components/schemas/Ends"}}
+        - name: name
+          in: query
+          description: With or without the ends. Needed for parallel links; the unnamed one is A-B.
+          schema: {type: string}
         - *force
       responses: *removed
+  /v1/drains:
+    post:
+      operationId: drain
+      summary: Move all traffic off a link or a node, and answer once its cables can be pulled
+      description: Give `node`, or else a link's `ends`, its `name` or both. It is safe to repeat.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                ends: {$ref: "#/components/schemas/Ends"}
+                name: {anyOf: [{type: string, minLength: 1}, {type: number}]}
+                node: {$ref: "#/components/schemas/Node"}
+                force: {type: boolean, default: false, description: Also if demands would go down.}
+                dry_run: {type: boolean, default: false, description: Only tell what would happen.}
+      responses: &drained
+        "200":
+          description: What becomes of the demands
+          content: {application/json: {schema: {$ref: "#/components/schemas/DrainEffects"}}}
+        "400": *refused
+        "404": *refused
+        "409": *refused
+        default: *refused
+    delete:
+      operationId: undrain
+      summary: Put a drained link or node back in service, and its demands back on it
+      parameters:
+        - {name: end, in: query, schema: {$ref: "#/components/schemas/Ends"}}
+        - {name: name, in: query, schema: {type: string}}
+        - {name: node, in: query, schema: {$ref: "#/components/schemas/Node"}}
+        - {name: dry_run, in: query, schema: {type: boolean, default: false}}
+      responses: *drained
   /v1/ports:
     post:
       operationId: addPort
@@ -269,7 +362,8 @@ components:
     Refused:
       description: >
         400 malformed, 401 no valid token, 403 another origin, 404 no such thing, 409 no room or
-        in use, 413 too large, 415 not JSON, 503 the change cannot be stored, or this is a standby
+        in use, 413 too large, 415 not JSON, 503 cannot store or plan, a standby, or too many
+        event streams
       content:
         application/json:
           schema:
@@ -330,6 +424,9 @@ components:
           required: [ends]
           properties:
             ends: *new-ends
+            name:
+              anyOf: [{type: string, minLength: 1, nullable: true}, {type: number}]
+              description: A second link between two nodes needs this, or its ports.
             ports: {type: array, minItems: 2, maxItems: 2, nullable: true}
             channels: {type: integer, minimum: 1, maximum: 4094, default: 4094}
     Host:
@@ -368,7 +465,15 @@ components:
         vlan: {type: integer, nullable: true}
         hosts: {type: boolean, description: It carries its ends' plain hosts and has no VLAN.}
         priority: {type: integer}
-        state: {type: string, enum: [working, protection, down, unconfirmed]}
+        state:
+          type: string
+          enum: [working, protection, down, unconfirmed]
+          description: "`protection` is any route but the working one. See `temporary`."
+        temporary:
+          type: object
+          nullable: true
+          description: The temporary route that it is on, if any, as a plan file writes a route.
+          required: [nodes, channels]
         protected: {type: boolean, description: It has another route to fall back on.}
         command: {type: string, nullable: true, enum: [lockout, force, manual, null]}
         reason: {type: string, nullable: true, description: "Why it is down, or not protected."}
@@ -381,6 +486,22 @@ components:
             and the next two need link lengths.
         max_restoration: {type: number, nullable: true, description: "Its own limit, or the plan's."}
         note: {type: string, nullable: true, description: Set if it misses that limit.}
+        uses:
+          type: array
+          description: Which of its routes take the link or node that was asked about.
+          items: {type: string, enum: [working, protection, temporary]}
+        on_it: {type: boolean, description: Its frames are sent over that link or node now.}
+    Foreseen:
+      type: object
+      description: A demand after the fault, with the keys that it would have in the status.
+      required: [id, ends, state, was, protected, reason, temporary, uncertain]
+      properties:
+        id: {type: string}
+        state: {type: string, enum: [working, protection, down, unconfirmed]}
+        was: {type: string, description: Its state now.}
+        uncertain:
+          type: boolean
+          description: It depends on which of several links is reported first. This is the worse end.
     Blocked:
       type: object
       description: A demand that is wanted and not carried. Only full lists have these.
@@ -389,12 +510,40 @@ components:
         id: {type: string}
         ends: {$ref: "#/components/schemas/Ends"}
         cause: {type: string}
+    DrainEffects:
+      type: object
+      required: [moved, unprotected, down, cables, changed, done]
+      properties:
+        moved:
+          type: object
+          description: By id, the route that each demand moves to.
+          additionalProperties: {type: string, enum: [working, protection, temporary, down]}
+        unprotected:
+          type: array
+          items: {type: string}
+          description: The demands that are without protection once the cables are pulled.
+        down:
+          type: array
+          items: {type: string}
+          description: Those that have no way round, and go down when the cables are pulled.
+        cables:
+          type: array
+          description: The links concerned. Each has its ends under `link`, their `ports`, and any `name`.
+          items: {type: object, required: [link, ports]}
+        changed: {type: boolean, description: "False if it was drained, or not drained, already."}
+        done:
+          type: boolean
+          description: The switches have moved the traffic. It is false after a dry run.
     Trail:
       type: object
       required: [nodes, channels, closed]
       properties:
         nodes: {type: array, items: {$ref: "#/components/schemas/Node"}}
         channels: {type: array, items: {type: integer}}
+        via:
+          type: array
+          items: {type: string, nullable: true}
+          description: The name of each link on the way. It is there only if one of them has a name.
         closed: {type: boolean}
     Status:
       type: object
@@ -418,7 +567,11 @@ components:
             required: [ends, state]
             properties:
               ends: {$ref: "#/components/schemas/Ends"}
+              name: {type: string, description: Only if the link has one.}
               state: {type: string, enum: [up, down, unknown]}
+              drained: &only-if {type: boolean, description: It is there only if true.}
+              degraded: *only-if
+              congested: *only-if
         switches:
           type: array
           items:
@@ -429,13 +582,15 @@ components:
               dpid: {type: string}
               state: {type: string, enum: [synced, pending, disconnected]}
               rules: {type: integer}
+              drained: *only-if
         hosts: *host-list
+        openflow: {type: array, items: {type: string}, description: Where switches can connect.}
         problems: &problems
           type: array
           items: {type: string}
           description: >
-            Unknown switches, missing ports, rejected rules, swapped cables, links that lose frames,
-            and other applications' rules that take ours. The health adds the demands that are down.
+            Faults in switches, cables, rules or the store, and background work that fails or is
+            overdue. The health adds absent switches and the demands that are down.
     Health:
       type: object
       required: [healthy, settled, armed, problems]
@@ -457,4 +612,5 @@ components:
         kind:
           type: string
           enum: [link, switch, write, rejected, demand, added, released, command, reoptimized,
-                 rerouted, protected, topology, host, tampered, role, etcd]
+                 rerouted, protected, topology, host, tampered, role, etcd, problem, condition,
+                 drain]

@@ -10,148 +10,110 @@ Each step is stored by itself, and leaves a valid plan.
 from __future__ import annotations
 
 import contextlib
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from pxt.model import Network
 from pxt.model.wiring import Wiring
-from pxt.protection.circuits import Circuit
-from pxt.protection.state import Protection
-from pxt.service.errors import Conflict, NotLeading
-from pxt.service.network.stored import StoredNetwork
-from pxt.service.provisioning import PlanningProcess, Provisioner
-from pxt.service.store.agreement import wiring_facts
-from pxt.service.vlans import leftovers_of
-from pxt.switching.engine import Learnt
+from pxt.service.errors import Conflict, Unavailable
+from pxt.service.network import stored
+from pxt.service.provisioning import Provisioner
+from pxt.service.store.base import Origin
+from pxt.service.stored_plan import StoredPlan
+from pxt.switching.learning.memory import IgnoredPort, Interfaces
 
 
-class NetworkChanges(Provisioner):
+class NetworkChanges:
+    def __init__(self, provisioner: Provisioner) -> None:
+        self._provisioner, self._engine = provisioner, provisioner.engine
+        self._planning, self._links_down = provisioner.planning, provisioner.links_down
+        self._completed_for = self._engine.network, self._engine.failover.repairs
+        """The network, and the count of links that have come up, when step 3 last got through."""
+
     @property
-    def network(self) -> Network:
-        return self.engine.network
+    def is_complete(self) -> bool:
+        """Whether step 3 has been done since the network changed, and since a link came up."""
+        network, repairs = self._completed_for
+        return network is self._engine.network and repairs == self._engine.failover.repairs
 
     def edit(self, edit: Callable[[Network], Network], *, force: bool = False) -> Network:
         """An operator's change. What it removes, discovery does not bring back."""
         with self._changing():
-            new = edit(self.engine.network)
-            self._go_over(new, replace(self.engine.learnt, ignored=self._ignored(new)), force)
-            with contextlib.suppress(NotLeading):  # it is stored, and the next leader does the rest
-                self._complete()
-            if self.engine.discovery:
-                self.engine.discovery.has_news = True
-        self.await_switches(self.engine.switches)
+            new = edit(self._engine.network)
+            self._engine.look_again()
+            interfaces = replace(self._engine.interfaces, ignored=self._ignored(new))
+            self._go_over(new, interfaces, force, "request")
+        with contextlib.suppress(Conflict, Unavailable):  # it is stored, and a job does the rest
+            self.complete()
+        self._provisioner.installer.await_answers()
         return new
 
-    def follow(self, propose: Callable[[], tuple[Network, Learnt]]) -> None:
+    def follow(self, propose: Callable[[], tuple[Network, Interfaces]]) -> None:
         """A change that has happened already, so that nothing can refuse it."""
         with self._changing():
-            new, learnt = propose()
-            if new != self.engine.network:
-                self._go_over(new, learnt, force=True)
-            elif learnt.hardware != self.engine.learnt.hardware:
-                self.worker.call(StoredNetwork.remember, learnt)
-                self.engine.take_on(learnt)
-
-    def is_incomplete(self) -> bool:
-        """Whether ``complete`` might find something to do."""
-        demands = (circuit.demand for circuit in self.state.circuits.values())
-        return bool(self.blocked) or any(not d.protected or d.note for d in demands)
+            new, interfaces = propose()
+            if new != self._engine.network:
+                self._go_over(new, interfaces, True, "controller")
+            elif interfaces != self._engine.interfaces:
+                self._planning.call(StoredPlan.store_interfaces, interfaces)
+                self._engine.set_interfaces(interfaces)
 
     def complete(self) -> None:
+        """Step 3."""
         with self._changing():
-            self._complete()
-
-    def remember_hosts(self) -> None:
-        with self.lock:
-            self.worker.call(StoredNetwork.remember, self.engine.learnt)
-
-    def change_worker(self, start: Callable[[], PlanningProcess]) -> bool:
-        """Replace a planning process that has died. Returns whether it has what is in service."""
-        with self.lock:
-            self.worker = start()
-            _, stored = self.worker.call(StoredNetwork.snapshot)
-            held = {(circuit.demand, circuit.command) for circuit in self.state.circuits.values()}
-            return set(stored) == held and self.worker.call(StoredNetwork.network) == self.network
+            wanted = self._engine.network, self._engine.failover.repairs
+            if self._completed_for[0] is not wanted[0] or self._lacks_anything():
+                self._provisioner.add_by(stored.add_missing)
+                self._provisioner.refresh_blocked()
+                self._protect()
+            self._completed_for = wanted
 
     @contextlib.contextmanager
     def _changing(self) -> Iterator[None]:
-        with self.lock, self.engine.provisioning():
+        with self._provisioner.changing(), self._engine.provisioning():
             yield
 
-    def _go_over(self, new: Network, learnt: Learnt, force: bool) -> None:
-        old = self.engine.network
-        moved, dropped = self.worker.call(StoredNetwork.consequences, new, self.links_down(), force)
+    def _go_over(self, new: Network, interfaces: Interfaces, force: bool, origin: Origin) -> None:
+        moved, dropped = self._planning.call(stored.consequences, new, self._links_down(), force)
         if moved:
-            down = self.links_down()
+            down = self._links_down()
             try:
-                self.move(moved, lambda: force or self.links_down() <= down, insist=force)
+                still_wanted = None if force else lambda: self._links_down() <= down
+                self._provisioner.move("rerouted", moved, still_wanted)
             except Conflict as error:
                 raise Conflict(f"{error}. Try again later, or use --force.") from None
-            self.note("rerouted", [demand.id for demand in moved])
-        names = self.worker.call(StoredNetwork.set_network, new, dropped, learnt)
-        circuits = [self.state.circuits[name] for name in names]
-        self.leftovers.update(leftovers_of(circuit.demand for circuit in circuits))
-        self.apply_each(circuits, Protection.remove)
-        self.engine.take_on(learnt)
-        self.engine.rewire(new)
-        self.wake()
-        self.revision += 1
-        before, after = _parts(old), _parts(new)
-        added, removed = (
-            [p for p in after if p not in before],
-            [p for p in before if p not in after],
-        )
-        self.event_log.record("topology", time.monotonic(), added=added, removed=removed)
-        if names:
-            self.note("released", names)
+        names = self._planning.call(stored.set_network, new, dropped, interfaces, origin)
+        self._provisioner.remove(names)
+        self._provisioner.rewire(new, interfaces)
+        self._provisioner.note("released", names)
 
-    def _complete(self) -> None:
-        gone = list(filter(self.is_gone, self.leftovers))
-        demands = self.worker.call(StoredNetwork.add_missing, self.links_down(), gone)
-        self.leftovers.difference_update(gone)
-        self.apply_each(map(Circuit, demands), Protection.add)
-        if demands:
-            self.note("added", [demand.id for demand in demands])
-        self.refresh_blocked()
-        states = self.state.links.state
-        unusable = frozenset(link for link, state in states.items() if state != "up")
-        if better := self.worker.call(
-            StoredNetwork.missing_protection, unusable, self.links_down()
-        ):
-            down = self.links_down()
-            with contextlib.suppress(Conflict):  # it is tried again when a link next comes up
-                self.move(better, lambda: self.links_down() <= down)
-                self.note("protected", [demand.id for demand in better])
+    def _lacks_anything(self) -> bool:
+        demands = (circuit.demand for circuit in self._engine.state.circuits.values())
+        return bool(self._provisioner.blocked) or any(not d.protected or d.note for d in demands)
 
-    def _ignored(self, new: Network) -> set[str]:
+    def _protect(self) -> None:
+        down, state = self._links_down(), self._engine.state
+        unusable = down.union(link for link, now in state.links.state.items() if now != "up")
+        # Where a temporary route can stand in, a working route need not be given up.
+        lost = frozenset() if state.policy.restore else down - state.links.drained
+        if better := self._planning.call(stored.missing_protection, unusable, lost):
+            self._provisioner.move("protected", better, lambda: self._links_down() <= down)
+
+    def _ignored(self, new: Network) -> frozenset[IgnoredPort]:
         """The ports and switches that discovery is to leave alone, once ``new`` is in service."""
-        engine, wiring = self.engine, Wiring(new)
-        if not engine.discovery:
-            return set()
-        ignored = set(engine.discovery.ignored)
-        for node, dpid in engine.wiring.dpid.items():
-            addresses = {
-                **engine.discovery.hardware.get(dpid, {}),
-                **engine.discovery.addresses(node),
-            }
+        seen, old, wiring = self._engine.discovery, self._engine.wiring, Wiring(new)
+        if not seen:
+            return frozenset()
+        ignored = set(seen.interfaces.ignored)
+        for node, dpid in old.dpid.items():
+            addresses = {**seen.interfaces.addresses.get(dpid, {}), **seen.addresses(node)}
             kept = wiring.ports_of(node) if node in new.nodes else set()
             for port, address in addresses.items():
-                ends = engine.wiring.links[node].get(port, (node,))
+                ends = old.links[node].get(port, (node,))[:2]
                 if gone := [end for end in ends if end not in new.nodes]:
-                    ignored.add(f"{engine.wiring.dpid[gone[0]]:016x} {address}")
+                    ignored.add(IgnoredPort(address, old.dpid[gone[0]]))
                 elif port in kept:
-                    ignored -= {entry for entry in ignored if entry.endswith(address)}
-                elif port in engine.wiring.ports_of(node):
-                    ignored.add(address)
-        back = tuple(f"{dpid:016x} " for dpid in wiring.node)
-        return {entry for entry in ignored if not entry.startswith(back)}
-
-
-def _parts(network: Network) -> dict[str, None]:
-    """All that a network has, in words."""
-    parts = list(wiring_facts(network))
-    for name, node in network.nodes.items():
-        if node.client_port and node.client_port not in node.host_ports:
-            parts.append(f"trunk port {node.client_port} of {name}")
-    return dict.fromkeys(parts)
+                    ignored -= {one for one in ignored if one.address == address}
+                elif port in old.ports_of(node):
+                    ignored.add(IgnoredPort(address))
+        return frozenset(one for one in ignored if one.dpid not in wiring.node)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -9,8 +10,9 @@ from pxt.formats import Document
 from pxt.formats.network_file import LinkEntry, NodeEntry
 from pxt.formats.parsing.fields import Name, PortNumber, Schema
 from pxt.formats.parsing.text import MAX_LINKS, MAX_NODES
-from pxt.model import Network, Node, PxtError, link_id
+from pxt.model import Link, Network, Node, PxtError, link_label
 from pxt.model.errors import suggestion
+from pxt.model.network import NoSuchLink, unused_link_name
 from pxt.model.wiring import Wiring, pinned
 from pxt.service.errors import Conflict, NotFound
 
@@ -25,7 +27,7 @@ class PortBody(Schema):
     use: Literal["hosts", "trunk"] = "hosts"
 
 
-def _node(network: Network, name: str, refusal: type[PxtError] = NotFound) -> Node:
+def find_node(network: Network, name: str, refusal: type[PxtError] = NotFound) -> Node:
     if name not in network.nodes:
         raise refusal(f'there is no node "{name[:100]}".{suggestion(name[:100], network.nodes)}')
     return network.nodes[name]
@@ -37,7 +39,7 @@ def _with_node(network: Network, node: Node) -> Network:
 
 def _require_no_link(network: Network, node: str, port: int) -> None:
     if link := Wiring(network).links[node].get(port):
-        raise Conflict("port {} of {} is on link {}-{}".format(port, node, *link))
+        raise Conflict(f"port {port} of {node} is on link {link_label(link)}")
 
 
 def add_node(network: Network, body: object) -> Network:
@@ -56,7 +58,7 @@ def add_node(network: Network, body: object) -> Network:
 
 
 def remove_node(network: Network, name: str) -> Network:
-    _node(network, name)
+    find_node(network, name)
     nodes = {other: node for other, node in network.nodes.items() if other != name}
     links = tuple(link for link in network.links if name not in link.ends)
     return replace(network, nodes=nodes, links=links)
@@ -64,11 +66,19 @@ def remove_node(network: Network, name: str) -> Network:
 
 def add_link(network: Network, body: object) -> Network:
     link = Document(body).validate(LinkEntry).link()
-    nodes = [_node(network, end, PxtError) for end in link.ends]
+    nodes = [find_node(network, end, PxtError) for end in link.ends]
     if link.ends[0] == link.ends[1]:
         raise PxtError(f'both ends of the link are "{link.ends[0]}"')
-    if link.id in network.links_by_id:
-        raise Conflict("{} and {} are already linked".format(*link.ends))
+    labels = {other.label for other in network.links}
+    if link.name in labels or any(other.name == link.label for other in network.links):
+        raise Conflict(f'there is already a link "{link.label}"')
+    if not link.name and network.links_between(*link.ends):
+        if not link.ports:
+            raise Conflict(
+                "{} and {} are already linked. ".format(*link.ends)
+                + "To add a second cable, give it a name or its ports."
+            )
+        link = replace(link, name=unused_link_name(*link.ends, labels))
     if len(network.links) >= MAX_LINKS:
         raise Conflict(f"a network has at most {MAX_LINKS:,} links")
     for node, port in zip(nodes, link.ports or ()):
@@ -78,16 +88,26 @@ def add_link(network: Network, body: object) -> Network:
     return pinned(replace(network, links=(*network.links, link)))
 
 
-def remove_link(network: Network, one: str, other: str) -> Network:
-    gone = link_id(_node(network, one).name, _node(network, other).name)
-    if gone not in network.links_by_id:
-        raise NotFound(f"there is no link between {one} and {other}")
-    return replace(network, links=tuple(link for link in network.links if link.id != gone))
+def find_link(network: Network, given: Sequence[str]) -> Link:
+    """``given`` is a link's name, its two ends, or both."""
+    for end in given[:2] if given[1:] else ():
+        find_node(network, end)
+    try:
+        return network.find_link(given)
+    except NoSuchLink as error:
+        raise NotFound(str(error)) from None
+    except PxtError as error:
+        raise Conflict(str(error)) from None
+
+
+def remove_link(network: Network, *given: str) -> Network:
+    gone = find_link(network, given)
+    return replace(network, links=tuple(link for link in network.links if link is not gone))
 
 
 def add_port(network: Network, body: object) -> Network:
     given = Document(body).validate(PortBody)
-    node, port = _node(network, given.node, PxtError), given.port
+    node, port = find_node(network, given.node, PxtError), given.port
     _require_no_link(network, node.name, port)
     if given.use == "trunk":
         if node.client_port and not network.discover:  # there, nobody chose the first
@@ -101,7 +121,7 @@ def add_port(network: Network, body: object) -> Network:
 
 
 def remove_port(network: Network, name: str, port: int) -> Network:
-    node = _node(network, name)
+    node = find_node(network, name)
     if port not in (node.client_port, *node.host_ports):
         raise NotFound(f"port {port} of {name} is neither a host port nor its trunk")
     trunk = 0 if node.client_port == port else node.client_port

@@ -9,11 +9,11 @@ from dataclasses import replace
 import networkx as nx
 
 from pxt.model import Network
-from pxt.service.errors import Unavailable
 from pxt.service.network.changes import NetworkChanges
-from pxt.switching.engine import Engine, Learnt
+from pxt.switching.engine import Engine
 from pxt.switching.learning import proposal
 from pxt.switching.learning.discovery import Discovery
+from pxt.switching.learning.memory import Interfaces
 
 CALM = 0.7
 """Seconds without a new switch before routes are planned, so that all of a topology is in."""
@@ -21,88 +21,66 @@ LONGEST_WAIT = 5.0
 """Seconds after which what is known is used, though more is still coming."""
 ABANDONED = 12.0
 """Seconds after which a part of the network is dropped, if it is away while another is there."""
-STORE_HOSTS = 0.25
 
 
 class Follower:
-    """Call ``step`` many times a second. ``declared`` is the network of the file."""
+    """Its two jobs return whether they have left work. ``declared`` is the network of the file."""
 
     def __init__(
         self, engine: Engine, changes: NetworkChanges, declared: Network, clock: Callable[[], float]
     ) -> None:
         self._engine, self._changes, self._declared, self._clock = engine, changes, declared, clock
-        self._last_switch = self._stored = self._looked = -math.inf
-        self._news_since, self._repairs = math.inf, 0
+        self._last_switch = self._looked = -math.inf
+        self._news_since = math.inf
         self._away_since: dict[str, float] = {}
 
-    @property
-    def idle(self) -> bool:
-        """Whether routes have been looked for since a link last came up."""
-        return self._repairs == self._engine.failover.repairs
+    def complete(self) -> bool:
+        """While discovery has news, ``discover`` does this, once the network is calm."""
+        seen = self._engine.discovery
+        if seen and seen.has_news:
+            return False
+        if not (self._changes.is_complete or self._engine.quiet):
+            self._changes.complete()
+            return False
+        return not self._changes.is_complete
 
-    def step(self) -> None:
-        engine = self._engine
-        try:
-            if not engine.quiet:
-                self._step(engine, self._clock())
-        except Unavailable:  # so all of it is still to be done
-            engine.learning.changed, self._repairs = True, -1
-            if engine.discovery:
-                engine.discovery.has_news = True
-            raise
-
-    def _step(self, engine: Engine, now: float) -> None:
-        if engine.discovery:
-            self._discover(engine.discovery, now)
-        if not self.idle and not (engine.discovery and engine.discovery.has_news):
-            self._repairs = engine.failover.repairs
-            if self._changes.is_incomplete():
-                self._changes.complete()
-        if engine.learning.changed and now > self._stored + STORE_HOSTS:
-            engine.learning.changed, self._stored = False, now
-            self._changes.remember_hosts()
-
-    def _discover(self, seen: Discovery, now: float) -> None:
-        def with_switches() -> tuple[Network, Learnt]:
-            network = proposal.with_switches(self._engine.network, self._declared, seen, abandoned)
-            return network, self._learnt(network, seen, {})
-
-        def with_ports() -> tuple[Network, Learnt]:
-            seen.has_news = False
-            network = proposal.with_ports(
-                self._engine.network, self._declared, seen, self._trunk_ends()
-            )
-            filled = (node for node, switch in seen.switches.items() if switch.filled)
-            unsure = {node for node, _ in seen.probing}
-            found = {node: seen.addresses(node) for node in filled if node not in unsure}
-            return network, self._learnt(network, seen, found)
-
+    def discover(self) -> bool:
+        seen, now = self._engine.discovery, self._clock()
+        if not seen:
+            return False
+        if self._engine.quiet:
+            return seen.has_news
         abandoned = self._abandoned(seen, now)
+
+        def with_switches() -> tuple[Network, Interfaces]:
+            network = proposal.with_switches(self._engine.network, self._declared, seen, abandoned)
+            return network, _interfaces(network, seen, {})
+
         if (abandoned or seen.arrivals.waiting) and with_switches()[0] != self._engine.network:
-            seen.has_news = True
+            self._engine.look_again()
             self._changes.follow(with_switches)
             self._last_switch = self._clock()
         elif seen.has_news:
             self._news_since = min(self._news_since, now)
             is_calm = not seen.is_probing and now > self._last_switch + CALM
             if is_calm or now > max(self._news_since, self._last_switch) + LONGEST_WAIT:
+                findings = seen.findings
+                self._changes.follow(lambda: self._with_ports(seen))
+                self._changes.complete()
                 self._news_since = math.inf
-                with self._engine.provisioning():
-                    self._changes.follow(with_ports)
-                    seen.has_news |= not is_calm
-                    self._repairs = self._engine.failover.repairs
-                    self._changes.complete()
+                if is_calm:
+                    self._engine.note_followed(findings)
+                return False
+        return seen.has_news
 
-    def _learnt(
-        self, network: Network, seen: Discovery, found: dict[str, dict[int, str]]
-    ) -> Learnt:
-        """A port that is missing keeps its address, so that its successor is seen to be new."""
-        hardware = {
-            node.dpid: {**seen.hardware.get(node.dpid, {}), **found.get(name, {})}
-            for name, node in network.nodes.items()
-            if node.dpid is not None
-        }
-        return replace(self._engine.learnt, hardware=hardware)
+    def _with_ports(self, seen: Discovery) -> tuple[Network, Interfaces]:
+        network = proposal.with_ports(
+            self._engine.network, self._declared, seen, self._trunk_ends()
+        )
+        filled = (node for node, switch in seen.switches.items() if switch.filled)
+        unsure = {node for node, _ in seen.probing}
+        found = {node: seen.addresses(node) for node in filled if node not in unsure}
+        return network, _interfaces(network, seen, found)
 
     def _trunk_ends(self) -> set[str]:
         circuits = self._engine.state.circuits.values()
@@ -121,9 +99,20 @@ class Follower:
         long_gone = {node for node, since in self._away_since.items() if now > since + ABANDONED}
         if not long_gone:
             return []
-        awaited = (node for node in long_gone if not seen.hardware.get(engine.wiring.dpid[node]))
+        known = seen.interfaces.addresses
+        awaited = (node for node in long_gone if not known.get(engine.wiring.dpid[node]))
         long_gone -= {*self._declared.nodes, *self._trunk_ends(), *awaited}
-        graph: nx.Graph[str] = nx.Graph(list(engine.network.links_by_id))
+        graph: nx.Graph[str] = nx.Graph([link.ends for link in engine.network.links])
         graph.add_nodes_from(engine.network.nodes)
         islands = nx.connected_components(graph)
         return [node for island in islands if island <= long_gone for node in island]
+
+
+def _interfaces(network: Network, seen: Discovery, found: dict[str, dict[int, str]]) -> Interfaces:
+    """A port that is missing keeps its address, so that its successor is seen to be new."""
+    addresses = {
+        node.dpid: {**seen.interfaces.addresses.get(node.dpid, {}), **found.get(name, {})}
+        for name, node in network.nodes.items()
+        if node.dpid is not None
+    }
+    return replace(seen.interfaces, addresses=addresses)

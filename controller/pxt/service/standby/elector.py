@@ -5,58 +5,84 @@ The planning process would not do: it may be busy for a minute, and a lease last
 
 from __future__ import annotations
 
-import contextlib
 import math
 import os
 import queue
-import sys
 import time
-from pathlib import Path
-from typing import NamedTuple
 
-from pxt.service.etcd.election import Election
+from pxt.service.etcd.election import Election, Standing
 from pxt.service.etcd.gateway import Gateway
 from pxt.service.etcd.location import Location
-from pxt.workers import Parent
+from pxt.service.standby.leadership import Candidacy
+from pxt.workers import Parent, Worker, WorkerDied
+from pxt.workers.process import activity, drop_priority
 
 HEARTBEAT = 0.2
-"""Seconds between the controller's words to its elector."""
-_SILENT, _BUSY = 0.5, 30.0
-"""Seconds without a word after which the lease is left to run out: if the controller is stopped or
-blocked, and if it is computing. Taking over thousands of demands keeps it busy for seconds."""
+"""Seconds between the controller's messages to its elector."""
+_SILENT = 0.5
+"""Seconds without a message after which a stopped or blocked controller's lease is not renewed."""
+_BUSY = 30.0
+"""The same for one that is computing. Taking over thousands of demands takes seconds."""
 _DEFER = 0.5
 """Seconds for which a standby with no switch leaves a vacancy to those that have some."""
 _POLL = 0.1
 """Seconds between a standby's looks at who leads."""
-_RENEWALS, _TRIES = 5, 4
-"""In the time of one lease: how often it is renewed, and how many silent members can be tried."""
+_RENEWALS = 5
+"""How often a lease is renewed in its time."""
+_TRIES = 4
+"""How many silent members of etcd can be tried in that time."""
 
 
-class Wish(NamedTuple):
-    """The controller's word. ``above`` is a generation id that its own must be later than."""
+class Elector:
+    """The controller's side."""
 
-    eligible: bool
-    has_switches: bool
-    above: int | None = None
+    def __init__(self, location: Location, address: str) -> None:
+        self._arguments = location, address
+        self._worker: Worker | None = None
+
+    @property
+    def alive(self) -> bool:
+        return bool(self._worker and self._worker.alive)
+
+    def tell(self, candidacy: Candidacy | None) -> None:
+        """With None, the process resigns and ends."""
+        if worker := self._worker:
+            if (seen := activity(worker.process.pid)) and seen.is_stopped:
+                worker.kill()
+            worker.send(candidacy)
+
+    def hear(self) -> Standing:
+        """Wait for etcd's next word. A process that has died is started again first."""
+        self._worker = self._worker or Worker("the election process", _elect, *self._arguments)
+        try:
+            standing: Standing = self._worker.receive()
+        except (EOFError, WorkerDied) as error:
+            self.close()
+            raise WorkerDied(str(error) or "the election process has ended") from None
+        return standing
+
+    def close(self) -> None:
+        worker, self._worker = self._worker, None
+        if worker:
+            worker.close()
 
 
-def elect(parent: Parent, location: Location, address: str) -> None:
-    """Send the parent each new ``Standing``. When it sends None, resign and end."""
-    if sys.platform == "linux":  # the parent may have real-time priority
-        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+def _elect(parent: Parent, location: Location, address: str) -> None:
+    drop_priority()
     election = Election(Gateway(location, location.lease / _TRIES), address, location.lease)
-    wish, told = parent.receive(), None
+    candidacy, told = parent.receive(), None
     heard = due = time.monotonic()
     other_led = -math.inf
-    while wish:
+    while candidacy:
         try:
             latest = parent.receive(timeout=max(0.0, due - time.monotonic()))
         except queue.Empty:
             now = time.monotonic()
             due = now + _POLL
             if now < heard + _SILENT or (now < heard + _BUSY and _is_computing(os.getppid())):
-                defers = not wish.has_switches and now < other_led + _DEFER
-                standing = election.step(eligible=wish.eligible and not defers, above=wish.above)
+                defers = not candidacy.has_switches and now < other_led + _DEFER
+                eligible = candidacy.eligible and not defers
+                standing = election.step(eligible=eligible, above=candidacy.above)
                 if standing.leader and not standing.fence:
                     other_led = now
                 if standing.fence and not standing.problem:
@@ -65,11 +91,10 @@ def elect(parent: Parent, location: Location, address: str) -> None:
                     parent.send(told := standing)
         else:
             heard = time.monotonic()
-            due, wish = due if latest == wish else heard, latest
+            due, candidacy = due if latest == candidacy else heard, latest
     election.resign()
 
 
 def _is_computing(pid: int) -> bool:
-    with contextlib.suppress(OSError):
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] == "R"
-    return False
+    seen = activity(pid)
+    return bool(seen and seen.is_computing)

@@ -1,57 +1,105 @@
-"""A controller whose state is in etcd. Every change of its role begins a new term.
+"""A controller whose state is in etcd. It does what ``Leadership`` decides.
 
-A leader's term starts as after a restart: read the switches, adopt who is on protection, and send
-the difference. A standby's does the same and sends nothing, so it shows what the switches hold.
+Every change of role begins a new term. A leader's starts as after a restart: read the switches,
+adopt who is on protection, and send the difference. A standby's does the same and sends nothing,
+so it shows what the switches hold.
 """
 
 from __future__ import annotations
 
+import contextlib
 import gc
 import math
-import time
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, TypeVar
 
-import eventlet
 from eventlet.semaphore import Semaphore
 
-from pxt.model import Plan, PxtError
-from pxt.service.control import freeze_heap, worker_problems
+from pxt.model import PxtError
+from pxt.service.context import Context
+from pxt.service.control import freeze_heap
 from pxt.service.errors import NotLeading, Unavailable, Uncertain
 from pxt.service.etcd.election import Standing
 from pxt.service.etcd.gateway import require_client
+from pxt.service.etcd.history import Backup, Head
 from pxt.service.etcd.location import Location
-from pxt.service.event_log import EventLog
-from pxt.service.network.stored import READS
-from pxt.service.provisioning import CONFIRM_WAIT
-from pxt.service.settings import Settings
-from pxt.service.standby.candidacy import Candidacy
-from pxt.service.standby.replica import Replica
+from pxt.service.installing import CONFIRM_WAIT
+from pxt.service.jobs import Job
+from pxt.service.planning_process import PlanningProcess
+from pxt.service.standby.elector import HEARTBEAT, Elector
+from pxt.service.standby.leadership import Leadership, Mandate, Role
+from pxt.service.standby.replica import Replica, unmerged_states
 from pxt.service.term import Term
 from pxt.switching.engine import Engine
 from pxt.switching.roles import Roles
 from pxt.switching.takeover import GRACE
-from pxt.workers import Remote, WorkerDied
 
 Result = TypeVar("Result")
 
-FRESH, FOLLOW = 0.5, 2.0
-"""Seconds for which a standby's term serves: if it is being read, and if the state has changed."""
+FRESH = 0.5
+"""Seconds for which a standby's term serves while it is being read."""
+FOLLOW = 2.0
+"""The same while it is not, if the state has changed."""
 _REST = 20
 """Where it can, a standby rests so many times as long as its last term took to build."""
-_PAUSE = 0.02
-_STOPPED = "the controller was stopped during the request, so a change may or may not be stored"
+_FIRST_WORD = 10.0
+"""Seconds that the elector has to say who leads."""
+_LAST_WORD = 1.0
+"""Seconds that it has to resign."""
+
+
+class _Replicated:
+    """The planning process, and a backup of its copy of the state, which the next one gets."""
+
+    def __init__(self, location: Location, context: Context, leadership: Leadership) -> None:
+        self.backup, self.leadership = Backup(), leadership
+        self.process = PlanningProcess(
+            context, Replica, lambda: (location, context.plan, self.backup), leadership.lose_store
+        )
+
+    def call(self, method: Callable[..., Result], *arguments: object) -> Result:
+        result = self.process.call(method, *arguments)
+        try:
+            news = self.process.call(Replica.news_since, self.backup.head)
+        except Unavailable:  # a change is acknowledged only once the backup has it too
+            raise Uncertain(
+                "the planning process has failed, so a change may or may not be stored"
+            ) from None
+        self.backup = self.backup.with_news(news)
+        return result
 
 
 class _Access:
-    """One term's way to the planning process. Only while it has a generation can it change."""
+    """One term's way to the planning process. It can change only while its mandate holds."""
 
-    def __init__(self, call: Callable[..., Any], generation: int | None) -> None:
-        self._call, self.generation = call, generation
+    def __init__(self, replica: _Replicated, mandate: Mandate | None) -> None:
+        self._replica, self._mandate = replica, mandate
+        self.starts = replica.process.starts
+
+    def read(self, function: Callable[..., Result], *arguments: object) -> Result:
+        return self._replica.process.read(function, *arguments)
 
     def call(self, method: Callable[..., Result], *arguments: object) -> Result:
-        result: Result = self._call(self, method, arguments)
+        leadership = self._replica.leadership
+        if not self._mandate or self._mandate != leadership.mandate:
+            raise leadership.refusal() or NotLeading(
+                "nothing was changed: an election came between"
+            )
+        try:
+            result: Result = self._replica.call(Replica.run, method, *arguments)
+        except Unavailable:
+            if self._mandate == leadership.mandate:
+                leadership.lose_store()
+            raise
         return result
+
+
+class _View(NamedTuple):
+    """A standby's term: the state that it shows, when it was built, and how long that took."""
+
+    head: Head | None = None
+    built: float = -math.inf
+    cost: float = 0.0
 
 
 def _is_as_expected(engine: Engine) -> bool:
@@ -61,256 +109,219 @@ def _is_as_expected(engine: Engine) -> bool:
 
 
 class Shared:
-    def __init__(
-        self, plan: Plan, settings: Settings, event_log: EventLog, wake: Callable[[], None]
-    ) -> None:
+    def __init__(self, context: Context) -> None:
+        settings, self._context, self._clock = context.settings, context, context.clock
         self._location = Location.parse(settings.state or "", settings.name_of("state"))
-        address = settings.advertised()
+        self._leadership = Leadership(settings.advertised())
         require_client()
-        self._plan, self._settings, self._event_log, self._wake = plan, settings, event_log, wake
-        self._calls, self._turn = Semaphore(), Semaphore()
-        # Why this controller cannot use the state, and so must not lead.
-        self._unreadable: str | None = None
-        self._misfit: str | None = None
-        # The state's head: as the elector last had it, as it has been read, and in the term.
-        self._asked_for: bytes | None = None
-        self._fetched: bytes | None = None
-        self._head: bytes | None = None
-        self._built, self._cost, self._reading_until = -math.inf, 0.0, -math.inf
-        self._is_closed = False
-        self._announced: dict[str, Any] = {}
-        self._watched: dict[object, object] = {}
-        self._candidacy = Candidacy(self._location, address, event_log.record)
+        self._elector = Elector(self._location, self._leadership.address)
+        self._replica = _Replicated(self._location, context, self._leadership)
+        self._turn, self._etcd_serves = Semaphore(), True
+        self._view, self._fetched = _View(), Standing()
+        self._started = self._term_began = self._clock()
+        self._reported: dict[object, object] = {}
+        self.term = self._build(None)
+        self.roles = Roles(self.term.engine, self._hear_switches)
+        # Only now is the state known to fit. If nobody leads, lead before the API is opened.
+        context.jobs.start(
+            Job("stand for election", self._tell_elector, HEARTBEAT),
+            Job("follow the election", self._hear_elector, limit=None),
+            *self._replica.process.jobs(),
+        )
         try:
-            self.worker = self._start_worker()
-            self._access = _Access(self._call, None)
-            self.term = self._build(self._access)
-            self.roles = Roles(self.term.engine, time.monotonic, shared=True)
-            self.roles.on_deposed = self._step_down
-            self._started = time.monotonic()
-            # Only now is the state known to fit. If nobody leads, lead before the API is opened.
-            self._candidacy.join(self.roles, self._is_fit, self._step_down)
+            self._wait_until(lambda: self._leadership.standing != Standing(), _FIRST_WORD)
             self._take_turn()
+        except Unavailable:
+            pass  # its job tries again
         except BaseException:
-            self._candidacy.close()
+            self.close()
             raise
-
-    def steps(self) -> list[Callable[[], None]]:
-        return [self._take_turn]
-
-    @property
-    def leads(self) -> bool:
-        return self.roles.generation is not None
+        context.jobs.start(
+            Job("bring the state up to date from etcd", self._take_turn, 0.02),
+            Job("merge two copies of the state", self._check_unmerged, 1),
+        )
 
     @property
     def may_change(self) -> bool:
-        return self._refusal() is None
+        return self._leadership.refusal() is None
 
     def for_reading(self, *, fresh: bool = True) -> Term:
-        if fresh and not self.leads:
-            asked = time.monotonic()
+        asked, leadership = self._clock(), self._leadership
+        if fresh and leadership.role is Role.STANDBY:
             with self._turn:
-                if not self.leads and self._candidacy.won is None:
-                    self._fetch()
-                    lasts = max(FRESH, _REST * self._cost * _is_as_expected(self.term.engine))
-                    if self._built < asked - lasts or self._head != self._fetched:
-                        self._follow()
+                lasts = max(FRESH, _REST * self._view.cost * _is_as_expected(self.term.engine))
+                if leadership.role is Role.STANDBY and not leadership.due(self._clock()):
+                    # What was last read will do. The health has the cause.
+                    with contextlib.suppress(PxtError):
+                        self._fetch()
+                    if self._view.built < asked - lasts or self._is_behind:
+                        with contextlib.suppress(PxtError):
+                            self._follow()
         self._await_switches()
         return self.term
 
     def for_changing(self) -> Term:
         self._await_switches()
-        if refusal := self._refusal():
+        if refusal := self._leadership.refusal():
             raise refusal
         return self.term
 
     def role(self) -> dict[str, Any]:
-        return {
-            "role": "leader" if self.leads else "standby",
-            "leader": self._candidacy.address if self.leads else self._candidacy.other_leader,
-            "generation": self.roles.generation if self.leads else self._standing.generation,
-            "etcd": not self._standing.problem,
-        }
+        return {**self._leadership.report(), "etcd": not self._leadership.standing.problem}
 
     def problems(self) -> list[str]:
-        found = [*self.roles.problems(), *worker_problems(self.worker)]
-        if unfit := self._unreadable or self._misfit:
-            found.append(f"this controller cannot take over: {unfit}")
-        if self._standing.problem:
-            what = "changes are refused" if self.leads else "this controller cannot take over"
-            found.append(f"{what}, because {self._standing.problem}")
-        elif self._candidacy.is_backing_off:
-            found.append("a controller that does not share this state keeps taking the switches")
-        elif self.leads and not self.may_change:
-            found.append("changes are refused until this controller has been elected again")
-        elif not self.leads and not self._candidacy.other_leader:
-            found.append("no controller leads")
-        return found
-
-    def replace_worker(self) -> None:
-        """Without etcd that fails. The leader goes on protecting, and it is tried again."""
-        self._spend()
-        with self._turn:
-            worker = self._start_worker()
-            with self._calls:
-                self.worker.close()
-                self.worker, self._asked_for = worker, None
+        own = self._leadership.problems(self._clock())
+        return [*self.roles.problems(), *self._replica.process.problems(), *own]
 
     def close(self) -> None:
-        self._is_closed = True
-        self._step_down()
-        self.worker.kill()
-        self._candidacy.close()
+        """Resigning spares a standby the wait for the lease."""
+        self._context.jobs.stop()
+        self._leadership.step_down()
+        self.roles.step_down()
+        self._replica.process.kill("the controller was stopped during the request")
+        self._elector.tell(None)
+        self._wait_until(lambda: not self._elector.alive, _LAST_WORD)
+        self._elector.close()
 
-    @property
-    def _standing(self) -> Standing:
-        return self._candidacy.standing
+    def _tell_elector(self) -> None:
+        self._hear_switches()
+        can_plan = self._replica.process.is_running
+        self._elector.tell(self._leadership.candidacy(can_plan, self._clock()))
 
-    def _is_fit(self) -> bool:
-        return self.worker.alive and not (self._unreadable or self._misfit)
+    def _hear_elector(self) -> None:
+        standing = self._leadership.standing
+        try:
+            standing = self._elector.hear()
+            if self._etcd_serves == bool(standing.problem):
+                self._etcd_serves = not standing.problem
+                self._context.event_log.record("etcd", self._clock(), problem=standing.problem)
+        except (PxtError, OSError) as error:
+            standing = standing._replace(fence=None, problem=str(error))
+            raise
+        finally:
+            self._leadership.hear_etcd(standing, self._clock())
+            self._hear_switches()
+
+    def _hear_switches(self) -> None:
+        """Also stops a standby's writes at once, before its own term is ready."""
+        self._leadership.hear_switches(self.roles.seen, bool(self.roles.dpids), self._clock())
+        if self._leadership.role is Role.STANDBY:
+            self.roles.step_down()
 
     def _take_turn(self) -> None:
         with self._turn:
-            standing, won = self._standing, self._candidacy.won
-            if won is not None and won != self._access.generation:
-                if not standing.problem:
-                    self._lead(won, standing.fence)
-            elif not self.leads:
+            self._hear_switches()
+            if not self._leadership.due(self._clock()):
+                self._report_once("role", "role", self._clock(), self._leadership.report())
+            if not self._replica.process.is_running:
+                return
+            if mandate := self._leadership.due(self._clock()):
+                self._lead(mandate)
+            elif self._leadership.role is Role.STANDBY:
                 if self.term.engine.writes:
                     self._follow()
                 self._fetch()
-                is_due = time.monotonic() > self._built + max(FOLLOW, _REST * self._cost)
-                if is_due and (self._head != self._fetched or self._misfit):
+                is_due = self._clock() > self._view.built + max(FOLLOW, _REST * self._view.cost)
+                if is_due and (self._is_behind or self._leadership.unfit):
                     self._follow()
-        self._announce()
-        eventlet.sleep(_PAUSE)
 
-    def _lead(self, generation: int, fence: bytes | None) -> None:
+    def _lead(self, mandate: Mandate) -> None:
         """An earlier term of ours goes on protecting until the new one is ready."""
-        self._access.generation = None
-        self._access = access = _Access(self._call, generation)
+        self._leadership.begin(mandate)
+        self._fetched = Standing()
         try:
-            with self._calls:
-                self.worker.call(Replica.lead, fence)
-            gc.disable()  # it would go over the new term again and again, and find nothing
-            term = self._build(access)
-        except PxtError as error:
-            self._spend()
-            if not isinstance(error, (Unavailable, WorkerDied)):
-                self._misfit = str(error)
-                self._step_down()
+            with self._using_state():
+                self._replica.call(Replica.lead, mandate.fence)
+                gc.disable()  # it would go over the new term again and again, and find nothing
+                term = self._build(mandate)
+        except BaseException:
+            self._leadership.lose_store()
             raise
         finally:
             gc.enable()
         freeze_heap()
-        if self._candidacy.won == generation:
-            self._unreadable, self._misfit, self._watched = None, None, {}
+        self._hear_switches()
+        if self._leadership.lead(mandate, self._clock()):
+            self._reported.clear()
             term.log_start(str(self._location))
-            self._begin(term, generation)
-        else:
-            self._spend()
+            self._begin(term)
+
+    @property
+    def _is_behind(self) -> bool:
+        return self._view.head != self._replica.backup.head
 
     def _fetch(self) -> None:
-        """Have each change read soon, as etcd may be gone when it is needed."""
-        standing = self._standing
-        if standing.head != self._asked_for and not standing.problem:
-            self._asked_for = standing.head
-            try:
-                with self._calls:
-                    self._fetched = self.worker.call(Replica.fetch)
-                self._unreadable = None
-            except (Unavailable, WorkerDied):
-                self._asked_for = None  # what was last read will do, and the health has the cause
-            except PxtError as error:
-                self._unreadable = str(error)
+        """Read each change soon, as etcd may be gone when it is needed."""
+        standing = self._leadership.standing
+        if standing != self._fetched and not standing.problem:
+            with self._using_state():
+                self._replica.call(Replica.fetch)
+            self._fetched = standing
 
     def _follow(self) -> None:
-        began, head = time.monotonic(), self._head
-        self._access.generation = None
+        """A state that cannot be opened leaves the last one that could on show."""
+        began, shown = self._clock(), self._view.head
+        with contextlib.suppress(_Unfit), self._using_state():
+            self._replica.call(Replica.follow)
+            shown = self._replica.backup.head
+            if self._fetched == self._leadership.standing:
+                self._leadership.set_unfit(None)
+        term = self._build(None)
+        if shown == self._view.head and not self.term.engine.writes:
+            term.provisioner.revision = self.term.provisioner.revision
+        self._begin(term)
+        self._view = _View(shown, self._clock(), self._clock() - began)
+
+    @contextlib.contextmanager
+    def _using_state(self) -> Iterator[None]:
         try:
-            if not self._unreadable:
-                with self._calls:
-                    self._head = self._fetched = self.worker.call(Replica.follow)
-                self._misfit = None
-        except WorkerDied:
+            yield
+        except Unavailable:
             raise
         except PxtError as error:
-            self._misfit = str(error)
-        term = self._build(_Access(self._call, None))
-        if head == self._head and not self.term.engine.writes:
-            term.provisioner.revision = self.term.provisioner.revision
-        self._begin(term, None)
-        self._built = time.monotonic()
-        self._cost = self._built - began
+            self._leadership.set_unfit(str(error))
+            raise _Unfit(str(error)) from None
 
-    def _build(self, access: _Access) -> Term:
-        watching = self._watch if access.generation is None else None
-        parts = self._plan, self._settings, self._event_log, self._wake
-        return Term(access, *parts, self, watching)
+    def _build(self, mandate: Mandate | None) -> Term:
+        watching = None if mandate else self._watch
+        return Term(_Access(self._replica, mandate), self._context, self, watching)
 
-    def _begin(self, term: Term, generation: int | None) -> None:
-        now, engine = time.monotonic(), term.engine
-        if now > self._started + GRACE and (dpids := self.roles.dpids):
-            engine.connections.takeover.wait_only_for(map(engine.wiring.node.get, dpids))
-        self.term, self._reading_until = term, now + CONFIRM_WAIT
-        self.roles.hand_over(engine, generation)
-        self._wake()
+    def _begin(self, term: Term) -> None:
+        self.term, self._term_began = term, self._clock()
+        if self._term_began > self._started + GRACE and self.roles.dpids:
+            term.engine.expect_only(self.roles.dpids)
+        self.roles.hand_over(term.engine, self._leadership.generation)
+        self._context.wake()
 
     def _await_switches(self) -> None:
         """Just after a term has begun, it knows nothing of them."""
-        while time.monotonic() < self._reading_until:
-            if self.roles.is_asking or self.term.engine.is_reading:
-                eventlet.sleep(0.002)
-            else:
-                self._reading_until = -math.inf
+        left = self._term_began + CONFIRM_WAIT - self._clock()
+        self._wait_until(lambda: not (self.roles.is_asking or self.term.engine.is_reading), left)
 
-    def _step_down(self) -> None:
-        self._spend()
-        self.roles.step_down()
+    def _wait_until(self, condition: Callable[[], bool], seconds: float) -> None:
+        deadline = self._clock() + seconds
+        while self._clock() < deadline and not condition():
+            self._context.sleep(0.002)
 
-    def _spend(self) -> None:
-        """Make no more changes under this generation."""
-        self._candidacy.spend(self._access.generation)
-        self._access.generation = None
-
-    def _call(self, access: _Access, method: Callable[..., Any], arguments: tuple[object]) -> Any:
-        with self._calls:
-            if access.generation is None and method not in READS:
-                raise self._refusal() or NotLeading("nothing was changed: an election came between")
-            try:
-                return self.worker.call(Replica.run, method, *arguments)
-            except (Unavailable, WorkerDied):
-                if self._is_closed:
-                    raise Uncertain(_STOPPED) from None
-                if access is self._access:
-                    self._spend()
-                raise
-
-    def _refusal(self) -> Unavailable | None:
-        problem, ours = self._standing.problem, self.roles.generation
-        if ours is not None and problem:
-            return Unavailable(f"nothing was changed, because {problem}")
-        if ours is not None and ours == self._access.generation:
-            return None
-        if leader := self._candidacy.other_leader:
-            return NotLeading(
-                f"this controller is a standby, and the leader is at {leader}", leader
+    def _check_unmerged(self) -> None:
+        for file in unmerged_states(self._location):
+            raise PxtError(
+                f"etcd lost changes and then took others. This controller's copy is in {file}. "
+                "Repeat what is missing, and move that file away."
             )
-        return NotLeading(f"nothing was changed, because {problem or 'no controller leads yet'}")
-
-    def _announce(self) -> None:
-        role = {key: value for key, value in self.role().items() if key != "etcd"}
-        if role != self._announced:
-            self._announced = role
-            self._event_log.record("role", time.monotonic(), **role)
 
     def _watch(self, kind: str, at: float, **details: Any) -> None:
         """A standby reports only ports and connections, and not again with each term."""
-        if kind in ("link", "switch"):
-            thing = tuple(details["link"]) if kind == "link" else details["node"]
-            if self._watched.get(thing) != details:
-                self._watched[thing] = details
-                self._event_log.record(kind, at, **details)
+        if kind == "link":
+            self._report_once((*details["link"], details.get("name")), kind, at, details)
+        elif kind == "switch":
+            self._report_once((details["node"],), kind, at, details)
 
-    def _start_worker(self) -> Remote:
-        return Remote("the planning process", Replica, self._location, self._plan)
+    def _report_once(self, thing: object, kind: str, at: float, details: dict[str, Any]) -> None:
+        if self._reported.get(thing) != details:
+            self._reported[thing] = details
+            self._context.event_log.record(kind, at, **details)
+
+
+class _Unfit(PxtError):
+    """The state is damaged, of a later release, or for another network."""

@@ -1,4 +1,4 @@
-"""Whether a network file fits a state file, and the network that the two amount to.
+"""Whether a network file fits a state, and the network that the two amount to.
 
 The state is right about what has been assigned, found or changed in service. The file may add
 nodes, links and host ports. It may not contradict what the stored routes depend on.
@@ -6,63 +6,75 @@ nodes, links and host ports. It may not contradict what the stored routes depend
 
 from __future__ import annotations
 
-import contextlib
 import json
-import logging
-from collections.abc import Mapping
+from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 from pxt import formats
 from pxt.formats.plan_file import options_to_json
 from pxt.model import Link, Network, Node, Plan, PxtError
+from pxt.model.network import NOTHING_KNOWN
 from pxt.model.wiring import pinned
-
-Facts = dict[str, Any]
-_WIRING = "node ", "link ", "host port "
-_READ_AS_BEFORE = (
-    "%s: the state was made without the node names or risk groups that are now read from this "
-    "file, and goes on without them. To use them, start afresh with another --state file."
-)
+from pxt.service.store.records import Agreed, AgreedDemand, network_to_json
 
 
-def _link_name(link: Link) -> str:
-    return "link {}-{}".format(*link.id)
+class Part(NamedTuple):
+    """One thing that a file and a state must agree on. Two parts may have the same ``title``."""
+
+    title: str
+    details: object
 
 
-def wiring_facts(network: Network) -> Facts:
-    """The nodes, host ports and links, each by its name in words."""
-    network, facts = pinned(network), Facts()
+Parts = dict[Hashable, Part]
+
+
+def wiring_parts(network: Network) -> Parts:
+    network, parts = pinned(network), Parts()
     for name, node in network.nodes.items():
-        facts[f"node {name}"] = {"dpid": node.dpid, "client_port": node.client_port or 0}
-        facts.update({f"host port {port} of {name}": "present" for port in node.host_ports})
+        details = {"dpid": node.dpid, "client_port": node.client_port or 0}
+        parts["node", name] = Part(f"node {name}", details)
+        for port in node.host_ports:
+            parts["host port", name, port] = Part(f"host port {port} of {name}", "present")
     for link in network.links:
         ports = dict(zip(link.ends, link.ports or ()))
-        facts[_link_name(link)] = {
-            "ports": [ports[node] for node in link.id],
-            "channels": link.channels,
-            "risks": sorted(link.risks),
-        }
-    return facts
+        in_order = [ports[node] for node in link.id[:2]]
+        parts["link", link.id] = Part(
+            f"link {link.label}",
+            {"ports": in_order, "channels": link.channels, "risks": sorted(link.risks)},
+        )
+    return parts
 
 
-def essentials(plan: Plan) -> Facts:
-    """What a state file and its network file must agree on, by name. Positions are not in it."""
-    facts: Facts = {f"the {k} option": v for k, v in options_to_json(plan.options).items()}
-    facts["the seed"] = plan.seed
-    if not plan.network.discover:
-        facts.update(wiring_facts(plan.network))
-    for demand in plan.network.demands:
-        facts[f"demand {demand.id}"] = {
-            "ends": list(demand.ends),
-            "channels": demand.channels,
-            "priority": demand.priority,
-            "vlan": demand.vlan,
-            **(
-                {"max_restoration": float(demand.max_restoration)} if demand.max_restoration else {}
-            ),
-        }
-    return facts
+def _other_parts(agreed: Agreed) -> Parts:
+    parts: Parts = {("option", k): Part(f"the {k} option", v) for k, v in agreed.options.items()}
+    parts["seed"] = Part("the seed", agreed.seed)
+    parts.update(
+        {("demand", k): Part(f"demand {k}", d._asdict()) for k, d in agreed.demands.items()}
+    )
+    return parts
+
+
+def _bare(network: Network) -> Network:
+    """Only the wiring, with every id and port stated."""
+    network = pinned(network)
+    nodes = {
+        name: Node(name, node.dpid, client_port=node.client_port or 0, host_ports=node.host_ports)
+        for name, node in network.nodes.items()
+    }
+    links = (
+        Link(k.ends, k.channels, ports=k.ports, risks=k.risks, name=k.name) for k in network.links
+    )
+    return replace(NOTHING_KNOWN, nodes=nodes, links=tuple(links))
+
+
+def essentials(plan: Plan) -> Agreed:
+    demands = {
+        d.id: AgreedDemand(d.ends, d.channels, d.priority, d.vlan, d.max_restoration)
+        for d in plan.network.demands
+    }
+    wiring = NOTHING_KNOWN if plan.network.discover else _bare(plan.network)
+    return Agreed(options_to_json(plan.options), plan.seed, wiring, demands)
 
 
 def wired_part(network: Network) -> Network:
@@ -74,88 +86,79 @@ def wired_part(network: Network) -> Network:
     return replace(pinned(network), demands=())
 
 
-def _numbered(network: Network, facts: Mapping[str, Any]) -> Network:
+def resume(plan: Plan, agreed: Agreed, stored: Network | None) -> tuple[Network, Agreed]:
+    """The network to put in service, and what is agreed from now on.
+
+    ``stored`` is the network in service, if it has ever differed from the file's.
+
+    Raises:
+        PxtError: The file contradicts the state.
+    """
+    file, known = _numbered(plan.network, agreed.wiring), wiring_parts(agreed.wiring)
+    if file.discover:
+        network, given = stored or wired_part(file), essentials(plan)
+        if not stored:
+            _compare(known, {key: p for key, p in wiring_parts(network).items() if key in known})
+    else:
+        in_service = wiring_parts(stored) if stored else known
+        file = _numbered(file, _bare(stored)) if stored else file
+        network = pinned(_extended(stored, file, agreed.wiring) if stored else file)
+        given = essentials(replace(plan, network=_numbered(file, _bare(network))))
+        parts = wiring_parts(given.wiring)
+        added = {key: part for key, part in parts.items() if key not in in_service}
+        _compare({**added, **known}, parts, in_service)
+        formats.network_from_json(network_to_json(network))  # which finds ports given twice
+    _compare(_other_parts(agreed), _other_parts(given))
+    return _described(network, file), given
+
+
+def _numbered(network: Network, known: Network) -> Network:
     """Fill in what the file leaves to defaults with what was assigned before."""
 
     def node(given: Node) -> Node:
-        known = facts.get(f"node {given.name}", {})
-        return replace(given, **{k: v for k, v in known.items() if getattr(given, k) is None})
+        before = known.nodes.get(given.name, given)
+        dpid = before.dpid if given.dpid is None else given.dpid
+        trunk = before.client_port if given.client_port is None else given.client_port
+        return replace(given, dpid=dpid, client_port=trunk)
 
     def link(given: Link) -> Link:
-        if given.ports or _link_name(given) not in facts:
+        before = known.links_by_id.get(given.id)
+        if given.ports or not before or not before.ports:
             return given
-        port = dict(zip(given.id, facts[_link_name(given)]["ports"]))
+        port = dict(zip(before.ends, before.ports))
         return replace(given, ports=(port[given.ends[0]], port[given.ends[1]]))
 
     nodes = {name: node(given) for name, given in network.nodes.items()}
     return replace(network, nodes=nodes, links=tuple(map(link, network.links)))
 
 
-def resume(plan: Plan, agreed: Facts, stored: Network | None) -> tuple[Network, Facts]:
-    """The network to put in service, and the essentials to store.
+def _compare(agreed: Parts, given: Parts, in_service: Parts | None = None) -> None:
+    """A part may change in the file only to what it has become ``in_service``."""
 
-    Args:
-        agreed: the essentials of the file as it was at the last start.
-        stored: the network in service, if it has ever differed from the file's.
-    """
-    try:
-        return _resume(plan, agreed, stored)
-    except PxtError:
-        if formerly := plan.network.formerly:
-            formerly = replace(formerly, discover=plan.network.discover)
-            with contextlib.suppress(PxtError):
-                found = _resume(replace(plan, network=formerly), agreed, stored)
-                logging.getLogger("pxt").warning(_READ_AS_BEFORE, formerly.name)
-                return found
-        raise
+    def shown(part: Part | None) -> str:
+        return json.dumps(part.details).strip('"') if part else "absent"
+
+    for key, part in {**agreed, **given}.items():
+        then, now, current = agreed.get(key), given.get(key), (in_service or {}).get(key)
+        if now != then and not (in_service and now == current):
+            raise PxtError(f"{part.title} was {shown(then or current)} and is now {shown(now)}")
 
 
-def _resume(plan: Plan, agreed: Facts, stored: Network | None) -> tuple[Network, Facts]:
-    file, in_service = plan.network, wiring_facts(stored) if stored else agreed
-    if file.discover:
-        known = {name: fact for name, fact in agreed.items() if name.startswith(_WIRING)}
-        _compare(agreed, {**known, **essentials(plan)}, {})
-        if not stored:
-            stored = wired_part(_numbered(file, agreed))
-            _compare(known, {name: wiring_facts(stored).get(name) for name in known}, {})
-        return _described(stored, file), essentials(plan)
-    file = _numbered(file, {**in_service, **agreed})
-    network = pinned(_extended(stored, file, agreed) if stored else file)
-    given = essentials(replace(plan, network=_numbered(file, wiring_facts(network))))
-    added = {n: f for n, f in given.items() if n.startswith(_WIRING) and n not in in_service}
-    _compare({**added, **agreed}, given, in_service)
-    formats.network_from_json(formats.network_to_json(replace(network, discover=True)))
-    return _described(network, file), given
-
-
-def _compare(agreed: Facts, given: Facts, in_service: Facts) -> None:
-    for name in {**agreed, **given}:
-        then, now, current = (
-            json.dumps(facts[name]).strip('"') if name in facts else "absent"
-            for facts in (agreed, given, in_service)
-        )
-        if now != then and not (in_service and name.startswith(_WIRING) and now == current):
-            raise PxtError(f"{name} was {then if name in agreed else current} and is now {now}")
-
-
-def _extended(stored: Network, file: Network, agreed: Facts) -> Network:
+def _extended(stored: Network, file: Network, agreed: Network) -> Network:
     """Add what is new in the file. What was removed in service stays so."""
     nodes = dict(stored.nodes)
     for name, node in file.nodes.items():
         if name in nodes:
-            new = {port for port in node.host_ports if f"host port {port} of {name}" not in agreed}
+            new = {*node.host_ports} - {*agreed.nodes.get(name, Node(name)).host_ports}
             ports = tuple(sorted(new.union(nodes[name].host_ports)))
             nodes[name] = replace(nodes[name], host_ports=ports)
-        elif f"node {name}" not in agreed:
+        elif name not in agreed.nodes:
             nodes[name] = node
-    links = [
-        link
-        for link in file.links
-        if _link_name(link) not in agreed and link.id not in stored.links_by_id
-    ]
+    known = {*agreed.links_by_id, *stored.links_by_id}
+    links = [link for link in file.links if link.id not in known]
     for link in links:
         if gone := [end for end in link.ends if end not in nodes]:
-            raise PxtError(f"the new {_link_name(link)} ends at {gone[0]}, which has been removed")
+            raise PxtError(f"the new link {link.label} ends at {gone[0]}, which has been removed")
     return replace(stored, nodes=nodes, links=(*stored.links, *links))
 
 

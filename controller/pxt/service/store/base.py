@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 Entry = dict[str, Any]
-"""A routed demand, as in a plan file."""
+"""A record as JSON. A routed demand is as in a plan file."""
+
+Origin = Literal["controller", "request", "copy"]
+"""Who wants a change. What the controller does by itself it can do again, unlike a request."""
 
 
 class Change(NamedTuple):
@@ -18,10 +21,13 @@ class Change(NamedTuple):
     delete: Iterable[str] = ()
     put: Iterable[Entry] = ()
     commands: Mapping[str, str | None] = {}
+    hosts: Mapping[str, Entry | None] = {}
+    """By address. None removes one."""
+    origin: Origin = "controller"
 
 
 class Store(Protocol):
-    """Named JSON values, and the demands in order of arrival, each with its operator's command."""
+    """Named JSON values, hosts, and the demands in order of arrival, each with its command."""
 
     @property
     def name(self) -> str:
@@ -34,6 +40,8 @@ class Store(Protocol):
 
     def demands(self) -> list[tuple[Entry, Any]]: ...
 
+    def hosts(self) -> dict[str, Entry]: ...
+
     def write(self, change: Change) -> None:
         """Make all of the change durable, or none of it. Raises ``Unavailable`` if it cannot."""
 
@@ -44,7 +52,7 @@ def whole(store: Store) -> Change:
     """The change that gives another store what this one holds."""
     demands = store.demands()
     commands = {entry["id"]: command for entry, command in demands if command}
-    return Change(True, store.facts(), (), [entry for entry, _ in demands], commands)
+    return Change(True, store.facts(), (), [entry for entry, _ in demands], commands, store.hosts())
 
 
 @dataclass
@@ -54,6 +62,7 @@ class MemoryStore:
     name: str
     _facts: dict[str, Any] = field(default_factory=dict)
     _demands: dict[str, tuple[Entry, Any]] = field(default_factory=dict)
+    _hosts: dict[str, Entry] = field(default_factory=dict)
 
     @property
     def empty(self) -> bool:
@@ -65,9 +74,12 @@ class MemoryStore:
     def demands(self) -> list[tuple[Entry, Any]]:
         return list(self._demands.values())
 
+    def hosts(self) -> dict[str, Entry]:
+        return dict(self._hosts)
+
     def write(self, change: Change) -> None:
         if change.afresh:
-            self._facts, self._demands = {}, {}
+            self._facts, self._demands, self._hosts = {}, {}, {}
         demands = self._demands
         self._facts.update(change.facts)
         for name in change.delete:
@@ -76,9 +88,13 @@ class MemoryStore:
             demands[entry["id"]] = entry, demands.get(entry["id"], (None, None))[1]
         for name in demands.keys() & change.commands.keys():
             demands[name] = demands[name][0], change.commands[name]
+        if change.hosts:
+            self._hosts = {
+                key: host for key, host in {**self._hosts, **change.hosts}.items() if host
+            }
 
     def copy(self) -> MemoryStore:
-        return MemoryStore(self.name, dict(self._facts), dict(self._demands))
+        return MemoryStore(self.name, dict(self._facts), dict(self._demands), self.hosts())
 
     def close(self) -> None:
         """There is nothing to let go of."""

@@ -1,30 +1,46 @@
 """The controller's state in an SQLite file.
 
-Format 1 (``PRAGMA user_version``) has two tables. ``facts`` maps names to JSON values. ``demands``
-holds each routed demand as in a plan file, in order of arrival, with its operator's command.
-
-A file becomes format 2 when it gets the fact ``topology``: a network that differs from its file's.
-A release that did not know that fact would put the routes on the wrong ports.
-
-It becomes format 3 when it gets a demand that has a time limit of its own, or that misses one.
+Format 4 (``PRAGMA user_version``) has three tables. ``facts`` maps names to JSON values, ``hosts``
+does so for addresses, and ``demands`` holds each routed demand as in a plan file, in order of
+arrival, with its operator's command. Formats 1 to 3 lack ``hosts``, and get it at the first write.
 """
 
 from __future__ import annotations
 
 import contextlib
 import json
+import os
+import shutil
 import sqlite3
 from collections.abc import Iterator
 from typing import Any
 
 from pxt.model import PxtError
 from pxt.service.errors import Unavailable
-from pxt.service.store.base import Change
+from pxt.service.store.base import Change, Entry
 
-FORMAT = 3
+FORMAT = 4
+_TABLES = {
+    "facts": "name TEXT PRIMARY KEY, value TEXT NOT NULL",
+    "demands": "arrival INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, routes TEXT NOT NULL, "
+    "command TEXT",
+    "hosts": "address TEXT PRIMARY KEY, value TEXT NOT NULL",
+}
+_LEAST_ROOM = 64 * 1024
+"""Bytes that a small change needs, with its journal."""
 _APPLICATION = int.from_bytes(b"PXTs", "big")
 _LOCK_WAIT = 3.0
 """Seconds. After a controller is killed, its planning process takes a moment to let go."""
+
+
+def require_room(path: str) -> None:
+    """SQLite has several words for a full disk, and some do not name it."""
+    with contextlib.suppress(OSError):
+        if (
+            path != ":memory:"
+            and shutil.disk_usage(os.path.dirname(path) or ".").free < _LEAST_ROOM
+        ):
+            raise Unavailable(f"{path}: the disk is full")
 
 
 class SqliteStore:
@@ -46,7 +62,7 @@ class SqliteStore:
             if "locked" in str(error):
                 raise PxtError(f"{path}: another running controller holds this state") from None
             raise PxtError(f"{path}: cannot be used as a state file: {error}") from None
-        self.empty = not tables
+        self.empty, self._version = not tables, version if tables else 0
         if tables and application != _APPLICATION:
             raise PxtError(f"{path}: this database is not a pxt state file")
         if version > FORMAT:
@@ -65,43 +81,40 @@ class SqliteStore:
         rows = self._db.execute("SELECT routes, command FROM demands ORDER BY arrival")
         return [(json.loads(text), command) for text, command in rows]
 
+    def hosts(self) -> dict[str, Entry]:
+        rows = self._db.execute("SELECT * FROM hosts") if self._version == FORMAT else ()
+        return {address: json.loads(text) for address, text in rows}
+
     def write(self, change: Change) -> None:
-        afresh, facts, delete, _, commands = change
-        put, needed = list(change.put), 2 if "topology" in facts else 1
-        if any("max_restoration" in demand or "note" in demand for demand in put):
-            needed = 3
         with self._transaction() as db:
-            if self.empty:
-                self._create()
-            elif afresh:
-                db.execute("DELETE FROM facts")
-                db.execute("DELETE FROM demands")
-            if needed > db.execute("PRAGMA user_version").fetchone()[0]:
-                db.execute(f"PRAGMA user_version = {needed}")
+            if self._version < FORMAT:
+                db.execute(f"PRAGMA application_id = {_APPLICATION}")
+                db.execute(f"PRAGMA user_version = {FORMAT}")
+            for table, columns in _TABLES.items():
+                if self._version < FORMAT:
+                    db.execute(f"CREATE TABLE IF NOT EXISTS {table} ({columns})")
+                if change.afresh:
+                    db.execute(f"DELETE FROM {table}")
             db.executemany(
                 "REPLACE INTO facts VALUES (?, ?)",
-                ((name, json.dumps(value)) for name, value in facts.items()),
+                ((name, json.dumps(value)) for name, value in change.facts.items()),
             )
-            db.executemany("DELETE FROM demands WHERE id = ?", ((name,) for name in delete))
+            db.executemany("DELETE FROM demands WHERE id = ?", ((name,) for name in change.delete))
             db.executemany(
                 "INSERT INTO demands (id, routes) VALUES (?, ?) "
                 "ON CONFLICT (id) DO UPDATE SET routes = excluded.routes",
-                ((demand["id"], json.dumps(demand)) for demand in put),
+                ((demand["id"], json.dumps(demand)) for demand in change.put),
             )
             db.executemany(
                 "UPDATE demands SET command = ? WHERE id = ?",
-                ((command, name) for name, command in commands.items()),
+                ((command, name) for name, command in change.commands.items()),
             )
-        self.empty = False
-
-    def _create(self) -> None:
-        self._db.execute(f"PRAGMA application_id = {_APPLICATION}")
-        self._db.execute("PRAGMA user_version = 1")
-        self._db.execute("CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL)")
-        self._db.execute(
-            "CREATE TABLE demands (arrival INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, "
-            "routes TEXT NOT NULL, command TEXT)"
-        )
+            db.executemany("DELETE FROM hosts WHERE address = ?", ((key,) for key in change.hosts))
+            db.executemany(
+                "INSERT INTO hosts VALUES (?, ?)",
+                ((address, json.dumps(host)) for address, host in change.hosts.items() if host),
+            )
+        self.empty, self._version = False, FORMAT
 
     @contextlib.contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
@@ -110,4 +123,5 @@ class SqliteStore:
                 self._db.execute("BEGIN")
                 yield self._db
         except sqlite3.Error as error:
+            require_room(self.name)
             raise Unavailable(f"{self.name}: cannot store the change: {error}") from None

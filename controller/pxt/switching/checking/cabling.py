@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import secrets
 import struct
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 
-from pxt.model import LinkId
+from pxt.model import LinkId, link_label
 from pxt.model.wiring import Wiring
 from pxt.protection.circuits import LinkState
 from pxt.switching import wire
@@ -35,14 +35,18 @@ class Cabling:
         self._switches = switches
         self._crossed: dict[SwitchPort, SwitchPort] = {}
         self._tokens: dict[bytes, tuple[SwitchPort, float]] = {}
+        self.silent: frozenset[LinkId] = frozenset()
+        """The links that pass no frames, though no switch reports them down."""
 
     def state(self, link: LinkId, before: LinkState) -> LinkState:
         """One end is enough to call a link down. To call it up takes both, with their rules."""
-        for node in link:
+        if link in self.silent:
+            return "down"
+        for node in link[:2]:
             port, ports = self._wiring.port[node, link], self._switches[node].ports
             if (node, port) in self._crossed or (ports is not None and not ports.get(port)):
                 return "down"
-        if all(self._switches[node].filled for node in link):
+        if all(self._switches[node].filled for node in link[:2]):
             return "up"
         return "down" if before == "down" else "unknown"
 
@@ -94,12 +98,13 @@ class Cabling:
             if len(set(self._links([here, there]))) == 2
         }
 
-    def problems(self) -> Iterator[str]:
+    def problems(self, drained: Container[LinkId]) -> Iterator[str]:
         wiring = self._wiring
         for node, switch in self._switches.items():
             uses = dict.fromkeys(wiring.host_ports[node], "hosts")
             uses.update({wiring.client[node]: "the client"} if node in wiring.client else {})
-            uses.update({p: "link {}-{}".format(*link) for p, link in wiring.links[node].items()})
+            links = wiring.links[node].items()
+            uses.update({p: f"link {link_label(link)}" for p, link in links if link not in drained})
             for port, use in uses.items() if switch.ports is not None else ():
                 if switch.ports is not None and switch.ports.get(port) is None:
                     yield f"{node} has no port {port}, which the network gives to {use}"
@@ -110,7 +115,7 @@ class Cabling:
                     )
         for (node, port), (other, their_port) in sorted(self._crossed.items()):
             link = wiring.links[node][port]
-            (peer,) = set(link) - {node}
+            (peer,) = set(link[:2]) - {node}
             yield (
                 f"{node} port {port} is cabled to {other} port {their_port}, "
                 f"not to {peer} port {wiring.port[peer, link]}"

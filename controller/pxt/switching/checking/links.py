@@ -6,25 +6,23 @@ import struct
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from pxt.model import LinkId
+from pxt.model import LinkId, link_label
 from pxt.model.wiring import Wiring
 from pxt.protection.state import Protection
 from pxt.switching import wire
-from pxt.switching.rules.layout import CHECK_TYPE
+from pxt.switching.checking.capacity import Capacities
+from pxt.switching.checking.frames import ETHERNET_HEADER, SHORTEST, TAG, link_frame
+from pxt.switching.checking.loss import LossChecks, deaf_ports
 from pxt.switching.status import Loss, Statuses
 from pxt.switching.switch import Switch
 
 INTERVAL, WAIT, TRIES = 5.0, 0.75, 4
 """Seconds between checks, seconds that a frame may take, and losses in a row that are reported."""
-ETHERNET_HEADER, TAG = 14, 4
 
 MAGIC = b"PXTL"
-# The tag names no VLAN. Without one, Linux would not allow the four bytes that it does for a tag.
-_HEADER = bytes.fromhex("025058540001 025058540000 8100 0000") + struct.pack("!H", CHECK_TYPE)
 _BODY = struct.Struct("!4sQIH")
 _SHORTER_BY = 4, 8, 12, 24, 50, 54, 100, 224, 504, 928
 """Sizes to try on a link that has lost a full frame. Tags and tunnels take about so much."""
-_SHORTEST = 64
 
 
 @dataclass
@@ -46,10 +44,13 @@ class LinkChecks:
         wiring: Wiring,
         switches: Mapping[str, Switch],
         statuses: Statuses,
+        capacities: Capacities,
+        loss: LossChecks,
         mtu: int,
     ) -> None:
         self._state, self._wiring, self._switches = state, wiring, switches
         self._statuses, self._mtu = statuses, mtu
+        self._capacities, self._loss = capacities, loss
         self._checks: dict[LinkId, _Check] = {}
 
     def work(self, now: float) -> None:
@@ -61,11 +62,12 @@ class LinkChecks:
             if state == "up":
                 first = now + WAIT + INTERVAL * number / len(states)
                 check = self._checks.get(link) or self._checks.setdefault(link, _Check(first))
-                if now >= check.due:
-                    self._judge(link, check, now) if check.size else self._send(link, check, now)
+                if now >= check.due and check.size:
+                    self._judge(link, check, now)
+                elif now >= check.due and self._capacities.allows("link", [link], now):
+                    self._send(link, check, now)
 
-    def hear(self, node: str, port: int, body: bytes) -> None:
-        link = self._wiring.links[node].get(port)
+    def hear(self, link: LinkId, node: str, body: bytes) -> None:
         if link in self._checks and len(body) >= _BODY.size:
             _, dpid, their_port, size = _BODY.unpack_from(body)
             other = link[link[0] == node]
@@ -76,38 +78,41 @@ class LinkChecks:
     def _send(self, link: LinkId, check: _Check, now: float) -> None:
         trunks = any(not span.circuit.client.hosts for span in self._state.spans_on(link))
         check.size = self._mtu + ETHERNET_HEADER + TAG * (1 + trunks)
-        check.sent, check.due, check.longest = now, now + WAIT, {}
-        shorter = {max(_SHORTEST, check.size - less) for less in (*_SHORTER_BY, check.size)}
-        for node in link:
+        shorter = {max(SHORTEST, check.size - less) for less in (*_SHORTER_BY, check.size)}
+        sizes = [check.size, *(shorter if check.losses else ())]
+        check.sent, check.longest = now, {}
+        check.due = now + WAIT + self._capacities.transit(link) * len(sizes)
+        self._capacities.charge("link", [link], sum(sizes), now)
+        for node in link[:2]:
             port, dpid = self._wiring.port[node, link], self._wiring.dpid[node]
-            frames = (
-                (_HEADER + _BODY.pack(MAGIC, dpid, port, size)).ljust(size, b"\0")
-                for size in [check.size, *(shorter if check.losses else ())]
-            )
+            frames = (link_frame(_BODY.pack(MAGIC, dpid, port, size), size) for size in sizes)
             messages = b"".join(wire.packet_out(port, frame) for frame in frames)
-            self._switches[node].tell(messages + wire.barrier(0))
+            self._switches[node].tell(messages)
+            self._switches[node].ping(now)
 
     def _judge(self, link: LinkId, check: _Check, now: float) -> None:
-        if any(self._switches[node].heard < check.sent for node in link):
+        if any(self._switches[node].heard < check.sent for node in link[:2]):
             return  # a slow switch is no fault of the cable
-        size, passed = check.size, min(check.longest.get(node, 0) for node in link)
-        check.size, check.losses = 0, 0 if passed >= size else check.losses + 1
+        size, passed = check.size, min(check.longest.get(node, 0) for node in link[:2])
+        check.size = 0
+        if passed < size and any(self._switches[n].was_busy(check.sent, now) for n in link[:2]):
+            return  # a busy switch drops frames, so the check is made again
+        if passed < size and self._loss.excuses(link, now):
+            check.losses, check.due = 0, now + WAIT
+            return
+        check.losses = 0 if passed >= size else check.losses + 1
         if not check.losses:
             check.due = now + INTERVAL
             self._conclude(link, None)
         elif check.losses >= TRIES and passed:
             reason = (
-                f"link {'-'.join(link)} passes frames of {passed} bytes but not of {size}: "
+                f"link {link_label(link)} passes frames of {passed} bytes but not of {size}: "
                 f"raise its MTU to {size - ETHERNET_HEADER - TAG} or more"
             )
-            self._conclude(link, Loss(reason, of_hosts=passed < self._mtu + ETHERNET_HEADER + TAG))
+            of_hosts = passed < self._mtu + ETHERNET_HEADER + TAG
+            self._conclude(link, Loss(reason, of_hosts, is_by_size=True))
         elif check.losses >= TRIES:
-            one, other = (f"{node} port {self._wiring.port[node, link]}" for node in link)
-            reason = (
-                f"{one} and {other} are up but do not hear each other: "
-                "the cable is broken, leads elsewhere or is blocked"
-            )
-            self._conclude(link, Loss(reason))
+            self._conclude(link, Loss(deaf_ports(link, self._wiring)))
 
     def _conclude(self, link: LinkId, finding: Loss | None) -> None:
         findings = self._statuses.lossy_links

@@ -8,17 +8,22 @@ place, whatever the cause.
 from __future__ import annotations
 
 import itertools
+import math
 import struct
 from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from pxt.model import Route
+from pxt.model import Route, link_label
 from pxt.protection.circuits import Circuit
 from pxt.protection.state import Protection
 from pxt.switching import wire
-from pxt.switching.checking.links import ETHERNET_HEADER, TAG, TRIES, WAIT
+from pxt.switching.checking.capacity import Capacities
+from pxt.switching.checking.frames import ETHERNET_HEADER, TAG
+from pxt.switching.checking.links import TRIES, WAIT
+from pxt.switching.checking.loss import LossChecks
 from pxt.switching.checking.tables import TableAudits
+from pxt.switching.counters import Counters
 from pxt.switching.rules import layout
 from pxt.switching.rules.channels import EndnodeRules
 from pxt.switching.rules.fixed import ONE_TAG_ONLY
@@ -43,6 +48,7 @@ class _Check:
     circuit: Circuit
     route: Route
     due: float = 0.0
+    sent: float = 0.0
     tries: int = 0
     through: set[int] = field(default_factory=set)
     arrived: set[tuple[int, int, bool]] = field(default_factory=set)
@@ -57,10 +63,14 @@ class PathChecks:
         switches: Mapping[str, Switch],
         statuses: Statuses,
         audits: TableAudits,
+        counters: Counters,
+        capacities: Capacities,
+        loss: LossChecks,
         mtu: int,
     ) -> None:
         self._state, self._rules, self._switches = state, rules, switches
         self._statuses, self._audits, self._mtu = statuses, audits, mtu
+        self._capacities, self._loss, self._counters = capacities, loss, counters
         self._turns: deque[Circuit] = deque()
         self._checks: dict[int, _Check] = {}
         self._busy: set[Circuit] = set()
@@ -71,23 +81,40 @@ class PathChecks:
         self._start_some(now)
         due = [(n, check) for n, check in self._checks.items() if check.due <= now]
         messages: dict[str, list[bytes]] = {}
-        sent = 0
+        sent, doubted = 0, set[str]()
         # Finding that a demand is down comes before finding out more about one that is.
         for number, check in sorted(due, key=lambda pair: (pair[1].tries > TRIES, pair[1].due)):
             if check.route != check.circuit.route or not self._is_up(check.circuit):
                 self._end(number)
                 continue
+            links = check.route.links
+            if not self._capacities.allows("path", links, now):
+                continue
+            if check.tries:
+                doubted.update(check.route.nodes)
+                if any(self._switches[n].was_busy(check.sent, now) for n in check.route.nodes):
+                    check.tries -= 1  # a busy switch drops frames, so that try does not count
+                elif any(self._loss.excuses(link, now) for link in links):
+                    check.tries = 0
             if check.tries >= TRIES:
                 self._conclude(check.circuit, (check.route, self._reason(check, now)))
                 check.through.clear()
-            for node, message in self._frames(number, check):
+            frames = list(self._frames(number, check))
+            for node, message in frames:
                 messages.setdefault(node, []).append(message)
-                sent += 1
-            check.tries, check.due, check.arrived = check.tries + 1, now + WAIT, set()
+            sent += len(frames)
+            size = self._mtu * math.ceil(len(frames) / 2)
+            self._capacities.charge("path", links, size, now)
+            if check.tries >= TRIES - 1:
+                self._loss.load.discount(links, size)
+            check.tries, check.sent, check.arrived = check.tries + 1, now, set()
+            check.due = now + WAIT + sum(map(self._capacities.transit, links))
             if sent >= MOST_AT_ONCE:
                 break
         for node, batch in messages.items():
             self._switches[node].tell(b"".join(batch))
+        for node in doubted:
+            self._switches[node].ping(now)
 
     def hear(self, node: str, frame: bytes, body: bytes) -> None:
         if len(body) < _BODY.size:
@@ -110,7 +137,7 @@ class PathChecks:
         while self._credit >= 1:
             self._credit -= 1
             self._turns = self._turns or deque(self._state.circuits.values())
-            if (circuit := self._turns.popleft()) not in self._busy:
+            if (circuit := self._turns.popleft()).armed and circuit not in self._busy:
                 self._busy.add(circuit)
                 self._checks[next(self._numbers) % 2**32] = _Check(circuit, circuit.route)
 
@@ -148,6 +175,8 @@ class PathChecks:
                 frame = (
                     addresses + channel + rest + body.ljust(_SHORT if short else self._mtu, b"\0")
                 )
+                if not hop:
+                    self._counters.note_check(nodes[0], check.circuit.client, len(frame))
                 yield nodes[hop], wire.packet_out(wire.TABLE, frame, self._inlet(check, side, hop))
 
     def _inlet(self, check: _Check, side: int, hop: int) -> int:
@@ -177,7 +206,7 @@ class PathChecks:
         if beyond > hop + 1 and not cause:
             place = f"between {nodes[hop]} and {nodes[beyond]}"
         elif hop < len(links) and not cause:
-            place += f" or on link {'-'.join(links[hop])}"
+            place += f" or on link {link_label(links[hop])}"
             cause = self._statuses.loss_on(links[hop], check.circuit.client)
         what = "frames"
         if (side, 0, True) in check.arrived:

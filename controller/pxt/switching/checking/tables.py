@@ -7,6 +7,7 @@ and other applications, such as a spanning tree, use the same connection as we d
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -14,16 +15,18 @@ from pxt.model.wiring import Wiring
 from pxt.model.words import counted
 from pxt.switching import wire
 from pxt.switching.rules import layout
-from pxt.switching.rules.fixed import second_tag_key
+from pxt.switching.rules.fixed import second_tag_key, uncarried
 from pxt.switching.switch import PATIENCE, Switch
 from pxt.switching.wire import Field, Key, Rules, replies
 from pxt.switching.wire.replies import Entry
 
 AUDIT_INTERVAL = 5.0
-"""Seconds in which all of a switch's rules are read back."""
+"""Seconds in which all of a switch's rules are read back, unless there are very many."""
 RECENT = 20.0
 """Seconds for which a rule that has matched frames is reported."""
 
+_SLOTS_A_SECOND = 4000
+"""Of all switches together. Reading more would leave the controller no time for other work."""
 _SLOTS_A_PART, _MOST_PARTS = 128, 16
 _LLDP, _FOR_NEIGHBOURS = bytes.fromhex("88cc"), bytes.fromhex("0180c20000")
 
@@ -73,7 +76,8 @@ class TableAudits:
             audit.parts = min(_MOST_PARTS, 1 << needed)
         part, mask = audit.part, audit.parts - 1
         audit.xid, audit.asked, audit.found = switch.take_xids(1), now, {}
-        audit.due = now + AUDIT_INTERVAL / audit.parts
+        slots = sum(len(other.table) for other in self._switches.values())
+        audit.due = now + max(AUDIT_INTERVAL, slots / _SLOTS_A_SECOND) / audit.parts
         audit.expected = {
             slot: rules for slot, rules in switch.table.items() if slot & mask == part
         }
@@ -92,17 +96,20 @@ class TableAudits:
             key, slot = entry.key, entry.slot
             if slot is not None and slot & audit.parts - 1 == audit.part:
                 audit.found.setdefault(slot, {})[key] = entry.body
-            watched = key.table in (layout.SOURCES, layout.CHECKS)
+            is_counter = slot == layout.FIXED_SLOT and key.table == layout.CHANNELS
+            watched = is_counter or key.table in (layout.SOURCES, layout.CHECKS)
             if slot is None and (watched := self._outranks_ours(switch.node, key)):
                 audit.foreign[key] = entry
-            if watched and entry.frames != audit.counts.get(key, (0, now))[0]:
+            before = audit.counts[key][0] if key in audit.counts else switch.counted.get(key, 0)
+            if watched and entry.frames != before:
                 audit.counts[key] = entry.frames, now if entry.frames else -math.inf
 
     def finish(self, switch: Switch) -> bool:
-        """Take the closing barrier. Returns whether the switch holds what it was sent."""
+        """Take the closing barrier. Returns whether the switch holds what it has accepted."""
         audit = self._audits[switch]
         audit.xid = None
-        return audit.found == {slot: rules for slot, rules in audit.expected.items() if rules}
+        slots = {*audit.found, *audit.expected} - switch.rejected.keys()
+        return all(audit.found.get(slot, {}) == audit.expected.get(slot, {}) for slot in slots)
 
     def last_used(self, switch: Switch, key: Key) -> float:
         """When a host's rule was last seen to match frames."""
@@ -135,6 +142,15 @@ class TableAudits:
                     f"the client at {switch.node} port {port} has sent {counted(frames, 'frame')} "
                     "with a second VLAN tag, which is lost on the way"
                 )
+            if switch.node in self._wiring.links:
+                yield from self._uncarried(switch.node, audit, now)
+
+    def _uncarried(self, node: str, audit: _Audit, now: float) -> Iterator[str]:
+        totals: Counter[str] = Counter()
+        for key, words in uncarried(self._wiring, node).items():
+            frames, latest = audit.counts.get(key, (0, -math.inf))
+            totals[words] += frames * (now - latest < RECENT)
+        return (f"{node} {words.format(counted(n, 'frame'))}" for words, n in totals.items() if n)
 
     def _outranks_ours(self, node: str, key: Key) -> bool:
         if key.priority < layout.FALLBACK or key.table > layout.CHECKS:

@@ -14,12 +14,15 @@ from pxt.switching.wire.replies import Port
 
 RIVAL_WAIT = 1.0
 """Seconds in which a switch must answer, when another connection claims its datapath id."""
+DISCOVERY_WAIT = 8.0
+"""Seconds that discovery has to add a new switch, before that switch is a problem."""
 _XID = 0x505854
 
 
 @dataclass
 class Arrival:
     dpid: int
+    since: float
     described: bool
     """Whether all is known that needs to be."""
     name: str = ""
@@ -30,7 +33,10 @@ class Arrival:
 
 
 class Arrivals:
-    """``fits`` says whether an arrival is the switch that the network knows by that id."""
+    """``fits`` says whether an arrival is the switch that the network knows by that id.
+
+    ``is_ignored`` says whether an operator has removed it, so that discovery will not add it.
+    """
 
     def __init__(
         self,
@@ -42,6 +48,7 @@ class Arrivals:
         self._wiring, self._switches, self._connect = wiring, switches, connect
         self._discover = discover
         self.fits: Callable[[Arrival], bool] = lambda _: True
+        self.is_ignored: Callable[[Arrival], bool] = lambda _: False
         self.waiting: dict[Connection, Arrival] = {}
         self._admitted: dict[Connection, Switch] = {}
 
@@ -51,7 +58,7 @@ class Arrivals:
 
     def open(self, dpid: int, connection: Connection, now: float) -> None:
         self._admitted.pop(connection, None)
-        self.waiting[connection] = Arrival(dpid, described=not self._discover)
+        self.waiting[connection] = Arrival(dpid, now, described=not self._discover)
         if self._discover:
             connection.send(wire.ask_for_ports(_XID) + wire.barrier(_XID))
         self.admit(now)
@@ -97,7 +104,7 @@ class Arrivals:
             return not switch.connection and now > switch.heard + PATIENCE
         return not switch.connection or now > arrival.challenged + RIVAL_WAIT
 
-    def problems(self) -> Iterator[str]:
+    def problems(self, now: float) -> Iterator[str]:
         for arrival in sorted(self.waiting.values(), key=lambda arrival: arrival.dpid):
             if arrival.is_twin:
                 yield (
@@ -105,5 +112,10 @@ class Arrivals:
                     f"{self._wiring.node.get(arrival.dpid)}, and is not used"
                 )
             elif arrival.dpid not in self._wiring.node:
-                where = 'network; "pxt add-node" adds it' if self._discover else "network file"
-                yield f"switch {arrival.dpid:016x} is connected but is not in the {where}"
+                stranger = f"switch {arrival.dpid:016x} is connected but is not in the network"
+                if not self._discover:
+                    yield f"{stranger} file"
+                elif self.is_ignored(arrival):
+                    yield f'{stranger}; "pxt add-node" adds it'
+                elif now > arrival.since + DISCOVERY_WAIT:
+                    yield f"{stranger} yet"

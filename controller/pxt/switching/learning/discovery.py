@@ -12,6 +12,7 @@ from pxt.model.wiring import Wiring
 from pxt.switching import wire
 from pxt.switching.checking.cabling import Cabling, SwitchPort
 from pxt.switching.learning.arrivals import Arrival, Arrivals
+from pxt.switching.learning.memory import IgnoredPort, Interfaces
 from pxt.switching.switch import Switch
 from pxt.switching.wire.replies import Port
 
@@ -29,12 +30,6 @@ class Discovery:
     """Two ports that hear each other are a link. A port that is up and hears none is for hosts.
 
     A port that has had hosts since it came up is never taken for a link, whatever it hears.
-
-    Attributes:
-        hardware: by datapath id, the address that each port had. Mininet gives its switches the
-            same ids in each run, but makes new interfaces.
-        ignored: the addresses of ports that an operator has removed. Those that went with a
-            switch have its id before them.
     """
 
     def __init__(
@@ -44,20 +39,25 @@ class Discovery:
         cabling: Cabling,
         arrivals: Arrivals,
         hosts: HostTable,
-        hardware: dict[int, dict[int, str]],
-        ignored: set[str],
+        interfaces: Interfaces,
     ) -> None:
         self.wiring, self.switches, self.arrivals = wiring, switches, arrivals
         self._cabling, self._hosts = cabling, hosts
-        self.hardware, self.ignored = hardware, ignored
+        self.interfaces = interfaces
         self.probing: dict[SwitchPort, _Probe] = {}
         self.heard: dict[SwitchPort, SwitchPort] = {}
         """Which port has heard which."""
         self.silent: set[SwitchPort] = set()
         """The ports that have sent their cable frames and heard none."""
         self._had_hosts: set[SwitchPort] = set()
-        self.has_news = False
-        arrivals.fits = self.fits
+        self.findings = 0
+        """Counts what has been found. The network in service reflects the first ``followed``."""
+        self.followed = 0
+        arrivals.fits, arrivals.is_ignored = self.fits, self.is_ignored
+
+    @property
+    def has_news(self) -> bool:
+        return self.findings != self.followed
 
     @property
     def is_probing(self) -> bool:
@@ -67,7 +67,7 @@ class Discovery:
 
     def fits(self, arrival: Arrival) -> bool:
         """Whether a switch has any of the interfaces that the one with its id had."""
-        known = set(self.hardware.get(arrival.dpid, {}).values())
+        known = set(self.interfaces.addresses.get(arrival.dpid, {}).values())
         present = set(_addresses(arrival.ports).values())
         return not known or not present or not known.isdisjoint(present)
 
@@ -78,11 +78,11 @@ class Discovery:
 
     def is_ignored(self, arrival: Arrival) -> bool:
         addresses = _addresses(arrival.ports).values()
-        return any(f"{arrival.dpid:016x} {address}" in self.ignored for address in addresses)
+        return any(IgnoredPort(one, arrival.dpid) in self.interfaces.ignored for one in addresses)
 
     def is_new(self, node: str, port: int) -> bool:
         """Whether the port's number now belongs to another interface."""
-        known = self.hardware.get(self.wiring.dpid[node], {}).get(port)
+        known = self.interfaces.addresses.get(self.wiring.dpid[node], {}).get(port)
         return known is not None and self.addresses(node).get(port, known) != known
 
     def note_switch(self, switch: Switch) -> None:
@@ -91,7 +91,7 @@ class Discovery:
         for port in self.addresses(node):
             if port not in known or self.is_new(node, port):
                 self.note_port(switch, port)
-        self.has_news = True
+        self.findings += 1
 
     def note_port(self, switch: Switch, port: int) -> None:
         here = switch.node, port
@@ -102,7 +102,7 @@ class Discovery:
         is_link = port in self.wiring.links[switch.node] and not self.is_new(*here)
         if port <= MAX_PORT and switch.is_up(port) and not is_link:
             self.probing[here] = _Probe()
-        self.has_news |= not is_link or self._has_spare_cable(switch.node)
+        self.findings += not is_link
 
     def hear(self, here: SwitchPort, there: SwitchPort, now: float) -> None:
         self._had_hosts.update(
@@ -113,7 +113,7 @@ class Discovery:
         self.heard[here] = there
         links = [self.wiring.links[node].get(port) for node, port in (here, there)]
         if not links[0] or links[0] != links[1]:
-            self.has_news = True
+            self.findings += 1
         if self.heard.get(there) != here and not self._has_hosts(here, there):
             self._cabling.announce(self.switches[here[0]], [here[1]], now)
 
@@ -130,7 +130,7 @@ class Discovery:
                 if probe.rounds > ROUNDS:
                     del self.probing[here]
                     self.silent.add(here)
-                    self.has_news = True
+                    self.findings += 1
                 else:
                     due.setdefault(switch, []).append(here[1])
         for switch, ports in due.items():
@@ -170,11 +170,6 @@ class Discovery:
         )
         hosts = (host for host in first_here if host.address.hex() != far)
         return here in self._had_hosts or any(hosts)
-
-    def _has_spare_cable(self, node: str) -> bool:
-        return any(
-            here[0] == node and here[1] not in self.wiring.links[node] for here in self.heard
-        )
 
 
 def _addresses(ports: Mapping[int, Port]) -> dict[int, str]:

@@ -38,8 +38,6 @@ class HostLearning:
         self._unchecked: dict[SwitchPort, list[bytes]] = {}
         """Frames from new hosts, while their port is checked for a loop."""
         self.last_number = last
-        self.changed = False
-        """Whether there is anything new to store."""
         self._since: dict[int, float] = dict.fromkeys(self._hosts.by_number, writer.clock() - STAY)
         self._unwritten: dict[str, set[int]] = {}
         self._held: deque[tuple[Host, bytes, float]] = deque()
@@ -167,7 +165,6 @@ class HostLearning:
         return self.last_number
 
     def _note(self, host: Host) -> None:
-        self.changed = True
         for node, ports in self._wiring.host_ports.items():
             if ports:
                 self._unwritten.setdefault(node, set()).add(host.number)

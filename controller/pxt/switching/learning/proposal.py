@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from pxt.model import Link, LinkId, Network, Node, link_id
+from pxt.model import Link, LinkId, Network, Node, link_id, link_label
+from pxt.model.network import unused_link_name
 from pxt.switching import wire
 from pxt.switching.checking.cabling import SwitchPort
 from pxt.switching.learning.arrivals import Arrival
 from pxt.switching.learning.discovery import Discovery
-from pxt.switching.switch import Switch
 
 
 def with_switches(
@@ -60,7 +60,7 @@ def with_ports(
 
     The nodes in ``trunks_in_use`` keep their trunk port while it is missing.
     """
-    ignored = {entry.split()[-1] for entry in seen.ignored}
+    ignored = {port.address for port in seen.interfaces.ignored}
     addresses = {node: seen.addresses(node) for node in network.nodes}
 
     def is_ignored(port: SwitchPort) -> bool:
@@ -74,15 +74,12 @@ def with_ports(
         recabled = cables.get(a, b) != b or cables.get(b, a) != a
         if cables.get(a) == b or not (recabled or seen.is_new(*a) or seen.is_new(*b)):
             links[link.id] = link
+    cabled = {frozenset(_ports(link)) for link in links.values()}
     for a, b in sorted(cables.items()):
-        ends = link_id(a[0], b[0])
-        old = links.get(ends)
-        # A second cable takes over a link only from a port that is down or gone.
-        vacant = not old or any(_is_down(seen.switches[node], port) for node, port in _ports(old))
-        if vacant and not (is_ignored(a) or is_ignored(b)):
-            link = network.links_by_id.get(ends) or declared.links_by_id.get(ends) or Link(ends)
+        if a < b and not (frozenset((a, b)) in cabled or is_ignored(a) or is_ignored(b)):
+            link = _link_for(a, b, links, (network, declared), seen)
             pair = (a[1], b[1]) if link.ends[0] == a[0] else (b[1], a[1])
-            links[ends] = replace(link, ports=pair)
+            links[link.id] = replace(link, ports=pair)
 
     taken = {port for link in links.values() for port in _ports(link)} | set(heard.values())
     nodes = {}
@@ -104,8 +101,33 @@ def with_ports(
     return replace(network, nodes=nodes, links=tuple(links.values()))
 
 
-def _is_down(switch: Switch, port: int) -> bool:
-    return switch.ports is not None and not switch.is_up(port)
+def _link_for(
+    a: SwitchPort,
+    b: SwitchPort,
+    links: Mapping[LinkId, Link],
+    known: Sequence[Network],
+    seen: Discovery,
+) -> Link:
+    """Which link a cable is that none of ``links`` has the ports of.
+
+    It is one of the ``known`` networks' that has no cable, or that has been plugged in elsewhere at
+    one end, or whose interface is gone. Otherwise it is new, also beside a link that is only down.
+    """
+    between = [link for network in known for link in network.links_between(a[0], b[0])]
+    unused = (link for link in between if link.id not in links)
+    beside = (link for link in links.values() if {*link.ends} == {a[0], b[0]})
+    gone = (link for link in beside if any(_is_gone(seen, *port) for port in _ports(link)))
+    if found := sorted((*unused, *gone), key=lambda link: -len({a, b} & {*_ports(link)})):
+        return found[0]
+    labels = {link.label for network in known for link in network.links}
+    labels.update(link.label for link in links.values())
+    plain = link_id(a[0], b[0])
+    is_first = plain not in links and link_label(plain) not in (k.name for k in links.values())
+    return Link((a[0], b[0]), name=None if is_first else unused_link_name(a[0], b[0], labels))
+
+
+def _is_gone(seen: Discovery, node: str, port: int) -> bool:
+    return seen.switches[node].ports is not None and port not in seen.addresses(node)
 
 
 def _ports(link: Link) -> list[SwitchPort]:

@@ -40,14 +40,16 @@ class EndnodeRules:
         node, way = inlet
         if not isinstance(way, Client):
             return self.wiring.port[node, way[0]] << 12 | way[1]
-        return way.number + (layout.HOSTS_SLOT if way.hosts else self.wiring.client[node] << 12)
+        return way.number + (
+            layout.DEMAND_GROUP_SLOT if way.hosts else self.wiring.client[node] << 12
+        )
 
     def inlets(self, node: str, slots: Iterable[int]) -> Iterator[Inlet]:
         """The inlets that have these slots at a node."""
         for slot in slots:
             port, number = divmod(slot, 1 << 12)
-            if 0 < slot - layout.HOSTS_SLOT <= MAX_IDENTITY:
-                yield node, Client(slot - layout.HOSTS_SLOT, hosts=True)
+            if 0 < slot - layout.DEMAND_GROUP_SLOT <= MAX_IDENTITY:
+                yield node, Client(slot - layout.DEMAND_GROUP_SLOT, hosts=True)
             elif port == self.wiring.client.get(node):
                 yield node, Client(number)
             elif link := self.wiring.links[node].get(port):
@@ -66,8 +68,12 @@ class EndnodeRules:
         ends = self.fabric.ends_at(inlet)
         if isinstance(way, Client):
             live = [end for end in ends if end.span.circuit.live]
-            take_in = self.from_hosts if way.hosts else self.from_trunk
-            return take_in(slot, live[0], selection) if live else {}
+            if not live:
+                return {}
+            circuit = live[0].span.circuit
+            if temporary := selection.foreseen.get(circuit) or circuit.temporary:
+                return self.onto_temporary(slot, End(temporary, live[0].side))
+            return (self.from_hosts if way.hosts else self.from_trunk)(slot, live[0], selection)
         if onward := self.fabric.working_transit(inlet):
             return self.working_transit(slot, node, onward)
         if ends and ends[0].working == way:
@@ -84,6 +90,14 @@ class EndnodeRules:
             if any(found := [join in body for join in joins]):
                 return found == [False, True]
         return False
+
+    def onto_temporary(self, slot: int, end: End) -> Rules:
+        """The same under every scheme and failover mode: a temporary route has no stand-in."""
+        assert end.protection
+        actions = self.enter(slot, end.node, end.protection, direction(end))
+        if end.span.circuit.client.hosts:
+            return self.hosts_group(end, wire.plain_group(actions))
+        return self.trunk_rule(slot, actions)
 
     def from_trunk(self, slot: int, end: End, selection: Selection) -> Rules:
         return self.trunk_rule(slot, self.send(slot, end, selection))

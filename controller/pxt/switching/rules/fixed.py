@@ -11,6 +11,7 @@ from pxt.switching.rules.layout import (
     CHECKS,
     DELIVERY,
     DESTINATIONS,
+    ECHO,
     FALLBACK,
     IDENTITY,
     MARKED,
@@ -33,12 +34,19 @@ ONE_TAG_ONLY = bytes(6)
 _TO_CONTROLLER = wire.apply(wire.output(wire.CONTROLLER))
 _IS_CHECK = wire.eth_type(layout.CHECK_TYPE)
 _DROP = b""
+_ARP, _IPV4 = wire.eth_type(0x0806), wire.eth_type(0x0800)
+_FOR_NEIGHBOUR = wire.eth_dst(bytes.fromhex("0180c2000000"), mask=0xFFFF_FFFF_FFF0)
+"""The addresses that an 802.1D bridge does not pass on, as those of LLDP, LACP and STP."""
+_ECHO = wire.apply(wire.set_field(wire.pcp(0)) + wire.output(wire.IN_PORT))
 
 
 def fixed_rules(
-    wiring: Wiring, node: str, secret: bytes, *, discover: bool, open_vswitch: bool
+    wiring: Wiring, node: str, secret: bytes, *, discover: bool, echo: bool, open_vswitch: bool
 ) -> Rules:
-    """``secret`` is the destination address of the frames that check demands."""
+    """``secret`` is the destination address of the frames that check demands.
+
+    With ``echo``, a neighbour can find out whether the switch forwards, with no word from it.
+    """
     rules = _route_ends(secret)
     has_hosts = bool(wiring.host_ports[node])
     for port in map(wire.in_port, wiring.links[node]):
@@ -46,6 +54,8 @@ def fixed_rules(
         rules[Key(CHANNELS, FALLBACK, port + wire.ANY_VLAN)] = wire.apply(layout.SAME_CACHE_KEY)
         for tag in wire.NO_VLAN, wire.vlan(0):
             rules[Key(CHANNELS, PASS, port + _IS_CHECK + tag)] = _TO_CONTROLLER
+        if echo:
+            rules[Key(CHANNELS, NORMAL, port + _IS_CHECK + wire.vlan(0) + wire.pcp(ECHO))] = _ECHO
     if node in wiring.client:
         rules.update(_trunk(wiring.client[node], open_vswitch))
     if has_hosts:
@@ -55,7 +65,37 @@ def fixed_rules(
         listen = wire.metered(wire.METER_BASE) + _TO_CONTROLLER
         rules[Key(CHANNELS, FALLBACK, _IS_CHECK + wire.NO_VLAN)] = listen
         rules[Key(CHANNELS, layout.LAST_RESORT)] = _DROP
+        rules.update(dict.fromkeys(uncarried(wiring, node), _DROP))
     return rules
+
+
+def has_echo(rules: Rules) -> bool:
+    return _ECHO in rules.values()
+
+
+def uncarried(wiring: Wiring, node: str) -> dict[Key, str]:
+    """Under discovery, the rules that count frames which hosts expect to be carried, and are not.
+
+    Each has its explanation, with a place for the count. IPv6 is left out, as the switches' own
+    interfaces send that unasked. So is IPv4 on a link, which BFD uses.
+    """
+    found = {
+        Key(CHANNELS, FALLBACK, wire.in_port(port) + wire.ANY_VLAN): (
+            f"port {port} has dropped {{}} with a VLAN or priority tag that no demand carries. "
+            'Send them untagged, or add a demand with "pxt add --vlan".'
+        )
+        for port in wiring.host_ports[node]
+    }
+    causes = dict.fromkeys(wiring.links[node], "a host on a link between two switches")
+    causes[wire.LOCAL] = "the bridge's own interface"
+    for port, cause in causes.items():
+        where = "has" if port == wire.LOCAL else f"port {port} has"
+        for kind in (_ARP, _IPV4) if port == wire.LOCAL else (_ARP,):
+            found[Key(CHANNELS, FALLBACK, wire.in_port(port) + kind + wire.NO_VLAN)] = (
+                f"{where} dropped {{}} from {cause}, which is not carried. "
+                "Give that host a port of its own."
+            )
+    return found
 
 
 def _route_ends(secret: bytes) -> Rules:
@@ -98,6 +138,7 @@ def _host_ports(ports: tuple[int, ...]) -> Rules:
         # flows never overlap; see SAME_CACHE_KEY.
         Key(CHANNELS, MARKED + 1, no_address): _DROP,
         Key(DELIVERY, FALLBACK, OURS): wire.apply(everyone),
+        Key(DESTINATIONS, PASS, OURS + _FOR_NEIGHBOUR): _DROP,
         Key(DESTINATIONS, FALLBACK, OURS): wire.go_to(layout.DEPARTURES),
         Key(layout.DEPARTURES, FALLBACK, OURS): _DROP,
     }

@@ -15,7 +15,7 @@ from pxt.switching.wire import Key, Rules
 
 def group_of(client: Client) -> int:
     """The group that puts frames on whichever of a demand's routes is selected."""
-    return wire.GROUP_BASE | layout.HOSTS_SLOT + client.number
+    return wire.GROUP_BASE | layout.DEMAND_GROUP_SLOT + client.number
 
 
 def source_key(host: Host) -> Key:

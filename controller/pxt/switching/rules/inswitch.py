@@ -2,8 +2,8 @@
 
 The node beside a failure marks frames as returned and sends them back along the working route.
 The end they came from puts them on the trail, and the far end, which watches that channel for the
-demand's identity, takes them off. A returned frame is never turned again and a trail never turns
-one, so no set of failures makes a loop.
+demand's identity, takes them off. No set of failures makes a loop: transit nodes send back only
+frames that lack the returned mark, and the nodes of a trail send none back.
 """
 
 from __future__ import annotations

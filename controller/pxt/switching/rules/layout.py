@@ -31,7 +31,7 @@ LAST_RESORT, FALLBACK, PASS, NORMAL, MARKED = 39999, 40000, 40001, 40002, 40003
 """Priorities."""
 
 FIXED_SLOT = 0
-HOSTS_SLOT = 0xFF00 << 12
+DEMAND_GROUP_SLOT = 0xFF00 << 12
 """Plus its identity, the slot in which a demand takes in hosts. No port has so high a number."""
 HOST_SLOT = 1 << 30
 """Plus its number, the slot of a host."""
@@ -52,6 +52,9 @@ OURS = wire.metadata(wire.COOKIE, wire.COOKIE_MASK)
 
 CHECK_TYPE = 0x88B6
 """The Ethernet type of the controller's own frames: IEEE 802 local experimental 2."""
+
+ECHO = 7
+"""The priority bits of a check frame that the next switch is to send straight back."""
 
 SAME_CACHE_KEY = wire.set_field(wire.pcp(0)) + wire.POP_VLAN
 """Ends a rule that an endnode may replace. It comes after any output, so it changes no frame.

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import struct
 from enum import IntEnum
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 VERSION = 4
@@ -60,6 +60,7 @@ class Role(IntEnum):
 class Multipart(IntEnum):
     DESC = 0
     FLOW = 1
+    PORT_STATS = 4
     GROUP_DESC = 7
     METER_CONFIG = 10
     PORT_DESC = 13
@@ -132,12 +133,13 @@ def in_port(port: int) -> bytes:
     return _field(Field.IN_PORT, 4, port)
 
 
+@lru_cache(maxsize=1 << 13)
 def metadata(value: int, mask: int = ALL_BITS) -> bytes:
     return _field(Field.METADATA, 8, value, None if mask == ALL_BITS else mask)
 
 
-def eth_dst(address: bytes) -> bytes:
-    return _field(Field.ETH_DST, 6, int.from_bytes(address, "big"))
+def eth_dst(address: bytes, mask: int | None = None) -> bytes:
+    return _field(Field.ETH_DST, 6, int.from_bytes(address, "big"), mask)
 
 
 def eth_src(address: bytes, mask: int | None = None) -> bytes:
@@ -164,7 +166,7 @@ PUSH_VLAN = _item(Action.PUSH_VLAN, struct.pack("!H", ETH_TYPE_VLAN))
 POP_VLAN = _item(Action.POP_VLAN, b"")
 
 
-@cache
+@lru_cache(maxsize=1 << 13)  # room for every VLAN id; hosts' addresses have no limit
 def set_field(field: bytes) -> bytes:
     return _item(Action.SET_FIELD, field)
 
@@ -192,6 +194,7 @@ def metered(meter: int) -> bytes:
     return _item(Instruction.METER, struct.pack("!I", meter))
 
 
+@lru_cache(maxsize=1 << 13)
 def write_metadata(value: int, mask: int = ALL_BITS) -> bytes:
     return _item(Instruction.WRITE_METADATA, struct.pack("!4xQQ", value, mask))
 
@@ -269,10 +272,11 @@ def only_questions(data: bytes) -> bytes:
     return b"".join(kept)
 
 
-def packet_out(port: int, frame: bytes, arrived_at: int = CONTROLLER) -> bytes:
+def packet_out(port: int, frame: bytes, arrived_at: int = CONTROLLER, copies: int = 1) -> bytes:
     """Send a frame out of a port. To ``TABLE``, it is treated as if it had arrived at one."""
-    head = struct.pack("!IIH6x", _ANY, arrived_at, len(output(port)))
-    return _message(Type.PACKET_OUT, 0, head + output(port) + frame)
+    actions = output(port) * copies
+    head = struct.pack("!IIH6x", _ANY, arrived_at, len(actions))
+    return _message(Type.PACKET_OUT, 0, head + actions + frame)
 
 
 def _request(kind: Multipart, xid: int, body: bytes = b"") -> bytes:
@@ -284,8 +288,19 @@ def ask_for_ports(xid: int) -> bytes:
     return _request(Multipart.DESC, xid) + _request(Multipart.PORT_DESC, xid)
 
 
-def ask_for_flows(xid: int, cookie: int = COOKIE, mask: int = COOKIE_MASK) -> bytes:
-    which = struct.pack("!B3xII4xQQ", _ALL_TABLES, _ANY, _ANY, cookie, mask) + _match(b"")
+def ask_for_port_counts(xid: int) -> bytes:
+    return _request(Multipart.PORT_STATS, xid, struct.pack("!I4x", _ANY))
+
+
+def ask_for_flows(
+    xid: int,
+    cookie: int = COOKIE,
+    mask: int = COOKIE_MASK,
+    *,
+    table: int = _ALL_TABLES,
+    match: bytes = b"",
+) -> bytes:
+    which = struct.pack("!B3xII4xQQ", table, _ANY, _ANY, cookie, mask) + _match(match)
     return _request(Multipart.FLOW, xid, which)
 
 

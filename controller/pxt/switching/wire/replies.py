@@ -5,6 +5,7 @@ Ryu's parser takes tens of milliseconds over a large table, and a failover would
 
 from __future__ import annotations
 
+import re
 import struct
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,9 +15,17 @@ from pxt.switching.wire import Field, Key, Multipart
 
 _BODY = wire.HEADER.size
 _RECORDS = _BODY + 8
-_FLOW = struct.Struct("!2xB9xH10xQQ8x")
-"""A flow's table, priority, cookie and count of frames. Its match follows."""
+_FLOW = struct.Struct("!2xB9xH10xQQQ")
+"""A flow's table, priority, cookie, and counts of frames and bytes. Its match follows."""
 _PORT = struct.Struct("!I4x6s2x16sII24x")
+_PORT_COUNTS = struct.Struct("!I4xQ8xQ80x")
+"""A port's number, and the frames and the bytes that it has received."""
+_JOIN = re.compile(
+    b"%s(..).{6}%s(....)"
+    % (re.escape(wire.set_field(wire.vlan(0))[:8]), re.escape(wire.output(1)[:4])),
+    re.DOTALL,
+)
+"""The actions that set a frame's VLAN id, and send it out of a port."""
 _PACKET_IN = struct.Struct("!8xQ")
 _DESCRIPTION = struct.Struct("!256s256s256x32x256s")
 _PORT_DELETED = 1
@@ -43,6 +52,7 @@ class Entry(NamedTuple):
     key: Key
     body: bytes
     frames: int = 0
+    size: int = 0
 
     @property
     def slot(self) -> int | None:
@@ -106,6 +116,19 @@ def ports(reply: bytes) -> list[Port]:
     return [_port(reply, at) for at in range(_RECORDS, len(reply) - _PORT.size + 1, _PORT.size)]
 
 
+def port_counts(reply: bytes) -> Iterator[tuple[int, int, int]]:
+    """Each port's number, and the frames and the bytes that it has received."""
+    starts = range(_RECORDS, len(reply) - _PORT_COUNTS.size + 1, _PORT_COUNTS.size)
+    return (_PORT_COUNTS.unpack_from(reply, start) for start in starts)
+
+
+def first_join(body: bytes) -> tuple[int, int] | None:
+    """The first port and VLAN id to which a flow or a group sends frames."""
+    if not (found := _JOIN.search(body)):
+        return None
+    return int.from_bytes(found[2], "big"), int.from_bytes(found[1], "big") & 0xFFF
+
+
 def entries(reply: bytes) -> Iterator[Entry]:
     """The flows of a reply, or those of its groups or meters that are ours."""
     kind, offset = kind_of(reply), _RECORDS
@@ -113,11 +136,11 @@ def entries(reply: bytes) -> Iterator[Entry]:
         record = reply[offset : offset + max(8, reply[offset] << 8 | reply[offset + 1])]
         offset += len(record)
         if kind == Multipart.FLOW:
-            table, priority, cookie, frames = _FLOW.unpack_from(record)
+            table, priority, cookie, *counts = _FLOW.unpack_from(record)
             fields, end = _match(record, _FLOW.size)
             # Switches list a match's fields in any order; ours go by field number.
             yield Entry(
-                cookie, Key(table, priority, b"".join(sorted(fields))), record[end:], frames
+                cookie, Key(table, priority, b"".join(sorted(fields))), record[end:], *counts
             )
             continue
         number, body = int.from_bytes(record[4:8], "big"), record[2:4] + record[8:]

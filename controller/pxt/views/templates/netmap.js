@@ -1,80 +1,69 @@
 // The network map. It knows nodes and links, and nothing of plans.
-// Names come from users' files, so they only ever reach the page as text.
 
-const linkKey = (a, b) => JSON.stringify(a < b ? [a, b] : [b, a]);
-const linksOf = (nodes) => nodes.slice(1).map((node, i) => linkKey(nodes[i], node));
+// A link is {ends: [a, b], name}, and a route is {nodes, via}, as in a saved plan. Only a link
+// that has a name has `name`, and only a route over such a link has `via`.
+const linkKey = ({ends: [a, b], name}) => JSON.stringify([...(a < b ? [a, b] : [b, a]), ...(name ? [name] : [])]);
+const linksOf = ({nodes, via}) => nodes.slice(1).map((node, i) => ({ends: [nodes[i], node], name: via?.[i]}));
+const keysOf = (route) => linksOf(route).map(linkKey);
+const linkTitle = ({ends, name}) => (name ? `${name} (${dashed(ends)})` : dashed(ends));
+const linkOf = ([a, b, name]) => ({ends: [a, b], name}); // from a link's id
 
-function filled(node, attributes, children) {
-  for (const [name, value] of Object.entries(attributes)) {
-    if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
-    else node.setAttribute(name, value);
+const LANE_PX = 26; // between the middles of parallel links
+
+function pushTo(map, key, value) {
+  if (!map.has(key)) map.set(key, []);
+  map.get(key).push(value);
+}
+
+// The links between each two nodes.
+function byEnds(links) {
+  const bundles = new Map();
+  for (const link of links) pushTo(bundles, linkKey({ends: link.ends}), link);
+  return bundles;
+}
+
+// Each link's path and middle, by its key. Parallel links bow out to either side.
+function shapeLinks(links, at) {
+  const shapes = new Map();
+  for (const bundle of byEnds(links).values()) {
+    const [p, q] = bundle[0].ends.map((name) => at.get(name));
+    const length = Math.hypot(q.x - p.x, q.y - p.y) || 1;
+    const lane = Math.min(LANE_PX / length, 0.8 / bundle.length); // as a share of the length
+    bundle.forEach((link, i) => {
+      const aside = (i - (bundle.length - 1) / 2) * lane;
+      const off = (share) => ({x: (p.x + q.x) / 2 + share * (p.y - q.y), y: (p.y + q.y) / 2 + share * (q.x - p.x)});
+      const [middle, control] = [off(aside), off(2 * aside)];
+      const d = `M${p.x} ${p.y}${aside ? `Q${control.x} ${control.y} ` : "L"}${q.x} ${q.y}`;
+      shapes.set(linkKey(link), {link, d, middle, segments: aside ? [[p, middle], [middle, q]] : [[p, q]]});
+    });
   }
-  node.append(...children);
-  return node;
-}
-const html = (tag, attributes = {}, ...children) =>
-  filled(document.createElement(tag), attributes, children);
-const svg = (tag, attributes = {}, ...children) =>
-  filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
-
-const overlap = (a, b) => a.x < b.x + b.w && b.x < a.x + a.w && a.y < b.y + b.h && b.y < a.y + a.h;
-
-function crosses(box, [p, q]) {
-  const span = {x: Math.min(p.x, q.x), y: Math.min(p.y, q.y), w: Math.abs(p.x - q.x), h: Math.abs(p.y - q.y)};
-  const offset = (box.x + box.w / 2 - p.x) * (q.y - p.y) - (box.y + box.h / 2 - p.y) * (q.x - p.x);
-  return overlap(box, span) && Math.abs(offset) < (box.w * span.h + box.h * span.w) / 2;
+  return shapes;
 }
 
-// Give each point's label a box that is clear of other labels and nodes, and of links if it can
-// be. Earlier points choose first. A label with no room gets no box, and shows on zooming in;
-// one that is `needed` would sooner cover a node.
-function placeLabels(points, segments, frame, height, gap) {
-  const dots = points.map((p) => ({x: p.x - gap + 2, y: p.y - gap + 2, w: 2 * gap - 4, h: 2 * gap - 4}));
-  const choices = points.map((point) => {
-    const w = point.width;
-    const reach = {x: point.x - w - 2 * gap, y: point.y - 3 * height, w: 2 * w + 4 * gap, h: 6 * height};
-    const near = segments.filter((segment) => crosses(reach, segment));
-    const corners = [];
-    for (const shift of [0.5, 0.2, 0.8, 0, 1]) {
-      corners.push([-w * shift, -gap - height], [-w * shift, gap]);
-    }
-    for (const shift of [0.5, 0, 1, -0.3, 1.3]) {
-      corners.push([gap, -height * shift], [-gap - w, -height * shift]);
-    }
-    const inside = corners
-      .map(([dx, dy]) => ({x: point.x + dx, y: point.y + dy, w, h: height}))
-      .filter((box) => box.x >= 0 && box.y >= 0 && box.x + w <= frame.w && box.y + height <= frame.h);
-    const clear = inside.filter((box) => !dots.some((dot) => overlap(box, dot)));
-    return (clear.length || !point.needed ? clear : inside)
-      .map((box) => {
-        const halo = {x: box.x - gap, y: box.y - gap, w: w + 2 * gap, h: height + 2 * gap};
-        const rivals = dots.filter((dot) => overlap(halo, dot)).length; // might be taken for theirs
-        return {...box, cost: near.filter((segment) => crosses(box, segment)).length + 1.5 * rivals};
-      })
-      .sort((a, b) => a.cost - b.cost);
+// A trail's hops, each as its number in an arrow. Those on one link are spread along it.
+function hopMarks(trail, shapes, at) {
+  const passes = new Map();
+  linksOf(trail).forEach((link, i) => pushTo(passes, linkKey(link), {number: i + 1, from: link.ends[0]}));
+  return [...passes].filter(([key]) => shapes.has(key)).flatMap(([key, hops]) => {
+    const {link, d} = shapes.get(key);
+    const path = svg("path", {d});
+    const length = path.getTotalLength();
+    const apart = Math.min(26, Math.max(0, length - 24) / hops.length);
+    const [p, q] = link.ends.map((end) => at.get(end));
+    return hops.map(({number, from}, i) => {
+      const {x, y} = path.getPointAtLength(length / 2 + (i - (hops.length - 1) / 2) * apart);
+      const angle = (Math.atan2(q.y - p.y, q.x - p.x) * 180) / Math.PI + (from === link.ends[0] ? 0 : 180);
+      return svg("g", {class: "hop", transform: `translate(${x} ${y})`},
+        svg("path", {d: "M14 0L5 7A8.6 8.6 0 1 1 5 -7z", transform: `rotate(${angle})`}), svg("text", {y: 3.5}, String(number)));
+    });
   });
-  const boxes = points.map(() => undefined);
-  const blockers = (box, i) => boxes.flatMap((other, j) => (j !== i && other && overlap(box, other) ? [j] : []));
-  const settle = (i) => (boxes[i] = choices[i].find((box) => !blockers(box, i).length));
-  points.forEach((_, i) => {
-    if (settle(i)) return;
-    for (const box of choices[i]) { // take a place from one label that has somewhere else to go
-      const [j, another] = blockers(box, i);
-      if (another !== undefined) continue;
-      const before = boxes[j];
-      boxes[i] = box;
-      if (settle(j)) return;
-      [boxes[i], boxes[j]] = [undefined, before];
-    }
-  });
-  return boxes;
 }
 
 class NetMap {
-  // drawing: {nodes: [{name, x, y}], links: [[a, b]]}
-  // onPick is called with {node: name}, {link: [a, b]}, or {} for a click on the background.
-  constructor(element, drawing, onPick = () => {}) {
-    Object.assign(this, {element, drawing, onPick, marks: {}, state: {}});
+  // onPick is called with {node: name}, {link: key}, or {} for a click on the background.
+  constructor(element, drawing, onPick) {
+    Object.assign(this, {element, onPick, marks: {}, state: {}, hosts: new Map()});
+    this.setDrawing(drawing);
     this.view = {zoom: 1, x: 0, y: 0};
     this.canvas = svg("svg", {role: "img", "aria-label": "Network map"});
     const button = (text, label, action) => html("button", {"aria-label": label, onclick: action}, text);
@@ -86,23 +75,31 @@ class NetMap {
     new ResizeObserver(() => this.draw()).observe(element);
   }
 
+  // drawing: {nodes: [{name, x, y}], links: [link]}. It shows at the next `highlight`, as do
+  // the state and `hosts`, which is a Map from each node with host ports to its number of hosts.
+  setDrawing(drawing) {
+    this.drawing = drawing;
+    this.names = shortNames(drawing.nodes.map(({name}) => name));
+    learnNames([...this.names.keys(), ...drawing.links.map(({name}) => name)]);
+  }
+
   // Replace what is highlighted. Every key is optional:
-  // {working: [[node]], protection: [[node]], trail: [[node]], switching: [node],
-  //  branching: [node], order: Map(node -> rank), failedLinks: [[a, b]], failedNodes: [node]}
+  // {working: [route], protection: [route], temporary: [route], lost: [route], trail: [route],
+  //  numbered: trail, switching: [node], branching: [node], order: Map(node -> rank),
+  //  pickedLinks: [link], failedLinks: [link], failedNodes: [node]}
   highlight(marks = {}) {
     this.marks = marks;
     this.draw();
   }
 
   // Replace the live state, which stays whatever is highlighted:
-  // {links: [{ends, state: "up" | "down" | "unknown"}],
-  //  switches: [{node, state: "synced" | "pending" | "disconnected"}]}
+  // {links: [{ends, name, state: "up" | "down" | "unknown"}],
+  //  switches: [{node, state: "synced" | "pending" | "disconnected" | "failed"}]}
   setState({links = [], switches = []}) {
     this.state = {
-      links: new Map(links.map((link) => [linkKey(...link.ends), link.state])),
+      links: new Map(links.map((link) => [linkKey(link), link.state === "up" && (link.drained || link.degraded) ? "impaired" : link.state])),
       nodes: new Map(switches.map((entry) => [entry.node, entry.state])),
     };
-    this.draw();
   }
 
   // Zoom about a point, given from the middle of the map.
@@ -128,7 +125,7 @@ class NetMap {
     });
     this.canvas.addEventListener("click", (event) => {
       const {node, link} = event.target.dataset;
-      if (dragged < 5) this.onPick(link ? {link: JSON.parse(link)} : node ? {node} : {});
+      if (dragged < 5) this.onPick(link ? {link} : node ? {node} : {});
     });
     this.canvas.addEventListener("wheel", (event) => {
       if (!event.ctrlKey && this.view.zoom === 1) return; // leave the page free to scroll
@@ -158,41 +155,52 @@ class NetMap {
   draw() {
     const frame = {x: 0, y: 0, w: this.element.clientWidth, h: this.element.clientHeight};
     const at = this.project(frame);
-    const {switching = [], branching = [], order, failedLinks = [], failedNodes = []} = this.marks;
-    const cut = new Set(failedLinks.map((ends) => linkKey(...ends)));
-    const line = (ends) => "M" + ends.map((name) => `${at.get(name).x} ${at.get(name).y}`).join("L");
+    const {switching = [], branching = [], order, numbered, lost = [], pickedLinks = [], failedLinks = [], failedNodes = []} = this.marks;
+    const picked = new Set(pickedLinks.map(linkKey));
+    const cut = new Set(failedLinks.map(linkKey));
+    const shapes = shapeLinks(this.drawing.links, at);
     const cross = ({x, y}, r) =>
       svg("path", {class: "cross", d: `M${x - r} ${y - r}l${2 * r} ${2 * r}m0 ${-2 * r}l${-2 * r} ${2 * r}`});
     const layers = Array.from({length: 5}, () => svg("g"));
     const [under, wires, routes, nodes, crosses] = layers;
 
-    for (const ends of this.drawing.links) {
-      const key = linkKey(...ends);
+    for (const [key, {link, d, middle}] of shapes) {
       const state = cut.has(key) ? "failed" : this.state.links?.get(key) ?? "";
       wires.append(
-        svg("path", {class: `wire ${state}`, d: line(ends)}),
-        svg("path", {class: "target", d: line(ends), "data-link": key}, svg("title", {}, ends.join(" \u2013 "))));
-      if (state === "failed" || state === "down") {
-        const [p, q] = ends.map((name) => at.get(name));
-        crosses.append(cross({x: (p.x + q.x) / 2, y: (p.y + q.y) / 2}, 7));
-      }
+        svg("path", {class: `wire ${state}`, d}),
+        svg("path", {class: "target", d, "data-link": key}, svg("title", {}, linkTitle(link))));
+      if (picked.has(key)) under.append(svg("path", {class: "picked", d, "data-on": key}));
+      if (state === "failed" || state === "down") crosses.append(cross(middle, 7));
     }
-    const involved = new Set([...switching, ...failedNodes, ...failedLinks.flat()]);
-    for (const kind of ["trail", "working", "protection"]) {
+    const involved = new Set([...switching, ...failedNodes, ...[...failedLinks, ...pickedLinks].flatMap((link) => link.ends)]);
+    for (const kind of ["trail", "working", "lost", "protection", "temporary"]) {
       const walks = this.marks[kind] ?? [];
-      walks.flat().forEach((name) => involved.add(name));
-      for (const key of new Set(walks.flatMap(linksOf))) {
-        if (kind === "working" && (cut.has(key) || this.state.links?.get(key) === "down")) continue;
-        const path = svg("path", {class: `route ${kind}`, d: line(JSON.parse(key)), "data-on": key});
+      walks.flatMap((route) => route.nodes).forEach((name) => involved.add(name));
+      for (const key of new Set(walks.flatMap(keysOf))) {
+        if (["working", "lost"].includes(kind) && (cut.has(key) || this.state.links?.get(key) === "down")) continue;
+        // The live page may get a plan with a new link a moment before its drawing.
+        if (!shapes.has(key)) continue;
+        const path = svg("path", {class: `route ${kind}`, d: shapes.get(key).d, "data-on": key});
         (kind === "trail" ? under : routes).append(path);
       }
     }
     const visible = [...at.values()].filter((p) => overlap({...p, w: 0, h: 0}, frame));
     const radius = visible.length > 80 ? 3.5 : 5.5;
     const ringed = new Set(switching);
+    const stranded = new Set(lost.flatMap(({nodes}) => [nodes[0], nodes.at(-1)]));
+    const ends = new Map(numbered ? [[numbered.nodes[0], "start"]] : []);
+    if (numbered) ends.set(numbered.nodes.at(-1), ends.has(numbered.nodes.at(-1)) ? "start and end" : "end");
     for (const {name, x, y} of visible) {
       const circle = (kind, r) =>
         svg("circle", {class: kind, cx: x, cy: y, r, "data-node": name}, svg("title", {}, name));
+      if (this.hosts.has(name)) {
+        const r = radius + 4;
+        const look = {class: this.hosts.get(name) ? "hosts" : "hosts vacant", "data-node": name};
+        nodes.append(svg("rect", {...look, x: x - r, y: y - r, width: 2 * r, height: 2 * r}));
+      }
+      if (ends.has(name)) nodes.append(circle("end", radius + 7));
+      if (stranded.has(name)) nodes.append(circle("stranded", radius + 7));
+      if (failedNodes.includes(name) || this.state.nodes?.get(name) === "failed") crosses.append(cross({x, y}, 9));
       if (branching.includes(name)) {
         const r = radius + 11;
         nodes.append(svg("path", {class: "branch", d: `M${x} ${y - r}l${r} ${r}l${-r} ${r}l${-r} ${-r}z`, "data-node": name}));
@@ -205,23 +213,24 @@ class NetMap {
       if (ringed.has(name)) nodes.append(circle("ring", radius + 3.5));
       nodes.append(circle(`dot ${this.state.nodes?.get(name) ?? ""}`, radius));
     }
-    crosses.append(...failedNodes.map((name) => cross(at.get(name), 9)));
+    if (numbered) crosses.append(...hopMarks(numbered, shapes, at));
+    for (const point of visible) {
+      const hosts = this.hosts.get(point.name);
+      const notes = [hosts && counted(hosts, "host"), ends.get(point.name)].filter(Boolean).join(", ");
+      point.text = isolated(this.names.get(point.name)) + (notes && ` (${notes})`);
+    }
     this.canvas.classList.toggle("zoomed", this.view.zoom > 1);
-    this.canvas.replaceChildren(...layers, this.labels(visible, at, frame, involved, radius + (branching.length ? 10 : 5.5)));
+    this.canvas.replaceChildren(...layers, this.labels(visible, shapes, frame, involved, radius + (branching.length ? 10 : ends.size || stranded.size ? 8 : 5.5)));
   }
 
-  labels(visible, at, frame, involved, gap) {
+  labels(visible, shapes, frame, involved, gap) {
     const size = visible.length > 80 ? 10 : visible.length > 25 ? 12 : 14;
     const font = `${size}px system-ui, sans-serif`;
     const ruler = (this.ruler ??= document.createElement("canvas").getContext("2d"));
     ruler.font = font;
-    const segments = this.drawing.links.map((ends) => ends.map((name) => at.get(name)));
+    const segments = [...shapes.values()].flatMap((shape) => shape.segments);
     const place = (points) => {
-      for (const point of points) {
-        const letters = [...point.name];
-        point.text = letters.length > 28 ? letters.slice(0, 27).join("") + "\u2026" : point.name;
-        point.width = ruler.measureText(point.text).width + 4;
-      }
+      for (const point of points) point.width = ruler.measureText(point.text).width + 4;
       const boxes = points.length > 400 ? [] : placeLabels(points, segments, frame, size + 3, gap);
       return points.map((point, i) => ({...point, box: boxes[i]})).filter((label) => label.box);
     };
@@ -235,6 +244,6 @@ class NetMap {
     return svg("g", {style: `font: ${font}`}, ...labels.map(({name, text, box}) => svg("text", {
       class: involved.size && !involved.has(name) ? "label faint" : "label",
       x: box.x + 2, y: box.y + size - 1, "data-node": name,
-    }, text)));
+    }, new Text(text))));
   }
 }

@@ -1,36 +1,34 @@
 // A saved plan, indexed. Trails are worked out here because the live page gets only the plan.
 
-function pushTo(map, key, value) {
-  if (!map.has(key)) map.set(key, []);
-  map.get(key).push(value);
-}
-
 class PlanIndex {
   constructor(plan) {
     this.plan = plan;
-    this.links = new Map(plan.network.links.map((link) => [linkKey(...link.ends), link]));
+    this.links = new Map(plan.network.links.map((link) => [linkKey(link), link]));
+    this.between = byEnds(plan.network.links);
+    this.risks = new Map(); // name -> links
+    for (const link of plan.network.links) for (const risk of link.risks ?? []) pushTo(this.risks, risk, link);
     this.demands = new Map(); // id -> the plan's entry, with its spans
     this.working = new Map(); // link key -> the spans that work on it
-    this.channels = new Map(); // protection channels: {ends, number, spans, joined, trail}
+    this.channels = new Map(); // protection channels: {ends, name, number, spans, joined, trail}
     for (const entry of plan.demands) this.add(entry);
     this.spare = new Map(); // link key -> its protection channels
-    for (const channel of this.channels.values()) pushTo(this.spare, linkKey(...channel.ends), channel);
+    for (const channel of this.channels.values()) pushTo(this.spare, linkKey(channel), channel);
     this.trails = this.findTrails();
   }
 
   // A span is what switches as one: the whole route, or one hop under link-based protection.
   add(entry) {
     const demand = {...entry};
-    const nodes = entry.working.nodes;
+    const hops = linksOf(entry.working).map(({ends, name}) => ({nodes: ends, via: [name]}));
     demand.spans = entry.detours?.length
-      ? entry.detours.map((protection, i) => ({demand, nodes: nodes.slice(i, i + 2), protection}))
-      : [{demand, nodes, protection: entry.protection}];
+      ? entry.detours.map((protection, i) => ({demand, working: hops[i], protection}))
+      : [{demand, working: entry.working, protection: entry.protection}];
     demand.protected = demand.spans.every((span) => span.protection);
     this.demands.set(demand.id, demand);
     for (const span of demand.spans) {
-      for (const key of linksOf(span.nodes)) pushTo(this.working, key, span);
+      for (const key of keysOf(span.working)) pushTo(this.working, key, span);
       const route = span.protection ?? {nodes: [], channels: []};
-      span.channels = linksOf(route.nodes).map((key, i) => this.channel(key, route.channels[i]));
+      span.channels = keysOf(route).map((key, i) => this.channel(key, route.channels[i]));
       span.channels.forEach((channel, i) => {
         channel.spans.push(span);
         if (i === 0) return;
@@ -42,11 +40,22 @@ class PlanIndex {
 
   channel(key, number) {
     if (!this.channels.has(key + number)) {
-      const ends = JSON.parse(key);
+      const [a, b, name] = JSON.parse(key);
+      const ends = [a, b];
       const joined = new Map(ends.map((end) => [end, new Set()]));
-      this.channels.set(key + number, {ends, number, spans: [], joined});
+      this.channels.set(key + number, {ends, name, number, spans: [], joined});
     }
     return this.channels.get(key + number);
+  }
+
+  // Each host as {key, name, node, port}, and then each host port that has none, without a name.
+  hostPorts(hosts = Object.entries(this.plan.network.hosts ?? {}).map(([name, host]) => ({...host, name}))) {
+    const place = ({node, port}) => JSON.stringify([node, port]);
+    const taken = new Set(hosts.map(place));
+    const vacant = Object.entries(this.plan.network.nodes ?? {})
+      .flatMap(([node, {host_ports: ports = []}]) => ports.map((port) => ({node, port})))
+      .filter((port) => !taken.has(place(port)));
+    return [...hosts, ...vacant].map((host) => ({...host, key: host.name ?? place(host)}));
   }
 
   // The channel cross-connected to this one in advance; none at a trail's end or a branch point.
@@ -70,7 +79,7 @@ class PlanIndex {
   findTrails() {
     const order = (a, b) => (a < b ? -1 : Number(a > b));
     const channels = [...this.channels.values()].sort((a, b) =>
-      order(a.ends[0], b.ends[0]) || order(a.ends[1], b.ends[1]) || a.number - b.number);
+      order(a.ends[0], b.ends[0]) || order(a.ends[1], b.ends[1]) || order(a.name ?? "", b.name ?? "") || a.number - b.number);
     const trails = [];
     for (const first of channels) {
       if (first.trail) continue;
@@ -87,6 +96,7 @@ class PlanIndex {
           trail.channels.push(next);
         }
       }
+      trail.via = trail.channels.map((channel) => channel.name);
       trails.push(trail);
     }
     trails.sort((a, b) => b.channels.length - a.channels.length);

@@ -1,84 +1,69 @@
-// Polls the controller. The token lives in this variable and nowhere else.
-let token = "";
+// The live page: shows the controller's status on top of its plan.
 let shown = {}; // the plan's revision and the status text that the page now shows
-let answered; // when the controller last did
-
-const [connection, login] = ["connection", "login"].map((id) => document.getElementById(id));
-
-async function get(url) {
-  const response = await fetch(url, {
-    cache: "no-store",
-    headers: token ? {Authorization: `Bearer ${token}`} : {},
-    signal: AbortSignal.timeout(url === "v1/plan" ? 30000 : 3000),
-  });
-  if (!response.ok) throw Object.assign(new Error(`HTTP ${response.status}`), {status: response.status});
-  return response.text();
-}
 
 function tally(entries) {
   const counts = new Map();
-  for (const {state} of entries) counts.set(state, (counts.get(state) ?? 0) + 1);
-  const words = (state) => (state === "protection" ? "on protection" : state);
-  return [...counts].map(([state, count]) => `${count} ${words(state)}`).join(", ") || "none";
+  for (const state of entries.map(stateInWords)) counts.set(state, (counts.get(state) ?? 0) + 1);
+  return [...counts].map(([state, count]) => `${count} ${state}`).join(", ") || "none";
 }
 
-// The controller lays out the map, so other nodes or links need a new page.
-function isRedrawn(status) {
-  const parts = (nodes, links) => JSON.stringify([[...nodes].sort(), links.map((ends) => [...ends].sort()).sort()]);
-  return parts(status.switches.map(({node}) => node), status.links.map(({ends}) => ends))
-    !== parts(page.drawing.nodes.map(({name}) => name), page.drawing.links);
+function showRole({role, leader}) {
+  const line = document.getElementById("role");
+  const who = leader ? `The leader is at ${leader}.` : "No controller leads now.";
+  line.textContent = role === "standby" ? `This controller is a standby, and changes nothing. ${who}` : "This controller is the leader.";
+  line.className = role === "standby" ? "warn" : "";
+  line.hidden = !role;
 }
 
-async function update() {
-  const text = await get("v1/status");
-  if (text === shown.text) return;
-  const status = JSON.parse(text);
-  if (isRedrawn(status)) return location.reload();
-  if (status.revision !== shown.revision) explorer.setPlan(JSON.parse(await get("v1/plan")));
-  explorer.setStatus(status);
+function showHeader(status) {
   const exposed = status.demands.filter((demand) => demand.state === "working" && !demand.protected).length;
   document.getElementById("counts").replaceChildren(...factList([
     ["Demands", tally([...status.demands, ...status.blocked.map(() => ({state: "blocked"}))])
       + (exposed ? ` (${exposed} working unprotected)` : "")],
     ["Links", tally(status.links)],
     ["Switches", tally(status.switches)],
+    ...(status.hosts?.length ? [["Hosts", String(status.hosts.length)]] : []),
   ]).map((pair) => html("div", {}, ...pair)));
   document.getElementById("problems").replaceChildren(...status.problems.map((problem) => html("li", {}, problem)));
-  shown = {text, revision: status.revision};
+  showRole(status);
 }
 
-function report(message, live) {
-  if (connection.textContent !== message) connection.textContent = message;
-  connection.className = live ? "good" : "bad";
-  document.body.classList.toggle("stale", !live);
+function isDrawn(status) {
+  const parts = (nodes, links) => JSON.stringify([[...nodes].sort(), links.map(linkKey).sort()]);
+  return parts(status.switches.map(({node}) => node), status.links)
+    === parts(explorer.map.names.keys(), explorer.map.drawing.links);
 }
 
-async function poll() {
-  try {
-    await update();
-    answered = new Date();
-    report("Live", true);
-  } catch (error) {
-    shown = {}; // a restarted controller may count its revisions afresh
-    if (error.status === 401) {
-      report(token ? "The controller refused that token." : "The controller asks for its API token.", false);
-      login.hidden = false;
-      login.elements[0].focus();
-      return;
+// The controller lays out the map, and sends it in this page. A reload would forget the token.
+async function redraw() {
+  const fresh = new DOMParser().parseFromString(await request(location.pathname), "text/html");
+  explorer.map.setDrawing(JSON.parse(fresh.getElementById("data").textContent).drawing);
+}
+
+function show(status) {
+  explorer.setStatus(status);
+  showHeader(status);
+  forgetAnswers();
+  explorer.refresh();
+}
+
+// Returns when the status arrived, which is how old the page is once the plan has come too.
+async function update() {
+  const text = await request("v1/status");
+  const arrived = Date.now();
+  if (text !== shown.text) {
+    const status = JSON.parse(text);
+    const isReplanned = status.revision !== shown.revision || !isDrawn(status);
+    show(status); // a failure must not wait for the plan
+    if (!isDrawn(status)) await redraw();
+    if (isReplanned) {
+      explorer.setPlan(JSON.parse(await request("v1/plan")));
+      show(status);
     }
-    const trouble = error.status ? `The controller answers ${error.message}.` : "The controller is unreachable.";
-    const age = answered ? ` This is its state at ${answered.toLocaleTimeString()}.` : "";
-    report(`${trouble}${age} Retrying.`, false);
-  }
-  setTimeout(poll, 1000);
+    shown = isDrawn(status) ? {text, revision: status.revision} : {};
+  } else if (forgetErrors()) explorer.refresh();
+  return arrived;
 }
 
-login.addEventListener("submit", (event) => {
-  event.preventDefault();
-  // A header cannot hold other characters, and fetch would fail as if the controller were gone.
-  token = login.elements[0].value.trim().replace(/[^ -~]/g, "?");
-  login.reset();
-  login.hidden = true;
-  poll();
-});
-poll();
+explorer.foresee = whatIf;
+keepPolling(update, () => (shown = {})); // a restarted controller may count its revisions afresh

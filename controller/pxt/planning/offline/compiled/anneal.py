@@ -9,6 +9,7 @@ from random import Random
 
 import numpy as np
 
+from pxt.planning.graph import Path
 from pxt.planning.offline.compiled.arrays import Array, clique_masks, seed_compiled
 from pxt.planning.offline.compiled.moves import anneal
 from pxt.planning.offline.compiled.trails import (
@@ -52,7 +53,7 @@ class CompiledAnnealer:
         for span in range(len(layout)):
             hold(trails, span, LAY)
         self._best, self.best_cost = layout, problem.cost(layout)
-        self._unread: tuple[Array, Array] | None = None
+        self._unread: tuple[Array, Array, Array] | None = None
         self.moves = 0
 
     @property
@@ -71,17 +72,17 @@ class CompiledAnnealer:
         if (cost := float(trails.totals["cost"][0])) < record:
             self.best_cost = cost * self._unit
             longest = ENDS_AT + trails.routes[:, 1].max()
-            self._unread = trails.routes[:, :longest].copy(), trails.ends["head"].copy()
+            heads, links = trails.ends["head"].copy(), trails.ends["link"].copy()
+            self._unread = trails.routes[:, :longest].copy(), heads, links
 
-    def _as_layout(self, routes: Array, head_of: Array) -> Layout:
-        heads, layout = head_of.tolist(), []
+    def _as_layout(self, routes: Array, head_of: Array, link_of: Array) -> Layout:
+        heads, links, layout = head_of.tolist(), link_of.tolist(), []
         for number, hops, *rest in routes.tolist():
             (kind, working), ends = self._workings[number], rest[:hops]
             nodes = (heads[ends[0] ^ 1], *(heads[end] for end in ends))
-            way = 1 if nodes[0] == working[0] else -1
-            layout.append(
-                Assignment(kind, working, nodes[::way], tuple(end >> 1 for end in ends[::way]))
-            )
+            route = Path(nodes, tuple(links[end] for end in ends))
+            labels = [end >> 1 for end in ends]
+            layout.append(Assignment.facing(working.nodes[0], kind, working, route, labels))
         return tuple(layout)
 
 
@@ -92,14 +93,14 @@ def _constants(problem: Problem) -> dict[str, Array]:
     links: list[int] = []
     for kind, path in problem.numbered:
         first = len(links)
-        links += graph.links(path)
+        links += path.links
         extra, km = problem.extra[kind][path] / graph.mean_cost, problem.request(kind, path).km
-        workings.append((path[0], path[-1], first, len(links), extra, km))
-    arcs = [(b, link, a) for a, links in enumerate(graph.link_to) for b, link in links.items()]
+        workings.append((*path.ends, first, len(links), extra, km))
+    arcs = [(b, link, a) for a, links in enumerate(graph.links_at) for link, b in links.items()]
     return {
-        "link_masks": clique_masks(graph, graph.ends),
+        "link_masks": clique_masks(graph, graph.hops),
         "arcs": np.array(arcs, np.int64),
-        "first_arc": np.cumsum([0, *map(len, graph.link_to)], dtype=np.int64),
+        "first_arc": np.cumsum([0, *map(len, graph.links_at)], dtype=np.int64),
         "workings": np.array(workings, WORKING),
         "working_masks": clique_masks(graph, [path for _, path in problem.numbered]),
         "working_links": np.array(links, np.int64),
@@ -128,10 +129,10 @@ def _as_arrays(problem: Problem, layout: Layout) -> Trails:
     masks[first:last] = constants["link_masks"][links]
 
     routes = np.zeros((len(layout), ENDS_AT + graph.size), np.int64)
-    for route, (kind, working, nodes, labels) in zip(routes, layout):
+    for route, (kind, working, protection, labels) in zip(routes, layout):
         hops = [
             2 * channel_of[label] + graph.ends[link_of[label]].index(head)
-            for label, head in zip(labels, nodes[1:])
+            for label, head in zip(labels, protection.nodes[1:])
         ]
         route[: ENDS_AT + len(hops)] = problem.numbered[kind, working], len(hops), *hops
     choices = [

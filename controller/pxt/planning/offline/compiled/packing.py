@@ -34,29 +34,22 @@ class CompiledPacker:
     def __init__(self, problem: Problem, random: Random) -> None:
         graph = problem.graph
         seed_compiled(random.getrandbits(32))
-        self._link_to = np.zeros((graph.size, graph.size), np.int64)
-        for link, (a, b) in enumerate(graph.ends):
-            self._link_to[a, b] = self._link_to[b, a] = link
         self._links = np.array([graph.cost, graph.km], float)
         self._between = np.full((graph.size, graph.size), -1, np.int64)
         self._workings = np.zeros(len(problem.numbered), _WORKING)
         for (kind, path), number in problem.numbered.items():
-            a, b = path[0], path[-1]
+            a, b = path.ends
             self._workings[number] = kind, self._between[a, b], 0, 0, problem.request(kind, path).km
             self._between[a, b] = self._between[b, a] = number
         masks = clique_masks(graph, [path for _, path in problem.numbered])
         # A last row holds the stretch that is being looked at.
-        self._link_masks = clique_masks(graph, [*graph.ends, graph.ends[0]])
+        self._link_masks = clique_masks(graph, [*graph.hops, graph.hops[0]])
         self._masks = masks
         self._clash = np.array([(masks & row).any(axis=1) for row in masks])
         self._wanted = np.zeros((2, len(problem.counts)), np.int64)
         # A working path has at most one candidate that starts at each position.
-        most = (LONGEST + 1) * int(
-            np.bincount(
-                [path[0] for _, path in problem.numbered]
-                + [path[-1] for _, path in problem.numbered]
-            ).max()
-        )
+        ends = [end for _, path in problem.numbered for end in path.ends]
+        most = (LONGEST + 1) * int(np.bincount(ends).max())
         self._table = np.zeros((7, most), np.int64)
         self._gain = np.zeros(most)
 
@@ -64,12 +57,12 @@ class CompiledPacker:
         self._workings["price"], self._wanted[0] = prices, wanted
 
     def pack(self, walk: Walk, hint: Sequence[Candidate]) -> tuple[Sequence[Candidate], float, int]:
-        line, table = np.array(walk.nodes * (1 + walk.closed), np.int64), self._table
-        hops = len(walk.nodes) - (not walk.closed)
+        laps, table = 1 + walk.closed, self._table
+        line, over = np.array(walk.nodes * laps, np.int64), np.array(walk.links * laps, np.int64)
         count = _candidates(
             line,
-            hops,
-            self._link_to,
+            over,
+            len(walk.links),
             self._links,
             self._link_masks,
             self._between,
@@ -82,15 +75,15 @@ class CompiledPacker:
             count, known, self._workings, self._clash, self._wanted, table, self._gain
         )
         chosen: Any = np.empty((taken, 4), np.int64)
-        cost, used = _collect(line, self._link_to, self._links, table, chosen)
+        cost, used = _collect(over, self._links, table, chosen)
         return chosen, value - cost, used
 
 
 @compiled
 def _candidates(
     line: Array,
+    over: Array,
     hops: int,
-    link_to: Array,
     links: Array,
     link_masks: Array,
     between: Array,
@@ -98,6 +91,7 @@ def _candidates(
     masks: Array,
     table: Array,
 ) -> int:
+    """``line`` has the walk's nodes and ``over`` its links, twice round if it is closed."""
     count, stretch = 0, len(link_masks) - 1
     for start in range(hops):
         for word in range(masks.shape[1]):
@@ -109,7 +103,7 @@ def _candidates(
                 is_new &= line[earlier] != line[at + 1]
             if not is_new:
                 break
-            link = link_to[line[at], line[at + 1]]
+            link = over[at]
             positions |= 1 << at % hops
             squares += link * link
             km += links[1, link]
@@ -216,16 +210,14 @@ def _choose(
 
 
 @compiled
-def _collect(
-    line: Array, link_to: Array, links: Array, table: Array, chosen: Array
-) -> tuple[float, int]:
+def _collect(over: Array, links: Array, table: Array, chosen: Array) -> tuple[float, int]:
     """Copy the best candidates out. Returns the cost of their hops, and a bit for each of those."""
     cost, used = 0.0, 0
     for place in range(len(chosen)):
         for column in range(4):
             chosen[place, column] = table[column, table[_BEST, place]]
         used |= chosen[place, _HOPS]
-    for at in range(min(len(line) - 1, LONGEST)):
+    for at in range(min(len(over), LONGEST)):
         if used >> at & 1:
-            cost += links[0, link_to[line[at], line[at + 1]]]
+            cost += links[0, over[at]]
     return cost, used
