@@ -8,12 +8,12 @@ import os
 import sys
 import time
 
+from pxt.drills import sweeps
+from pxt.drills.scenario.choices import Silent
+from pxt.drills.scenario.settings import DEFAULT_BFD, Settings
 from pxt.formats import load_network
 from pxt.planning import plan_network
-from pxt_lab.drill import sweeps
 from pxt_lab.drill.rig import Rig
-from pxt_lab.scenario.choices import Silent
-from pxt_lab.scenario.settings import DEFAULT_BFD, Settings
 from pxt_lab.testbed.priority import PROBE, promoted
 
 CUTS, QUIET = 2, 120

@@ -9,12 +9,12 @@ import dataclasses
 
 from bench_rig import MIDDLE, ROW, Bench, median, ratio
 
+from pxt.drills.results import Spread
+from pxt.drills.scenario.layout import laid_out
 from pxt.formats import load_network
 from pxt.model import Demand
 from pxt.planning import plan_network
 from pxt_lab.drill.environment import StolenTime
-from pxt_lab.drill.results import Spread
-from pxt_lab.scenario.layout import laid_out
 
 
 def both_kinds(hosts, hosts_first):

@@ -17,14 +17,14 @@ import numpy as np
 from bench_rig import Bench
 
 import pxt
+from pxt.drills import sweeps
+from pxt.drills.report.text import summary_lines
+from pxt.drills.scenario.choices import Each
+from pxt.drills.scenario.settings import Settings
+from pxt.drills.scenario.steps import Step
 from pxt.model.distance import lengths_of
-from pxt_lab.drill import sweeps
 from pxt_lab.drill.environment import StolenTime
 from pxt_lab.drill.rig import Rig
-from pxt_lab.report.text import summary_lines
-from pxt_lab.scenario.choices import Each
-from pxt_lab.scenario.settings import Settings
-from pxt_lab.scenario.steps import Step
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from lab.measure.references import UdpStream, blackout, one_link, round_trip

@@ -4,15 +4,15 @@ import contextlib
 import dataclasses
 import time
 
+from pxt.drills.observation import FINEST, Timing
+from pxt.drills.results import Spread
+from pxt.drills.scenario.damage import Damage
+from pxt.drills.scenario.settings import Settings
 from pxt.formats import load_network, plan_from_json
 from pxt.model import Demand
 from pxt.planning import plan_network
-from pxt_lab.drill.results import Spread
 from pxt_lab.drill.timing import varied
-from pxt_lab.measure.pacing import FINEST
-from pxt_lab.measure.probes import Probes, Timing
-from pxt_lab.scenario.damage import Damage
-from pxt_lab.scenario.settings import Settings
+from pxt_lab.measure.probes import Probes
 from pxt_lab.testbed.cluster import Cluster
 from pxt_lab.testbed.controller import Spawned
 from pxt_lab.testbed.network import Testbed

@@ -21,13 +21,13 @@ from pathlib import Path
 
 from bench_rig import Bench, median
 
+from pxt.drills.results import Spread
+from pxt.drills.scenario.layout import laid_out
 from pxt.formats import load_network, network_from_json
 from pxt.planning import plan_network
 from pxt.service.http.client import Client
 from pxt.service.settings import Address
 from pxt_lab.drill.environment import StolenTime
-from pxt_lab.drill.results import Spread
-from pxt_lab.scenario.layout import laid_out
 from pxt_lab.testbed.workspace import wait_for
 
 NETWORK, BLOCKS, CUTS, CYCLES = "nobel-us", 3, 12, 4_000

@@ -19,15 +19,15 @@ from pathlib import Path
 
 from bench_rig import MIDDLE, Bench, median, ratio, row_plan
 
+from pxt.drills.observation import Timing
+from pxt.drills.scenario.settings import Settings
 from pxt.formats import load_network, plan_from_json
 from pxt.model import PxtError
 from pxt.planning import plan_network
 from pxt.service.errors import NotLeading
 from pxt.service.http.client import Client, Unreachable
 from pxt_lab.drill.environment import StolenTime
-from pxt_lab.measure.probes import Timing
 from pxt_lab.measure.tables import read_tables
-from pxt_lab.scenario.settings import Settings
 from pxt_lab.testbed.controller import Spawned
 from pxt_lab.testbed.workspace import wait_for
 

@@ -5,9 +5,9 @@ import pytest
 
 import pxt
 from commands import lacking
+from pxt.drills.scenario.settings import Settings
 from pxt.model import Plan, PxtError
 from pxt_lab.drill.rig import Rig
-from pxt_lab.scenario.settings import Settings
 from pxt_lab.testbed.prerequisites import check_machine
 from pxt_lab.testbed.workspace import processes_of
 

@@ -12,10 +12,10 @@ from typer.testing import CliRunner
 import pxt
 import pxt_lab.cli
 from commands import serving
+from pxt.drills.scenario.steps import load_scenario
 from pxt.service import snapshot
 from pxt.service.store.sqlite import SqliteStore
 from pxt.service.stored_plan import StoredPlan
-from pxt_lab.scenario.steps import load_scenario
 from release.stored import holds
 
 STORED = Path(__file__).with_name("b562ff3")

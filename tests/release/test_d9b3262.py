@@ -11,8 +11,8 @@ import pytest
 import pxt
 import pxt_lab
 from commands import PXT, PXT_LAB, run, serving
+from pxt.drills.scenario.steps import load_scenario
 from pxt.service.etcd.gateway import put
-from pxt_lab.scenario.steps import load_scenario
 from release.stored import holds
 from stock import until
 from stores import InEtcd, running_etcd

@@ -4,6 +4,7 @@
 import io
 import json
 import os
+import signal
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -134,6 +135,17 @@ def make_app(name: str, summary: str) -> typer.Typer:
         pass
 
     return app
+
+
+def exit_on_signals() -> None:
+    """Have SIGTERM and SIGHUP unwind the stack, so that what was broken is mended."""
+
+    def leave(number: int, _: object) -> None:
+        # Not KeyboardInterrupt alone, which Mininet's prompt would swallow.
+        raise SystemExit(128 + number)
+
+    for name in {"SIGTERM", "SIGHUP"} & {*dir(signal)}:
+        signal.signal(getattr(signal, name), leave)
 
 
 def run(app: typer.Typer) -> None:

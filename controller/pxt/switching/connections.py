@@ -90,8 +90,13 @@ class Connections:
         self.resume(now)
         return write is not None
 
-    def error(self, switch: Switch, xid: int, cause: str) -> None:
-        if switch.reject(xid, cause):
+    def error(self, switch: Switch, xid: int, cause: str, *, lacks_rule: bool) -> None:
+        """With ``lacks_rule``, the switch says that a group or a meter is not there."""
+        if lacks_rule and not switch.rejected and switch.slot_of(xid) is not None:
+            # It had accepted that rule, so someone has deleted it, and perhaps others too.
+            self._report("tampered", self._clock(), node=switch.node)
+            self._read_again(switch)
+        elif switch.reject(xid, cause):
             with self.in_step() as now:
                 self.switch_changed(switch, now)
             self._report("rejected", now, node=switch.node, cause=cause)

@@ -127,7 +127,9 @@ class Engine:
         elif kind == Type.BARRIER_REPLY:
             return self._connections.barrier(switch, xid)
         elif kind == Type.ERROR:
-            self._connections.error(switch, xid, self.error_name(*replies.error(message)))
+            error = replies.error(message)
+            lacks_rule = error in replies.NO_SUCH_RULE
+            self._connections.error(switch, xid, self.error_name(*error), lacks_rule=lacks_rule)
         elif kind == Type.MULTIPART_REPLY:
             if xid == load.XID and replies.kind_of(message) == Multipart.PORT_STATS:
                 self.checks.loss.load.hear(switch.node, message, now)

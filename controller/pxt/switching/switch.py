@@ -291,14 +291,17 @@ class Switch:
 
     def reject(self, xid: int, cause: str) -> bool:
         """Take an error. Returns whether it is the first of its kind for a rule of ours."""
-        for write in self.writes:
-            if write.xid < xid <= write.xid + len(write.slots):
-                first = cause not in self.rejected.values()
-                slot = write.slots[xid - write.xid - 1]
-                self.rejected[slot] = cause
-                self.retried.discard(slot)
-                return first
-        return False
+        if (slot := self.slot_of(xid)) is None:
+            return False
+        first = cause not in self.rejected.values()
+        self.rejected[slot] = cause
+        self.retried.discard(slot)
+        return first
+
+    def slot_of(self, xid: int) -> int | None:
+        """The slot that a message changes, if it is part of a write that is under way."""
+        writes = (write for write in self.writes if 0 < xid - write.xid <= len(write.slots))
+        return next((write.slots[xid - write.xid - 1] for write in writes), None)
 
     def is_silent(self, now: float) -> bool:
         asked = self._asked if self.reading else self.writes[0].sent if self.writes else now

@@ -56,7 +56,7 @@ class Series(NamedTuple):
 
 @dataclass(frozen=True)
 class Lines:
-    """A panel of curves for each heading, on common axes that start at 0.
+    """A panel of curves for each heading, on common axes that start at 0 or before.
 
     ``mark`` is a time in ms, on the upright axis unless ``mark_across``. ``style`` is ``line``,
     ``stairs`` for a distribution, or ``dots`` for points that are not joined.
@@ -85,7 +85,9 @@ class Lines:
             axes.grid()
             if self.mark is not None:
                 self._mark(axes, self.mark)
-        grid[0].set(ylabel=self.up, xlim=(0, None), ylim=(0, None))
+        curves = (one for panel in self.panels.values() for one in panel)
+        left = min([0, *(x for one in curves for x, _ in one.points)])
+        grid[0].set(ylabel=self.up, xlim=(left, None), ylim=(0, None))
         notes = textwrap.fill(_plain(" ".join(self.notes)), int(15 * figure.get_figwidth()))
         legend = figure.legend(
             handles.values(),

@@ -1,13 +1,13 @@
 """The ``pxt-lab`` command."""
 
-import signal
 from typing import Annotated
 
 import typer
 
-from pxt.cli.runner import make_app, run
+from pxt.cli.drill_outputs import Outputs, show
+from pxt.cli.flags.drills import ChartFlag, CsvFlag, HtmlFlag, JunitFlag
+from pxt.cli.runner import exit_on_signals, make_app, run
 from pxt_lab.cli import compare, drills, flags, up
-from pxt_lab.cli.outputs import Outputs, show
 
 app = make_app("pxt-lab", "Break a network on Mininet and Open vSwitch, and time its recovery.")
 for command in drills.drill, compare.compare, up.up:
@@ -19,14 +19,14 @@ def report(
     file: Annotated[
         str, typer.Argument(metavar="RESULT", help="What drill or compare printed with --json.")
     ],
-    csv: flags.CsvFlag = None,
-    junit: flags.JunitFlag = None,
-    html: flags.HtmlFlag = None,
+    csv: CsvFlag = None,
+    junit: JunitFlag = None,
+    html: HtmlFlag = None,
     svg: flags.SvgFlag = None,
-    chart: flags.ChartFlag = None,
+    chart: ChartFlag = None,
 ) -> None:
     """Show a saved result, and write it in other forms."""
-    from pxt_lab.drill.results import load_results
+    from pxt.drills.results import load_results
 
     outputs = Outputs(csv, junit, html, chart, svg)
     outputs.check([file])
@@ -38,20 +38,14 @@ def report(
 @app.command()
 def scenarios() -> None:
     """List the shipped scenarios."""
+    from pxt.drills.scenario.steps import load_scenario, shipped_scenarios
     from pxt.views.live import print_table
-    from pxt_lab.scenario.steps import load_scenario, shipped_scenarios
 
     found = {name: load_scenario(name) for name in shipped_scenarios()}
     rows = ((name, one.network, one.description) for name, one in found.items())
     print_table(("scenario", "network", "what it shows"), rows)
 
 
-def _exit_on(number: int, _: object) -> None:
-    # Not KeyboardInterrupt alone, which Mininet's prompt would swallow.
-    raise SystemExit(128 + number)
-
-
 def main() -> None:
-    for number in signal.SIGTERM, signal.SIGHUP:
-        signal.signal(number, _exit_on)
+    exit_on_signals()
     run(app)

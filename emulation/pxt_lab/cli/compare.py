@@ -3,25 +3,37 @@
 import functools
 import itertools
 from dataclasses import replace
-from typing import TYPE_CHECKING, Optional
+from typing import TYPE_CHECKING, Annotated, Optional
 
+from pxt.cli.drill_outputs import Outputs, show
+from pxt.cli.flags.drills import (
+    ChartFlag,
+    CsvFlag,
+    EachFlag,
+    HtmlFlag,
+    JunitFlag,
+    RepeatFlag,
+    option,
+)
 from pxt.cli.flags.jobs import CheckpointFlag, ClusterFlag
 from pxt.cli.flags.signalling import AtOnceFlag, Handshake, HandshakesFlag, note_if_unused
 from pxt.cli.options import PlansArgument, RoutesFlag, Source, takes_network
 from pxt.cli.runner import JsonFlag, note, print_json
+from pxt.drills.scenario.choices import Each
 from pxt.model import Plan, PxtError
-from pxt.model.schemes import ONLINE_SCHEMES, RING, SHARED_MESH, title_of
+from pxt.model.schemes import ONLINE_SCHEMES, PXT, RING, SHARED_MESH, title_of
 from pxt_lab.cli import flags
-from pxt_lab.cli.drills import finish
-from pxt_lab.cli.inputs import plan_of, settings_from
-from pxt_lab.cli.outputs import Outputs, show
-from pxt_lab.scenario.choices import Each
+from pxt_lab.cli.inputs import host_pairs, plan_of, program, settings_from, start_rig
 
 if TYPE_CHECKING:
-    from pxt_lab.scenario.settings import Settings
+    from pxt.drills.scenario.settings import Settings
 
 SAMPLE = 2
 """The demands that a sweep over delays times in each fault, unless it is told otherwise."""
+
+OnlyFlag = Annotated[
+    Optional[list[str]], option("Faults", "SCHEME", "Of our schemes, only this. May be repeated.")
+]
 
 
 @takes_network(without=["scheme", "scope", "revisit", "routes"], then="plans")
@@ -29,8 +41,8 @@ def compare(
     source: Source,
     plans: PlansArgument = None,
     routes: RoutesFlag = None,
-    each: flags.EachFlag = Each.link,
-    repeat: flags.RepeatFlag = 1,
+    each: EachFlag = Each.link,
+    repeat: RepeatFlag = 1,
     control_delay: flags.ControlDelayFlag = None,
     cross_connect_delay: flags.CrossConnectDelaysFlag = None,
     handshake: HandshakesFlag = None,
@@ -41,11 +53,20 @@ def compare(
     probe_interval: flags.ProbeIntervalFlag = None,
     time_every: flags.TimeEveryFlag = None,
     sample: flags.SampleFlag = None,
-    csv: flags.CsvFlag = None,
-    junit: flags.JunitFlag = None,
-    html: flags.HtmlFlag = None,
+    only: OnlyFlag = None,
+    iperf: flags.IperfFlag = None,
+    iperf_rate: flags.IperfRateFlag = None,
+    app: flags.AppsFlag = None,
+    controller_command: flags.CommandsFlag = None,
+    controller: flags.RunningsFlag = None,
+    ryu_manager: flags.RyuManagerFlag = None,
+    patience: flags.PatienceFlag = None,
+    settle: flags.SettleFlag = None,
+    csv: CsvFlag = None,
+    junit: JunitFlag = None,
+    html: HtmlFlag = None,
     svg: flags.SvgFlag = None,
-    chart: flags.ChartFlag = None,
+    chart: ChartFlag = None,
     cluster: ClusterFlag = None,
     checkpoint: CheckpointFlag = None,
     json: JsonFlag = False,
@@ -53,19 +74,33 @@ def compare(
     """Fail each link under each scheme in turn, and under each PLAN.
 
     With a list of cross-connect delays, do so at each, and beside a ring. Otherwise do so once
-    without control and cross-connect delays, and once with any that are given.
+    without control and cross-connect delays, and once with any that are given. Other controllers
+    are drilled last, after PXT with failover in the switches, and all then carry the same hosts.
     """
+    from pxt.cli.drill_run import Outcome, finish, run_drill
     from pxt.cli.own_plans import labelled, own_plans
-    from pxt_lab.cli.progress import Outcome, run_drill
+    from pxt.drills import sweeps
+    from pxt.drills.scenario.layout import laid_out
+    from pxt.drills.scenario.other import for_hosts, others
     from pxt_lab.cli.sharing import run_shared
-    from pxt_lab.drill import sweeps
-    from pxt_lab.drill.rig import Rig
     from pxt_lab.drill.shares import Sweep
-    from pxt_lab.scenario.layout import laid_out
 
     delays, plans = _delays(cross_connect_delay), [*(plans or ()), *(routes or ())]
     is_sweep, handshakes = len(delays) > 1, list(dict.fromkeys(handshake or [Handshake.in_turn]))
+    rivals = others(app or (), controller_command or (), controller or (), program(ryu_manager))
+    if rivals and (cluster is not None or checkpoint):
+        raise PxtError(f"--cluster and --checkpoint are for our controller, so not for {rivals[0]}")
+    if ryu_manager and not app:
+        raise PxtError("--ryu-manager loads the applications of --app, and none is given")
+    if unknown := [name for name in only or () if name not in ONLINE_SCHEMES]:
+        raise PxtError(f'--only takes {", ".join(ONLINE_SCHEMES)}, and not "{unknown[0]}"')
+    if rivals:
+        source = replace(source, network=for_hosts(source.network), saved=None)
     plain = settings_from(
+        iperf=host_pairs(iperf),
+        iperf_rate=iperf_rate,
+        patience=patience,
+        settle=settle,
         propagation=propagation,
         controller_at=controller_at,
         flow_cache=flow_cache,
@@ -85,9 +120,13 @@ def compare(
     if not is_sweep and series != [plain]:
         series.insert(0, plain)
     outputs = Outputs(csv, junit, html, chart, svg or (html if is_sweep and not chart else None))
-    outputs.check([*source.files, *plans], checkpoint=checkpoint)
-    ours = [plan_of(source.under(scheme), plain) for scheme in ONLINE_SCHEMES]
-    if ring := _ring(source, ours[0], each, plain) if is_sweep else None:
+    outputs.check([*source.files, *plans, *(app or ())], checkpoint=checkpoint)
+    ours = [
+        plan_of(source.under(scheme), plain)
+        for scheme in ONLINE_SCHEMES
+        if scheme in (only or [scheme])
+    ]
+    if ring := _ring(source, ours[0], each, plain) if is_sweep and not only else None:
         ours.append(ring)
     own = [labelled(source.plan(), source.name)] if source.saved and source.saved.label else []
     own += own_plans(plans, source.network, source.options, [source.seed])
@@ -106,6 +145,14 @@ def compare(
     ]
     # Programs may read the runs by position, so those that came later go last.
     wanted.sort(key=lambda sweep: (bool(sweep.plan.label), sweep.plan.name == SHARED_MESH.name))
+    theirs = _apart([plan_of(source, series[-1], rival) for rival in rivals])
+    for settings in series if rivals else ():
+        cycles, in_switches = wanted[0].cycles, settings_from(settings, failover="switch")
+        pxt = (plan for plan in ours if plan.name == PXT.name)
+        wanted += [
+            Sweep(f"{plan.name}, failover switch", plan, in_switches, cycles) for plan in pxt
+        ]
+        wanted += [Sweep(plan.name, plan, settings, cycles) for plan in theirs]
     outcomes: list[Outcome] = []
     try:
         if cluster is not None or checkpoint:
@@ -115,9 +162,10 @@ def compare(
             outcomes = run_shared(wanted, cluster, checkpoint, source.reading, inputs)
         else:
             for number, sweep in enumerate(wanted, start=1):
-                start = functools.partial(Rig, sweep.plan, sweep.settings)
                 name = sweep.title.replace(sweep.plan.name, title_of(sweep.plan.name), 1)
                 title = f"run {number} of {len(wanted)}, {name}"
+                rival = next((r for r, plan in zip(rivals, theirs) if plan is sweep.plan), None)
+                start = functools.partial(start_rig, title, sweep.plan, sweep.settings, other=rival)
                 outcomes.append(run_drill(start, sweep.cycles, cycles=True, title=title))
                 if outcomes[-1].stopped_by:
                     break

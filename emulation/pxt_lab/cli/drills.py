@@ -1,28 +1,20 @@
 """``pxt-lab drill``."""
 
 import functools
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Optional
+from dataclasses import replace
+from typing import Annotated, Optional
 
 import typer
 
+from pxt.cli.drill_outputs import Outputs, show
+from pxt.cli.flags.drills import ChartFlag, CsvFlag, EachFlag, HtmlFlag, JunitFlag, RepeatFlag
 from pxt.cli.flags.jobs import CheckpointFlag, ClusterFlag
 from pxt.cli.flags.signalling import AtOnceFlag, HandshakeFlag, note_if_unused
 from pxt.cli.options import Source, takes_network
 from pxt.cli.runner import JsonFlag, print_json
-from pxt.model import PxtError
+from pxt.model import Plan, PxtError
 from pxt_lab.cli import flags
-from pxt_lab.cli.inputs import plan_of, program, settings_from
-from pxt_lab.cli.outputs import Outputs, show
-
-if TYPE_CHECKING:
-    from pxt_lab.cli.progress import Outcome
-
-
-def finish(outcomes: "Sequence[Outcome]") -> None:
-    if error := outcomes[-1].stopped_by:
-        raise error
-    raise typer.Exit(0 if all(outcome.result.passed for outcome in outcomes) else 1)
+from pxt_lab.cli.inputs import host_pairs, plan_of, program, settings_from, start_rig
 
 
 @takes_network(then="scenario")
@@ -32,9 +24,9 @@ def drill(
         Optional[str],
         typer.Argument(help='A scenario file, or a name from "pxt-lab scenarios".'),
     ] = None,
-    each: flags.EachFlag = None,
+    each: EachFlag = None,
     soak: flags.SoakFlag = None,
-    repeat: flags.RepeatFlag = 1,
+    repeat: RepeatFlag = 1,
     silent: flags.SilentFlag = None,
     without_controller: flags.WithoutControllerFlag = False,
     failover: flags.FailoverFlag = None,
@@ -54,22 +46,30 @@ def drill(
     sample: flags.SampleFlag = None,
     controllers: flags.ControllersFlag = None,
     ryu_manager: flags.RyuManagerFlag = None,
-    csv: flags.CsvFlag = None,
-    junit: flags.JunitFlag = None,
-    html: flags.HtmlFlag = None,
-    chart: flags.ChartFlag = None,
+    iperf: flags.IperfFlag = None,
+    iperf_rate: flags.IperfRateFlag = None,
+    app: flags.AppFlag = None,
+    controller_command: flags.CommandFlag = None,
+    controller: flags.RunningFlag = None,
+    patience: flags.PatienceFlag = None,
+    settle: flags.SettleFlag = None,
+    csv: CsvFlag = None,
+    junit: JunitFlag = None,
+    html: HtmlFlag = None,
+    chart: ChartFlag = None,
     capture: flags.CaptureFlag = None,
     cluster: ClusterFlag = None,
     checkpoint: CheckpointFlag = None,
     json: JsonFlag = False,
 ) -> None:
     """Run a scenario, a sweep or a soak. With none of them, cut and repair the busiest link."""
-    from pxt_lab.cli.progress import run_drill
+    from pxt.cli.drill_run import Groups, finish, run_drill
+    from pxt.drills import sweeps
+    from pxt.drills.scenario.other import REPERTOIRE, one_other
+    from pxt.drills.scenario.steps import load_scenario
+    from pxt.drills.scenario.world import World
     from pxt_lab.cli.sharing import run_shared
-    from pxt_lab.drill import sweeps
-    from pxt_lab.drill.rig import Rig
     from pxt_lab.drill.shares import Sweep
-    from pxt_lab.scenario.steps import load_scenario
 
     sweeping = each or silent or without_controller
     if sum(map(bool, (scenario, soak, sweeping))) > 1:
@@ -82,6 +82,11 @@ def drill(
         raise PxtError(
             f"{flag} splits a sweep among testbeds. A scenario, --soak and --capture need just one."
         )
+    other = one_other(
+        app, controller_command, controller, ryu_manager if shared else program(ryu_manager)
+    )
+    if shared and other:
+        raise PxtError(f"--cluster and --checkpoint are for our controller, so not for {other}")
     loaded = load_scenario(scenario) if scenario else None
     settings = settings_from(
         loaded.settings if loaded else None,
@@ -101,28 +106,39 @@ def drill(
         signalling=signalling or None,
         handshake=handshake,
         cross_connects_at_once=cross_connects_at_once,
+        iperf=host_pairs(iperf),
+        iperf_rate=iperf_rate,
+        patience=patience,
+        settle=settle,
     )
     note_if_unused(settings.is_signalled, handshake, cross_connects_at_once)
     outputs = Outputs(csv, junit, html, chart)
-    outputs.check([*source.files, scenario], capture=capture, checkpoint=checkpoint)
-    plan = plan_of(source, settings)
-    if loaded:
-        groups = [[step] for step in sweeps.rehearsed(loaded, plan, repeat, settings)]
-    elif soak:
-        groups = [[step] for step in sweeps.soak(plan.network, soak, source.seed or 0)] * repeat
-    else:
-        how = each, settings, source.seed, silent
-        groups = sweeps.cycles_of(plan, *how, without_controller=without_controller) * repeat
-    title = plan.network.name
+    outputs.check([*source.files, scenario, app], capture=capture, checkpoint=checkpoint)
+    plan = plan_of(source, settings, other)
+
+    def groups(plan: Plan) -> Groups:
+        if loaded:
+            world = World.at_start(plan, settings, other and REPERTOIRE)
+            return [[step] for step in sweeps.rehearsed(loaded, world, repeat)]
+        if soak:
+            network = replace(plan.network, hosts=()) if other else plan.network  # so none moves
+            return [[step] for step in sweeps.soak(network, soak, source.seed or 0)] * repeat
+        how = {"without_controller": without_controller, "is_planned": not other}
+        return sweeps.cycles_of(plan, each, settings, source.seed, silent, **how) * repeat
+
+    title, planned = plan.network.name, groups(plan)
     if shared:
-        (outcome,) = run_shared(
-            [Sweep(title, plan, settings, groups, ryu_manager)], cluster, checkpoint, source.reading
-        )
+        wanted = [Sweep(title, plan, settings, planned, ryu_manager)]
+        (outcome,) = run_shared(wanted, cluster, checkpoint, source.reading)
     else:
-        start = functools.partial(
-            Rig, plan, settings, ryu_manager=program(ryu_manager), capture=capture
+        parts = {"ryu_manager": program(ryu_manager), "capture": capture, "other": other}
+        outcome = run_drill(
+            functools.partial(start_rig, title, plan, settings, **parts),
+            # Which link is the busiest depends on the routes that the other controller takes.
+            (lambda now: groups(now.plan)) if other else planned,
+            cycles=not (loaded or soak),
+            title=title,
         )
-        outcome = run_drill(start, groups, cycles=not (loaded or soak), title=title)
     try:
         print_json(outcome.result.to_json()) if json else show([outcome.result])
     finally:

@@ -2,11 +2,10 @@
 
 from enum import Enum
 from pathlib import Path
-from typing import Annotated, Any, Optional
+from typing import Annotated, Optional
 
-import typer
-
-from pxt_lab.scenario.choices import Each, Silent
+from pxt.cli.flags.drills import option
+from pxt.drills.scenario.choices import Silent
 
 
 class Failover(str, Enum):
@@ -15,24 +14,16 @@ class Failover(str, Enum):
     off = "off"
 
 
-def _option(panel: str, metavar: Optional[str], summary: str, *names: str, **limits: Any) -> Any:
-    return typer.Option(
-        *names, metavar=metavar, help=summary, rich_help_panel=panel, show_default=False, **limits
-    )
-
-
-EachFlag = Annotated[Optional[Each], _option("Faults", None, "Fail and repair each in turn.")]
-RepeatFlag = Annotated[int, _option("Faults", "N", "Do it all so many times.", min=1, max=10_000)]
 SoakFlag = Annotated[
     Optional[int],
-    _option("Faults", "N", "So many random faults and changes, by --seed.", min=1, max=100_000),
+    option("Faults", "N", "So many random faults and changes, by --seed.", min=1, max=100_000),
 ]
 SilentFlag = Annotated[
-    Optional[Silent], _option("Faults", None, "Drop frames with the carrier up, in place of a cut.")
+    Optional[Silent], option("Faults", None, "Drop frames with the carrier up, in place of a cut.")
 ]
 WithoutControllerFlag = Annotated[
     bool,
-    _option(
+    option(
         "Faults",
         None,
         "Kill the controller before each fault, and start it again before the repair.",
@@ -41,74 +32,91 @@ WithoutControllerFlag = Annotated[
 ]
 
 FailoverFlag = Annotated[
-    Optional[Failover], _option("Testbed", None, "Who acts on a failure. Default: controller.")
+    Optional[Failover], option("Testbed", None, "Who acts on a failure. Default: controller.")
 ]
 ControlDelayFlag = Annotated[
-    Optional[float], _option("Testbed", "MS", "Modelled one-way delay to the controller.")
+    Optional[float], option("Testbed", "MS", "Modelled one-way delay to the controller.")
 ]
 CrossConnectDelayFlag = Annotated[
-    Optional[float], _option("Signalling", "MS", "Modelled delay at each node that has to switch.")
+    Optional[float], option("Signalling", "MS", "Modelled delay at each node that has to switch.")
 ]
 CrossConnectDelaysFlag = Annotated[
     Optional[str],
-    _option(
+    option(
         "Signalling", "MS,...", "Modelled delay at each node that has to switch. A list is swept."
     ),
 ]
 PropagationFlag = Annotated[
-    bool, _option("Testbed", None, "Model distance: 5 us per km on each link.", "--propagation")
+    bool, option("Testbed", None, "Model distance: 5 us per km on each link.", "--propagation")
 ]
 ControllerAtFlag = Annotated[
-    Optional[str], _option("Testbed", "NODE", "Model the light time to a controller at this node.")
+    Optional[str], option("Testbed", "NODE", "Model the light time to a controller at this node.")
 ]
 SignallingFlag = Annotated[
     bool,
-    _option(
+    option(
         "Signalling", None, "Switch node by node, also with no cross-connect delay.", "--signalling"
     ),
 ]
 RestoreFlag = Annotated[
     Optional[bool],
-    _option(
+    option(
         "Testbed",
         None,
         "Give temporary routes, and act on lost check frames. Default: off.",
         "--restore/--no-restore",
     ),
 ]
-BfdFlag = Annotated[bool, _option("Testbed", None, "Watch the links with BFD.", "--bfd")]
+BfdFlag = Annotated[bool, option("Testbed", None, "Watch the links with BFD.", "--bfd")]
 BfdIntervalFlag = Annotated[
-    Optional[int], _option("Testbed", "MS", "BFD, at another interval than the default.")
+    Optional[int], option("Testbed", "MS", "BFD, at another interval than the default.")
 ]
 FlowCacheFlag = Annotated[
-    bool, _option("Testbed", None, "Leave Open vSwitch's flow cache on.", "--flow-cache")
+    bool, option("Testbed", None, "Leave Open vSwitch's flow cache on.", "--flow-cache")
 ]
 ProbeIntervalFlag = Annotated[
-    Optional[float], _option("Testbed", "MS", "Time between probes. Default: 1 to 10, by load.")
+    Optional[float], option("Testbed", "MS", "Time between probes. Default: 1 to 10, by load.")
 ]
 TimeEveryFlag = Annotated[
-    Optional[int], _option("Testbed", "N", "In a sweep, time only every Nth demand that is hit.")
+    Optional[int], option("Testbed", "N", "In a sweep, time only every Nth demand that is hit.")
 ]
 SampleFlag = Annotated[
     Optional[int],
-    _option("Testbed", "N", "Make each fault once and time N demands. Of pairs, make N by --seed."),
+    option("Testbed", "N", "Make each fault once and time N demands. Of pairs, make N by --seed."),
 ]
 ControllersFlag = Annotated[
-    Optional[int], _option("Testbed", "N", "A leader and standbys, on an etcd of three members.")
+    Optional[int], option("Testbed", "N", "A leader and standbys, on an etcd of three members.")
 ]
 RyuManagerFlag = Annotated[
-    Optional[str], _option("Testbed", "PATH", "Load the application with this ryu-manager.")
+    Optional[str], option("Testbed", "PATH", "Load the application with this ryu-manager.")
+]
+IperfFlag = Annotated[
+    Optional[list[str]],
+    option("Testbed", "A,B", "Run TCP from host A to host B across each fault. May be repeated."),
+]
+IperfRateFlag = Annotated[
+    Optional[float], option("Testbed", "MBIT", "The rate of each such stream. Default: 20.")
 ]
 
-CsvFlag = Annotated[Optional[Path], _option("Output", "FILE", "A row for each step and demand.")]
-JunitFlag = Annotated[Optional[Path], _option("Output", "FILE", "JUnit XML, for a CI job.")]
-HtmlFlag = Annotated[Optional[Path], _option("Output", "FILE", "A report that works offline.")]
+_APP = "Another controller", "FILE.py", "An os-ken or Ryu application, or a module's name."
+_COMMAND = "Another controller", "CMD", "Any program. It is told {host}, {port} and {topology}."
+_RUNNING = "Another controller", "HOST:PORT", "One that is running, with OpenFlow here."
+AppFlag = Annotated[Optional[str], option(*_APP)]
+AppsFlag = Annotated[Optional[list[str]], option(*_APP)]
+CommandFlag = Annotated[Optional[str], option(*_COMMAND)]
+CommandsFlag = Annotated[Optional[list[str]], option(*_COMMAND)]
+RunningFlag = Annotated[Optional[str], option(*_RUNNING)]
+RunningsFlag = Annotated[Optional[list[str]], option(*_RUNNING)]
+PatienceFlag = Annotated[
+    Optional[float], option("Another controller", "S", "Wait so long for traffic. Default: 20.")
+]
+SettleFlag = Annotated[
+    Optional[float],
+    option("Another controller", "S", "Then wait until no rule has changed so long. Default: 0.5."),
+]
+
 SvgFlag = Annotated[
     Optional[Path],
-    _option("Output", "NAME", "A comparison's charts, as NAME-outage.svg and NAME-spare.svg."),
+    option("Output", "NAME", "A comparison's charts, as NAME-outage.svg and NAME-spare.svg."),
 ]
-ChartFlag = Annotated[
-    Optional[Path],
-    _option("Output", "FILE", "The main chart as SVG, PDF or PNG; others beside it."),
-]
-CaptureFlag = Annotated[Optional[Path], _option("Output", "FILE", "Every frame, as pcapng.")]
+CaptureFlag = Annotated[Optional[Path], option("Output", "FILE", "Every frame, as pcapng.")]

@@ -14,13 +14,13 @@ from mininet.cli import CLI
 from mininet.link import Intf
 
 from pxt.cli.runner import note, printable
+from pxt.drills.report.text import step_line
+from pxt.drills.scenario.steps import Step
 from pxt.formats import Document
 from pxt.formats.given_links import find_links
 from pxt.model import PxtError, link_id
 from pxt.views.live import print_all_demands, print_status, print_table
 from pxt_lab.drill.rig import Rig
-from pxt_lab.report.text import step_line
-from pxt_lab.scenario.steps import Step
 
 _HELP = """\
 cut A B | fail A | repair A B | repair A | repair    break and mend links and nodes

@@ -7,14 +7,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from pxt.cli.drill_run import Outcome
 from pxt.cli.flags.jobs import runner_for
 from pxt.cli.runner import note
+from pxt.drills.report.text import step_line
 from pxt.model import PxtError
 from pxt.workers.job import WHOLE_MACHINE
-from pxt_lab.cli.progress import Outcome
 from pxt_lab.drill.merging import merged
 from pxt_lab.drill.shares import News, Share, ShareStopped, Sweep, check_worker, share_jobs
-from pxt_lab.report.text import step_line
 
 
 def run_shared(

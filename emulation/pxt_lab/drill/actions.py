@@ -7,16 +7,16 @@ import time
 from collections.abc import Callable
 from urllib.parse import urlencode
 
+from pxt.drills.scenario.layout import host_ports
+from pxt.drills.scenario.settings import Settings
+from pxt.drills.scenario.steps import COMMANDS, DRAINING, REWIRING, Step
+from pxt.drills.scenario.world import World
 from pxt.formats import network_to_json
 from pxt.formats.given_links import as_given
 from pxt.model import PxtError, link_id
 from pxt.model.words import some
 from pxt.service.http.client import Unreachable
 from pxt.service.settings import Address
-from pxt_lab.scenario.layout import host_ports
-from pxt_lab.scenario.settings import Settings
-from pxt_lab.scenario.steps import COMMANDS, DRAINING, REWIRING, Step
-from pxt_lab.scenario.world import World
 from pxt_lab.testbed.cluster import Cluster
 from pxt_lab.testbed.controller import Controller
 from pxt_lab.testbed.network import Testbed
@@ -76,7 +76,7 @@ class Actions:
         if step.leaderless:
             self._cluster.leader.kill()
         with around or contextlib.nullcontext():
-            self._act(step, world)
+            self.act(step, world)
         if step.watch is not None:
             self._pause(step.watch)
         else:
@@ -160,7 +160,8 @@ class Actions:
         absent = {switch["node"] for switch in status["switches"] if switch["state"] != "synced"}
         return absent <= damage.dead and bool(api.get("health")["settled"])
 
-    def _act(self, step: Step, world: World) -> None:
+    def act(self, step: Step, world: World) -> None:
+        """Do what the step says, and wait for none of its effects."""
         testbed, action = self._testbed, step.action
         if step.flap:
             link = link_id(*world.links_of(step)[0])

@@ -10,11 +10,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from pxt.drills.results import Distance
+from pxt.drills.scenario.delays import ControlChannels
+from pxt.drills.scenario.other import Other
+from pxt.drills.scenario.settings import Settings
 from pxt.model import Plan
 from pxt.model.distance import require_lengths
-from pxt_lab.drill.results import Distance
-from pxt_lab.scenario.delays import ControlChannels
-from pxt_lab.scenario.settings import Settings
 from pxt_lab.testbed.network import Testbed
 from pxt_lab.testbed.priority import DEVICE, promoted
 from pxt_lab.testbed.workspace import TestbedError
@@ -37,7 +38,10 @@ class StolenTime:
         return user + nice + system + interrupts + soft_interrupts, stolen
 
 
-def describe_environment(testbed: Testbed, ryu_manager: str | None) -> dict[str, Any]:
+def describe_environment(
+    testbed: Testbed, ryu_manager: str | None, other: Other | None
+) -> dict[str, Any]:
+    framework = _version(testbed, ryu_manager) if ryu_manager else f"os-ken {version('os-ken')}"
     run = testbed.workspace.run
     processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     with promoted(DEVICE) as realtime:
@@ -45,9 +49,7 @@ def describe_environment(testbed: Testbed, ryu_manager: str | None) -> dict[str,
     return {
         "date": datetime.now(timezone.utc).isoformat(timespec="seconds"),
         "pxt_sdn": version("pxt-sdn"),
-        "controller": _version(testbed, ryu_manager)
-        if ryu_manager
-        else f"os-ken {version('os-ken')}",
+        "controller": other.name if other and other.kind != "app" else framework,
         "open_vswitch": run("ovs-vsctl", "--version").splitlines()[0].split()[-1],
         "datapath": "userspace",
         "mininet": version("mininet"),

@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
-from pxt_lab.drill.snapshot import Snapshot
+from pxt.drills.scenario.modelled import Modelled
+from pxt.drills.scenario.settings import Settings
+from pxt.drills.scenario.steps import Step
+from pxt.drills.scenario.world import World
+from pxt.drills.snapshot import Snapshot
 from pxt_lab.measure.pacing import Demands
-from pxt_lab.scenario.modelled import Modelled
-from pxt_lab.scenario.settings import Settings
-from pxt_lab.scenario.steps import Step
-from pxt_lab.scenario.world import World
 
 _BFD_INTERVALS = 4
 """BFD declares a link down after three missed frames, so within four intervals."""
@@ -37,8 +37,9 @@ def forecast(
 ) -> Forecast:
     """For a step that leads from ``before`` to ``world``."""
     outages = {}
-    # How long BFD or an election takes is not modelled.
-    if step.strikes_once and not (step.silence or step.stop or step.leaderless):
+    # How long BFD, an election or another controller takes is not modelled.
+    is_ours = before.crossed is None
+    if is_ours and step.strikes_once and not (step.silence or step.stop or step.leaderless):
         cut = replace(before, world=world).broken
         # Not only the timed demands, as they all queue at the nodes.
         working = filter(before.on_working, before.plan.demands)

@@ -5,14 +5,16 @@ from __future__ import annotations
 import os
 from typing import Any
 
+from pxt.drills.results import Result
+from pxt.drills.scenario.other import one_other, plan_for
+from pxt.drills.scenario.settings import Settings
+from pxt.drills.scenario.steps import Step, load_scenario
+from pxt.drills.step_result import StepResult
 from pxt.formats import Document
 from pxt.formats.load import load
-from pxt.model import Network, Plan
+from pxt.model import Network, Plan, PxtError
 from pxt.planning import plan_network
-from pxt_lab.drill.results import Result, StepResult
 from pxt_lab.drill.rig import Rig
-from pxt_lab.scenario.settings import Settings
-from pxt_lab.scenario.steps import Step, load_scenario
 
 
 class Lab:
@@ -22,6 +24,7 @@ class Lab:
         network: A file, a shipped name, a ``Network`` or a ``Plan``.
         ryu_manager: Load the application with this ``ryu-manager``, in place of ``pxt serve``.
         capture: Write every frame on every cable to this pcapng file.
+        app, controller_command: Drill this controller in place of ours, as the flags do.
         settings: As under ``settings`` in a scenario file.
 
     Raises:
@@ -34,14 +37,23 @@ class Lab:
         *,
         ryu_manager: str | None = None,
         capture: str | os.PathLike[str] | None = None,
+        app: str | os.PathLike[str] | None = None,
+        controller_command: str | None = None,
         **settings: Any,
     ) -> None:
         chosen = Document(settings).validate(Settings)
         if not isinstance(network, (Network, Plan)):
             loaded = load(network)
             network = loaded.plan or loaded.network
-        plan = network if isinstance(network, Plan) else plan_network(network)
-        self._rig = Rig(plan, chosen, ryu_manager=ryu_manager, capture=capture)
+        module = None if app is None else os.fspath(app)
+        if other := one_other(module, controller_command, None, ryu_manager):
+            plan = plan_for(other, network.network if isinstance(network, Plan) else network)
+        else:
+            plan = network if isinstance(network, Plan) else plan_network(network)
+        self._rig = Rig(plan, chosen, ryu_manager=ryu_manager, capture=capture, other=other)
+        if cause := self._rig.breakdown:
+            self.close()
+            raise PxtError(cause)
 
     def __enter__(self) -> Lab:
         return self

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from pxt_lab.drill.results import Result, StepResult, Summary
+from pxt.drills.results import Result, Summary
+from pxt.drills.step_result import StepResult
 from pxt_lab.drill.shares import Share
 
 

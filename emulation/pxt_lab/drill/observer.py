@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from pxt.drills.observation import Observation, Timing
+from pxt.drills.scenario.world import World, demand_names
+from pxt.drills.snapshot import Snapshot
 from pxt.formats import plan_from_json
-from pxt.model import Plan, RoutedDemand
-from pxt_lab.drill.snapshot import Snapshot
-from pxt_lab.measure.probes import Observation, Probes, Timing
+from pxt_lab.measure.probes import Probes
 from pxt_lab.measure.tables import read_tables
-from pxt_lab.scenario.world import World, demand_names
 from pxt_lab.testbed.controller import Controller
 from pxt_lab.testbed.network import Testbed
 
@@ -24,12 +23,11 @@ class Observer:
     """``now`` is the latest snapshot. Until the first ``look`` it knows only what was planned."""
 
     def __init__(
-        self, testbed: Testbed, controller: Controller, probes: Probes, world: World, plan: Plan
+        self, testbed: Testbed, controller: Controller, probes: Probes, first: Snapshot
     ) -> None:
         self._testbed, self._controller, self._probes = testbed, controller, probes
         self._spot_checks: list[Observation] = []
-        self.now = Snapshot(world, plan, -1, {}, True, {}, frozenset())
-        self.on_new_plan: Callable[[Sequence[RoutedDemand]], None] = lambda _: None
+        self.now = first
 
     def look(self, world: World, settled: bool, carrying: frozenset[str] | None = None) -> None:
         """Take a snapshot. Demands that ``carrying`` does not cover get a spot check by a frame."""
@@ -43,7 +41,6 @@ class Observer:
                 plan = plan_from_json(self._controller.api.get("plan"))
                 plan, revision = replace(plan, label=last.plan.label), report["revision"]
                 world = replace(world, demands=demand_names(plan))
-                self.on_new_plan(plan.demands)
         probed = {demand.id for demand in last.plan.demands if carrying is not None}
         carrying = carrying or frozenset()
         if new := [demand for demand in plan.demands if demand.id not in probed]:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from pxt.drills.observation import Observation
+from pxt.drills.snapshot import Snapshot
 from pxt.model import node_pair
 from pxt.model.words import some
-from pxt_lab.drill.snapshot import Snapshot
-from pxt_lab.measure.probes import Observation, Probes
+from pxt_lab.measure.probes import Probes
 from pxt_lab.measure.streams import Stream
 from pxt_lab.testbed.plain_hosts import Station
 

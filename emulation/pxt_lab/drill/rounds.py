@@ -6,17 +6,17 @@ whole fault, and times a share of the demands. A round in which the machine stal
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+from pxt.drills.scenario.settings import Settings
+from pxt.drills.scenario.steps import Step
+from pxt.drills.snapshot import Snapshot
+from pxt.drills.step_result import StepResult
 from pxt.model import RoutedDemand
 from pxt_lab.drill import timing
-from pxt_lab.drill.results import StepResult
-from pxt_lab.drill.snapshot import Snapshot
 from pxt_lab.drill.stepper import Stepper
 from pxt_lab.measure.pacing import FEW_ROUNDS
 from pxt_lab.measure.probes import Probes
-from pxt_lab.scenario.settings import Settings
-from pxt_lab.scenario.steps import Step
 
 _MOST_REPEATS = 2
 """Of one round."""
@@ -29,13 +29,20 @@ class Rounds:
         self._stepper, self._probes, self._settings = stepper, probes, settings
         self._made = self._repeats = 0
 
-    def make(self, steps: Sequence[Step], now: Snapshot, turn: int) -> list[StepResult]:
+    def make(
+        self, steps: Sequence[Step], now: Callable[[], Snapshot], turn: int
+    ) -> list[StepResult]:
         """A result for each step, over all rounds. The steps must leave the lab as it was."""
         faults = [step for step in steps if step.fault]
         if faults[1:]:  # what a later fault hits is known only when it comes
             return list(map(self._stepper.measure, steps))
         results: list[StepResult] = []
-        for share in self._shares(faults[0], now, turn) if faults else [[]]:
+        for share in self._shares(faults[0], now(), turn) if faults else [[]]:
+            if results and now().crossed is not None:
+                # Another controller may leave pairs where the last round has moved them.
+                hit = timing.concerned(faults[0], now(), now().world.after(faults[0])) or []
+                if not (share := [one for one in hit if one.id in {d.id for d in share}]):
+                    continue
             self._made += 1
             for repeats in range(_MOST_REPEATS + 1):
                 made = [self._stepper.measure(step, share) for step in steps]
@@ -48,6 +55,8 @@ class Rounds:
                 results, self._repeats = results or made, self._repeats + again
                 if not again:
                     break
+            if now().crossed is not None and any(result.failures for result in results):
+                break  # each further round might use up all the patience
         return results
 
     def _shares(self, fault: Step, now: Snapshot, turn: int) -> list[list[RoutedDemand]]:

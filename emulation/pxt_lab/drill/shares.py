@@ -14,14 +14,15 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
+from pxt.drills.results import Result
+from pxt.drills.scenario.settings import Settings
+from pxt.drills.scenario.steps import Step
+from pxt.drills.step_result import StepResult
 from pxt.model import Plan, PxtError
 from pxt.model.words import counted
 from pxt.workers.job import WHOLE_MACHINE, Job, report, tidy_if_stopped
 from pxt.workers.machine import this_machine
-from pxt_lab.drill.results import Result, StepResult
 from pxt_lab.drill.rig import Rig
-from pxt_lab.scenario.settings import Settings
-from pxt_lab.scenario.steps import Step
 from pxt_lab.testbed.etcd import require_etcd
 from pxt_lab.testbed.prerequisites import check_machine
 from pxt_lab.testbed.workspace import any_running

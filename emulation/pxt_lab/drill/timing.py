@@ -6,13 +6,13 @@ import random
 from collections.abc import Sequence
 from dataclasses import replace
 
+from pxt.drills.observation import FINEST, USUAL, Timing
+from pxt.drills.scenario.settings import Settings
+from pxt.drills.scenario.steps import COMMANDS, Step
+from pxt.drills.scenario.world import World
+from pxt.drills.snapshot import Snapshot, exposed_to, links_hit, links_impaired
 from pxt.model import PxtError, Route, RoutedDemand, link_id
-from pxt_lab.drill.snapshot import Snapshot, exposed_to, links_hit, links_impaired
-from pxt_lab.measure.pacing import FINEST, USUAL, Demands, Pacing
-from pxt_lab.measure.probes import Timing
-from pxt_lab.scenario.settings import Settings
-from pxt_lab.scenario.steps import COMMANDS, Step
-from pxt_lab.scenario.world import World
+from pxt_lab.measure.pacing import Demands, Pacing
 
 _SAMPLE_SHARE, _DETOURED_SHARE, _COARSE_SHARE, _EXPECTED_SHARE = 0.35, 0.3, 0.12, 0.35
 """Of the machine: for the sample of a step that is made once; for probes whose cost is counted on

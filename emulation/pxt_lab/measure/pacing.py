@@ -10,10 +10,11 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+from pxt.drills.observation import FINEST, USUAL
 from pxt.model import RoutedDemand
 
-FINEST, USUAL, COARSEST = 1.0, 5.0, 10.0
-"""Intervals in ms. A sweep goes from the finest towards the coarsest if that saves many rounds."""
+COARSEST = 10.0
+"""In ms. A sweep goes from the finest interval towards this one if that saves many rounds."""
 FEW_ROUNDS, MANY_ROUNDS = 4, 12
 SHARE, _BACKGROUND_SHARE = 0.25, 0.03
 """Of the machine's processor time. What probes take of it during a fault, the outage grows by."""

@@ -9,18 +9,19 @@ import random
 import statistics
 import time
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pxt.drills.observation import USUAL, Observation, Timing
+from pxt.drills.outage import Reading, Times, read_stream
 from pxt.model import LinkId, RoutedDemand
 from pxt_lab.measure.congestion import Congestion
-from pxt_lab.measure.outage import Reading, Times, read_stream
-from pxt_lab.measure.pacing import USUAL, Pacing, by_route, wakeups
-from pxt_lab.measure.receiver import ProbeCounter, Receiver
+from pxt_lab.measure.pacing import Pacing, by_route, wakeups
+from pxt_lab.measure.receiver import ProbeCounter, Receiver, order_of
 from pxt_lab.measure.sender import Schedule, send_probes, shared_moment
 from pxt_lab.measure.stalls import StallWatch
 from pxt_lab.measure.streams import Stream, frames_for, sort_out
@@ -39,58 +40,8 @@ _BROADCASTS = 4
 _UNPROBED = Reading(0, 0, 0, 0, carried_before=False, carried_after=False)
 
 
-@dataclass
-class Observation:
-    """What the probes saw around one action."""
-
-    began: float
-    """When the action began, in seconds since 1970."""
-    intervals: dict[str, float]
-    """The ms between the probes of each demand that was timed."""
-    readings: dict[str, Reading]
-    misdelivered: int
-    looping: bool
-    duplicates: int = 0
-    flooded: Counter[Stream] = field(default_factory=Counter)
-    congested: frozenset[str] = frozenset()
-    """The nodes that dropped frames under the hosts' own traffic."""
-    lossy: frozenset[LinkId] = frozenset()
-    """The links that were made to drop a share of their frames."""
-
-    @property
-    def carrying(self) -> frozenset[str]:
-        """The demands that had traffic at the end."""
-        return frozenset(name for name, reading in self.readings.items() if reading.carried_after)
-
-    def add(self, other: Observation) -> None:
-        """Count what went wrong in another run as this one's."""
-        self.misdelivered += other.misdelivered
-        self.looping |= other.looping
-        self.duplicates += other.duplicates
-        self.flooded += other.flooded
-
-    def may_lose(self, demand: RoutedDemand) -> bool:
-        """Whether congestion or a degraded link may have cost it frames at any time."""
-        routes = (route for span in demand.spans for route in span if route)
-        return bool(self.congested or self.lossy) and not all(
-            self.congested.isdisjoint(r.nodes) and self.lossy.isdisjoint(r.links) for r in routes
-        )
-
-
-class Timing(NamedTuple):
-    """Which demands to time, and how many ms apart. All others get a frame now and then.
-
-    The ``coarse`` ones take turns, route by route, and so never hold up the ``fine`` ones for long.
-    """
-
-    fine: Sequence[RoutedDemand] = ()
-    interval: float = USUAL
-    coarse: Sequence[RoutedDemand] = ()
-    coarse_interval: float = 0
-
-    @property
-    def demands(self) -> list[RoutedDemand]:
-        return [*self.fine, *self.coarse]
+Sightings = Counter[tuple[str, LinkId]]
+"""How often a stream's frames came into each node by each link."""
 
 
 class _Run(NamedTuple):
@@ -108,6 +59,8 @@ class Probes:
         self.pacing = Pacing(0.05, self._cores)
         self.changing: Collection[tuple[str, int]] = ()
         """Host ports that are about to come or go, and so are used only if there is no other."""
+        self.between: Mapping[str, tuple[Station, Station]] = {}
+        """If it is set, each demand is probed between these two hosts, and none broadcasts."""
         self._receiver = Receiver(testbed.clients.space)
         workspace = testbed.workspace
         file = workspace.folder / "fault-made.time"
@@ -117,6 +70,8 @@ class Probes:
         self._counters = [ProbeCounter(switch.space) for switch in testbed.switches.values()]
         self._run = 0
         self._arrived: list[NDArray[np.void]] = []
+        self._names: list[str] = []
+        """The demand of each stream that is being observed."""
 
     def close(self) -> None:
         self._receiver.close()
@@ -169,6 +124,22 @@ class Probes:
         time.sleep(max(0, end - time.monotonic()))
         self._arrived += self._receiver.take()
 
+    def watch(self) -> Callable[[int], set[str]]:
+        """Within an action. The function gives the demands that have delivered, both ways, frames
+        which were sent after a time in ns."""
+        latest, position = np.zeros(len(self._names), np.int64), 0
+
+        def through(since: int) -> set[str]:
+            nonlocal position
+            for part in self._arrived[position:]:
+                own = (part["run"] == self._run) & (part["interface"] == part["port"])
+                own &= part["stream"] < len(latest)
+                np.maximum.at(latest, part["stream"][own], part["sent"][own])
+            position = len(self._arrived)
+            return {*self._names} - {self._names[n] for n in np.flatnonzero(latest <= since)}
+
+        return through
+
     def observe(
         self, demands: Sequence[RoutedDemand], timing: Timing, action: Callable[[], object]
     ) -> Observation:
@@ -182,7 +153,8 @@ class Probes:
         background = self.pacing.background(others)
         paces.update(_in_turn([[demand] for demand in others], background))
         named = self._streams(usable, ends)
-        stations = [station for (_, hosts), station in ends.items() if hosts]
+        stations = [station for (_, hosts), station in ends.items() if hosts and not self.between]
+        self._names = [demand.id for demand, _ in named]
         turns = range(self._run, self._run + min(_BROADCASTS, len(stations)))
         streams = [(stream, *paces[demand.id]) for demand, stream in named]
         rarely = self.pacing.background(usable)
@@ -203,7 +175,7 @@ class Probes:
             seen, delivered, sent = self._send(streams, timing.interval, act)
         finally:
             self._stalls.stop()
-        seen.began, seen.intervals = self._began / 1e9, intervals
+        seen.began, seen.intervals = self._began / 1e9, {k: pace[0] for k, pace in paces.items()}
         seen.readings = dict.fromkeys((demand.id for demand in demands), _UNPROBED)
         for (demand, _), times, arrivals in zip(named, sent, _by_stream(delivered, len(named))):
             busy, made = seen.may_lose(demand), int(self._made[0])
@@ -228,6 +200,21 @@ class Probes:
             if count >= len(sent[number]):
                 heard[streams[number]].add(interface)
         return seen, heard
+
+    def follow(self, streams: Sequence[Stream]) -> tuple[set[Stream], dict[Stream, Sightings]]:
+        """Send two frames on each stream. Returns those that got through, and where each went."""
+        with contextlib.ExitStack() as stack:
+            kept = [stack.enter_context(counter.keeping()) for counter in self._counters]
+            _, heard = self.call(streams)
+        found: dict[Stream, Sightings] = {stream: Counter() for stream in streams}
+        for (node, switch), frames in zip(self._testbed.switches.items(), kept):
+            links = self._testbed.wiring.links[node]
+            by_name = {switch.intfs[port].name: link for port, link in links.items()}
+            for interface, frame in frames:
+                run, number, _ = order_of(frame)
+                if run == self._run and interface in by_name:
+                    found[streams[number]][node, by_name[interface]] += 1
+        return {s for s in streams if s.target and s.target.interface in heard[s]}, found
 
     def unprobed(self, demands: Sequence[RoutedDemand]) -> frozenset[str]:
         """The demands that have no client port with a carrier at one of their ends."""
@@ -336,16 +323,19 @@ class Probes:
     def _can_probe(demand: RoutedDemand, ends: Collection[tuple[str, bool]]) -> bool:
         return all((end, demand.hosts) in ends for end in demand.ends)
 
-    @staticmethod
     def _streams(
-        demands: Sequence[RoutedDemand], ends: dict[tuple[str, bool], Station]
+        self, demands: Sequence[RoutedDemand], ends: dict[tuple[str, bool], Station]
     ) -> list[tuple[RoutedDemand, Stream]]:
         """Both directions, ordered by route so that a switch gets its frames in one batch."""
-        routes = [(d.working.nodes[::step], d) for d in demands for step in (1, -1)]
-        return [
-            (d, Stream(ends[nodes[0], d.hosts], ends[nodes[-1], d.hosts], d.vlan or 0))
-            for nodes, d in sorted(routes, key=lambda pair: pair[0])
-        ]
+        found = []
+        for demand in demands:
+            a, b = self.between.get(demand.id) or (ends[end, demand.hosts] for end in demand.ends)
+            nodes, vlan = demand.working.nodes, demand.vlan or 0
+            found += [
+                (nodes, demand, Stream(a, b, vlan)),
+                (nodes[::-1], demand, Stream(b, a, vlan)),
+            ]
+        return [(demand, stream) for _, demand, stream in sorted(found, key=lambda one: one[0])]
 
     def _ask(self, order: Schedule | None) -> Any:
         self._sender.send(order)

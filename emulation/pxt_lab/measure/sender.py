@@ -30,7 +30,7 @@ from pxt_lab.testbed.priority import PROBE, promote
 THINNED = 0.02
 """Seconds between the frames of a timed stream, once it is known to be restored."""
 _GROUP, _GROUP_PAUSE = 32, 0.003
-_RUN_STREAM_SENT = struct.Struct("=14xII10xq")
+_RUN_STREAM_SENT = struct.Struct("=42xII10xq")
 _SO_SNDBUFFORCE = 32
 _libc = ctypes.CDLL(None, use_errno=True)
 
@@ -116,7 +116,9 @@ def _restored(arrivals: socket.socket, run: int, made: NDArray[np.int64]) -> lis
     found, since = [], int(made[0])
     with contextlib.suppress(BlockingIOError):
         for _ in range(256):
-            its_run, stream, sent = _RUN_STREAM_SENT.unpack_from(arrivals.recv(64))
+            its_run, stream, sent = _RUN_STREAM_SENT.unpack_from(
+                arrivals.recv(_RUN_STREAM_SENT.size)
+            )
             if its_run == run and 0 < since < sent:
                 found.append(stream)
     return found

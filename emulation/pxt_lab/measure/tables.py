@@ -6,22 +6,17 @@ import contextlib
 import socket
 import struct
 from collections.abc import Iterator, Mapping
-from itertools import filterfalse
 
+from pxt.drills.tables import FLOWS, Tables
 from pxt_lab.testbed.nodes import PrivateSwitch
 from pxt_lab.testbed.workspace import TestbedError
 
-Tables = dict[str, frozenset[bytes]]
-"""Each node's flows and groups, as the switch encodes them, without counters and ages."""
-
-_FLOWS, _GROUPS = 1, 7
-_HOST_RULE = 1 << 30
-"""The bit that the controller sets in the cookie of a rule for one host."""
+_GROUPS = 7
 _ERROR, _MULTIPART_REPLY, _BARRIER_REPLY = 1, 19, 21
 _REQUEST = b"".join(
     [
         struct.pack("!BBHI", 4, 0, 8, 0),  # hello
-        struct.pack("!BBHIH6xB3xii20xHH4x", 4, 18, 56, 1, _FLOWS, 0xFF, -1, -1, 1, 4),
+        struct.pack("!BBHIH6xB3xii20xHH4x", 4, 18, 56, 1, FLOWS, 0xFF, -1, -1, 1, 4),
         struct.pack("!BBHIH6x", 4, 18, 16, 2, _GROUPS),
         struct.pack("!BBHI", 4, 20, 8, 3),  # barrier
     ]
@@ -37,7 +32,7 @@ def _entries(connection: socket.socket) -> Iterator[bytes]:
             while header[1] == _MULTIPART_REPLY and start < len(body):
                 entry = body[start : start + (body[start] << 8 | body[start + 1])]
                 start += len(entry)
-                if body[1] == _FLOWS:  # its cookie, table, priority, timeouts, match and actions
+                if body[1] == FLOWS:  # its cookie, table, priority, timeouts, match and actions
                     entry = entry[24:32] + entry[2:3] + entry[12:24] + entry[48:]
                 yield body[1:2] + entry
     raise ConnectionError("it broke off")
@@ -62,16 +57,3 @@ def read_tables(switches: Mapping[str, PrivateSwitch]) -> Tables:
         except OSError as error:
             raise TestbedError(f"cannot read the tables of {node}: {error}") from None
     return tables
-
-
-def without_hosts(tables: Tables) -> Tables:
-    """All but the rules that come and go with the hosts that the controller knows."""
-
-    def is_for_a_host(entry: bytes) -> bool:
-        return entry[0] == _FLOWS and bool(int.from_bytes(entry[1:9], "big") & _HOST_RULE)
-
-    return {node: frozenset(filterfalse(is_for_a_host, held)) for node, held in tables.items()}
-
-
-def changed(before: Tables, after: Tables) -> list[str]:
-    return sorted(node for node in before.keys() & after.keys() if before[node] != after[node])

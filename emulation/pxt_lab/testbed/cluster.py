@@ -7,10 +7,10 @@ import functools
 from pathlib import Path
 from typing import Any
 
+from pxt.drills.scenario.settings import Settings
 from pxt.model import Plan
 from pxt.service.http.client import Client, Unreachable
 from pxt.service.settings import Address
-from pxt_lab.scenario.settings import Settings
 from pxt_lab.testbed.controller import API_PORT, Spawned
 from pxt_lab.testbed.etcd import Etcd
 from pxt_lab.testbed.network import Testbed

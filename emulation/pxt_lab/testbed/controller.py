@@ -9,6 +9,8 @@ import socket
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
+from pxt.drills.scenario.delays import control_delays
+from pxt.drills.scenario.settings import Settings
 from pxt.formats import plan_from_json, plan_to_json
 from pxt.model import Plan, PxtError
 from pxt.model.wiring import Wiring
@@ -16,8 +18,6 @@ from pxt.service.http.client import Client, Unreachable
 from pxt.service.settings import Address
 from pxt.service.settings import Settings as ControllerSettings
 from pxt.workers import python_command
-from pxt_lab.scenario.delays import control_delays
-from pxt_lab.scenario.settings import Settings
 from pxt_lab.testbed.namespace import Namespace
 from pxt_lab.testbed.network import OPENFLOW, Testbed
 from pxt_lab.testbed.priority import BEHIND, DEVICE, promote
@@ -25,7 +25,7 @@ from pxt_lab.testbed.relay import forward
 from pxt_lab.testbed.workspace import Process, TestbedError, wait_for
 
 API_PORT = 8080
-_BEHIND_RELAY = Address("127.0.0.1", 6653)
+BEHIND_RELAY = Address("127.0.0.1", 6653)
 _SILENT_WAIT = 10
 """Seconds of waiting for a controller, after which the user is told."""
 _RYU_WAIT = 40
@@ -154,7 +154,7 @@ class Spawned:
         self.frozen, self._log = False, f"controller-{number + 1}" if number else "controller"
         self.openflow = _nth(Address(*OPENFLOW), number)
         if settings.control_delay or settings.controller_at:
-            self.openflow = _nth(_BEHIND_RELAY, number)
+            self.openflow = _nth(BEHIND_RELAY, number)
             relay_switches(testbed, self._space, self.openflow, settings, number)
         self._plan_file = self._workspace.folder / "plan.json"
         self._plan_file.write_text(json.dumps(plan_to_json(plan)))

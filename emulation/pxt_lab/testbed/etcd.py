@@ -8,10 +8,10 @@ import socket
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
+from pxt.drills.scenario.world import ETCD_MEMBERS
 from pxt.model import PxtError
 from pxt.service.etcd.gateway import require_client
 from pxt.service.settings import Address
-from pxt_lab.scenario.world import ETCD_MEMBERS
 from pxt_lab.testbed.workspace import Process, TestbedError, wait_for
 
 _PORTS = [(2379 + 10 * number, 2380 + 10 * number) for number in range(ETCD_MEMBERS)]

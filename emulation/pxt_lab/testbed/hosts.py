@@ -32,6 +32,7 @@ class TrunkHosts:
         self._access.configure({port: [] for pair in self._ports.values() for port in pair})
         self._access.boot()
         self._access.await_boot()
+        self._flows: list[str] = []
 
     def connect(self, demands: Iterable[RoutedDemand]) -> None:
         """Send the traffic between two hosts over the first demand that joins their nodes."""
@@ -50,6 +51,9 @@ class TrunkHosts:
                         f"in_port={trunk},dl_vlan={vlan},{kind},actions=pop_vlan,output:{port}"
                     )
             flows.append(f"priority=1,in_port={port},actions={','.join(copies)}")
+        if flows == self._flows:
+            return
+        self._flows = flows
         socket = f"unix:{self._access.folder}/{BRIDGE}.mgmt"
         command = "ovs-ofctl", "-O", "OpenFlow13", "replace-flows", socket, "-"
         self._testbed.workspace.run(*command, text="\n".join(flows) + "\n")

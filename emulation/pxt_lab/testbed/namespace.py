@@ -8,6 +8,7 @@ import fcntl
 import os
 import socket
 import struct
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -24,6 +25,7 @@ _RECEIVE_BUFFER, _TIMESTAMP_NS, _AUXILIARY = 33, 35, 8
 _HAS_VLAN = 1 << 4
 _INTERFACE_REQUEST = struct.Struct("16sH22x")
 _UP, _RUNNING = 0x1, 0x40
+_ESTABLISHED, _LISTENING = "01", "0A"
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -99,6 +101,14 @@ class Namespace:
         cells = (row.replace(":", " ").split() for row in rows)
         return {row[0]: int(row[2]) for row in cells}
 
+    def tcp_ports(self) -> tuple[set[int], Counter[int]]:
+        """The ports that are listened on, and the number of connections at each port."""
+        files = [Path(f"/proc/{self.pid}/net", name) for name in ("tcp", "tcp6")]
+        rows = [r.split() for f in files if f.exists() for r in f.read_text().splitlines()[1:]]
+        ports = [(int(row[1].rpartition(":")[2], 16), row[3]) for row in rows]
+        listening = {port for port, state in ports if state == _LISTENING}
+        return listening, Counter(port for port, state in ports if state == _ESTABLISHED)
+
     def close(self) -> None:
         self._control.close()
 
@@ -117,8 +127,10 @@ def listen(space: Namespace | None) -> socket.socket:
     return channel
 
 
-def listen_with_tags(space: Namespace | None, buffer: int) -> socket.socket:
+def listen_with_tags(space: Namespace | None, buffer: int, *, own: bool = False) -> socket.socket:
+    """With ``own``, also for the frames that the namespace sends."""
     channel = listen(space)
+    channel.setsockopt(SOL_PACKET, _IGNORE_OUTGOING, not own)
     channel.setsockopt(socket.SOL_SOCKET, _RECEIVE_BUFFER, buffer)
     channel.setsockopt(socket.SOL_SOCKET, _TIMESTAMP_NS, 1)
     channel.setsockopt(SOL_PACKET, _AUXILIARY, 1)

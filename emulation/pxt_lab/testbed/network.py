@@ -11,12 +11,12 @@ from collections.abc import Iterable
 from mininet.link import Intf
 from mininet.net import Mininet
 
+from pxt.drills.scenario.damage import Damage
+from pxt.drills.scenario.delays import link_delays
+from pxt.drills.scenario.layout import host_ports
 from pxt.formats.given_links import link_words
 from pxt.model import Link, LinkId, Network, PxtError, link_id, link_label
 from pxt.model.wiring import Wiring
-from pxt_lab.scenario.damage import Damage
-from pxt_lab.scenario.delays import link_delays
-from pxt_lab.scenario.layout import host_ports
 from pxt_lab.testbed.delay import DelayedCable, DelayLines
 from pxt_lab.testbed.nodes import Cable, PrivateHost, PrivateSwitch
 from pxt_lab.testbed.plain_hosts import Place, PlainHosts

@@ -115,7 +115,6 @@ class PrivateSwitch(PrivateHost, Switch):  # type: ignore[misc]
             "set Open_vSwitch . other_config:n-revalidator-threads=1",
             f"add-br {BRIDGE}",
             f"set Bridge {BRIDGE} datapath_type=netdev fail_mode=secure",
-            f"set Bridge {BRIDGE} protocols=OpenFlow10,OpenFlow13",  # ovs-ofctl tries the first
             f"set Bridge {BRIDGE} other_config:datapath-id={self.dpid}",
             f"set Bridge {BRIDGE} other_config:disable-in-band=true",
         ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import socket
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -14,6 +15,9 @@ from pxt_lab.testbed.nodes import PrivateHost
 Place = tuple[str, int]
 """A node and one of its ports."""
 _REVERSE_ARP = bytes.fromhex("8035 0001 0800 06 04 0003")
+_ARP_REQUEST = bytes.fromhex("0806 0001 0800 06 04 0001")
+DISCARD = 9
+"""The UDP port of probes."""
 
 
 class Station(NamedTuple):
@@ -23,6 +27,7 @@ class Station(NamedTuple):
     port: int
     interface: int
     address: bytes
+    ip: bytes = b""
 
     @classmethod
     def at(cls, place: Place, far_end: Intf, owner: Intf | None = None) -> Station:
@@ -82,10 +87,27 @@ class PlainHosts:
 
     def announce(self, stations: Iterable[Station]) -> None:
         """Send from each the broadcast that a virtual machine sends when it has moved."""
+        self._broadcast((s, _REVERSE_ARP + (s.address + bytes(4)) * 2) for s in stations)
+
+    def with_ip(self) -> dict[str, Station]:
+        """The hosts themselves, by name."""
+        found = {}
+        for name, place in self.places.items():
+            own = self.named[name].intf()
+            station = Station.at(place, self.ports[place], own)
+            found[name] = station._replace(ip=socket.inet_aton(own.IP()))
+        return found
+
+    def ask_for_addresses(self, pairs: Iterable[tuple[Station, Station]]) -> None:
+        """Send the ARP request of the first of each pair for the second, which answers it."""
+        self._broadcast((a, _ARP_REQUEST + a.address + a.ip + bytes(6) + b.ip) for a, b in pairs)
+
+    def _broadcast(self, payloads: Iterable[tuple[Station, bytes]]) -> None:
         with self._clients.space.entered(), socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as out:
-            for node, port, _, address in stations:
-                frame = b"\xff" * 6 + address + _REVERSE_ARP + (address + bytes(4)) * 2
-                out.sendto(frame.ljust(60, b"\0"), (self.ports[node, port].name, 0))
+            for station, payload in payloads:
+                frame = (b"\xff" * 6 + station.address + payload).ljust(60, b"\0")
+                with contextlib.suppress(OSError):  # the user has set that cable down
+                    out.sendto(frame, (self.ports[station.node, station.port].name, 0))
 
     def _bridge(self, place: Place) -> str:
         return f"port{self.ports[place].link.index}"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pxt_lab.scenario.steps import Step
+from pxt.drills.scenario.steps import Step
 from pxt_lab.testbed.workspace import wait_for
 
 pytestmark = [pytest.mark.lab, pytest.mark.full]

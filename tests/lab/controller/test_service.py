@@ -10,13 +10,13 @@ from pathlib import Path
 import pytest
 
 import pxt
+from pxt.drills.observation import Timing
+from pxt.drills.scenario.damage import Damage
+from pxt.drills.scenario.steps import Step
 from pxt.formats import network_from_json
 from pxt.model import Plan, PxtError
 from pxt.service.http.client import Unreachable
-from pxt_lab.measure.probes import Timing
 from pxt_lab.measure.tables import read_tables
-from pxt_lab.scenario.damage import Damage
-from pxt_lab.scenario.steps import Step
 from pxt_lab.testbed.network import OPENFLOW
 from pxt_lab.testbed.workspace import wait_for
 

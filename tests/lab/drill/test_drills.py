@@ -16,10 +16,10 @@ import pytest
 import pxt
 from commands import PXT_LAB, ROOT, lacking, run
 from fakenet import with_closed_trails
+from pxt.drills.scenario.steps import load_scenario, shipped_scenarios
 from pxt.formats import network_from_json, plan_from_json
 from pxt.model.checker import check_plan
 from pxt.model.schemes import ONLINE_SCHEMES
-from pxt_lab.scenario.steps import load_scenario, shipped_scenarios
 
 pytestmark = pytest.mark.lab
 

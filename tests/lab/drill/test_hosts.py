@@ -6,8 +6,8 @@ import pytest
 
 import pxt
 from commands import PXT_LAB, ROOT, run
+from pxt.drills.scenario.steps import Step
 from pxt.formats import network_from_json
-from pxt_lab.scenario.steps import Step
 
 pytestmark = pytest.mark.lab
 

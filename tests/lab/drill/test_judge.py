@@ -3,14 +3,14 @@
 import pytest
 
 import pxt
+from pxt.drills.observation import Observation, Timing
+from pxt.drills.outage import Estimate, Reading
+from pxt.drills.results import Confidence, Summary
+from pxt.drills.scenario.settings import Settings
+from pxt.drills.scenario.steps import COMMANDS, Step
+from pxt.drills.scenario.world import Standbys, World, demand_names
+from pxt.drills.snapshot import Snapshot
 from pxt_lab.drill.judge import Verdict
-from pxt_lab.drill.results import Confidence, Summary
-from pxt_lab.drill.snapshot import Snapshot
-from pxt_lab.measure.outage import Estimate, Reading
-from pxt_lab.measure.probes import Observation, Timing
-from pxt_lab.scenario.settings import Settings
-from pxt_lab.scenario.steps import COMMANDS, Step
-from pxt_lab.scenario.world import Standbys, World, demand_names
 
 WHOLE = Reading(100, 0, 0, 0, True, True, Estimate(0, 0, 1))
 HIT = Reading(100, 5, 0, 0, True, True, Estimate(5, 4, 6))

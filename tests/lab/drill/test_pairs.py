@@ -9,10 +9,10 @@ import pytest
 
 import pxt
 from commands import PXT_LAB, run
-from pxt_lab.drill import sweeps
-from pxt_lab.scenario.choices import Each
-from pxt_lab.scenario.settings import Settings
-from pxt_lab.scenario.steps import Step
+from pxt.drills import sweeps
+from pxt.drills.scenario.choices import Each
+from pxt.drills.scenario.settings import Settings
+from pxt.drills.scenario.steps import Step
 
 full = pytest.mark.full
 

@@ -7,10 +7,10 @@ import json
 import pytest
 
 from commands import PXT_LAB, run
+from pxt.drills.report import export, html, text
+from pxt.drills.results import load_results
 from pxt.formats import network_from_json
 from pxt_lab import Lab
-from pxt_lab.drill.results import load_results
-from pxt_lab.report import export, html, text
 
 pytestmark = pytest.mark.lab
 

@@ -6,10 +6,10 @@ import pytest
 
 import pxt
 from commands import PXT_LAB, run
+from pxt.drills.scenario.steps import Step
 from pxt.formats import network_from_json
 from pxt_lab import Lab
 from pxt_lab.drill import timing
-from pxt_lab.scenario.steps import Step
 from pxt_lab.testbed import controller
 from pxt_lab.testbed.workspace import TestbedError as Failure
 

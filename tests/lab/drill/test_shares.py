@@ -10,11 +10,11 @@ import pytest
 import pxt
 from clusters import cluster, started  # noqa: F401
 from commands import PXT_LAB, ROOT, run
+from pxt.drills.report import comparison, export, html, text
+from pxt.drills.results import Confidence, Summary, difference, load_results
+from pxt.drills.scenario.settings import Settings
 from pxt_lab.drill.merging import merged
-from pxt_lab.drill.results import Confidence, Summary, difference, load_results
 from pxt_lab.drill.shares import MOST_FAULTS, Share, Sweep, share_jobs
-from pxt_lab.report import comparison, export, html, text
-from pxt_lab.scenario.settings import Settings
 from pxt_lab.testbed.workspace import wait_for
 
 # ruff: noqa: F811

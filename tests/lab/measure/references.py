@@ -10,8 +10,8 @@ import time
 import numpy as np
 
 import pxt
+from pxt.drills.observation import Timing
 from pxt.formats import network_from_json
-from pxt_lab.measure.probes import Timing
 from pxt_lab.testbed.priority import FAULT, promoted
 
 _SET_MTU = 0x8922

@@ -2,8 +2,8 @@
 
 import pytest
 
+from pxt.drills.scenario.steps import Step
 from pxt.model import link_id
-from pxt_lab.scenario.steps import Step
 
 pytestmark = pytest.mark.lab
 

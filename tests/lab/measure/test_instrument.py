@@ -4,9 +4,9 @@ import itertools
 
 import pytest
 
+from pxt.drills.observation import Timing
+from pxt.drills.scenario.steps import Step
 from pxt.model import link_id
-from pxt_lab.measure.probes import Timing
-from pxt_lab.scenario.steps import Step
 from pxt_lab.testbed.workspace import TestbedError
 
 pytestmark = pytest.mark.lab

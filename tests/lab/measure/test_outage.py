@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import pxt
-from pxt_lab.drill.results import Spread
-from pxt_lab.measure.outage import read_stream
+from pxt.drills.outage import read_stream
+from pxt.drills.results import Spread
 from pxt_lab.measure.pacing import Pacing
 
 MS = 1_000_000

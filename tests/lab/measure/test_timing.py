@@ -10,13 +10,13 @@ import time
 import pytest
 
 from lab.measure.references import UdpStream, blackout, one_link, round_trip
+from pxt.drills import sweeps
+from pxt.drills.report.text import summary_lines
+from pxt.drills.scenario.steps import Step
 from pxt.formats import network_from_json
 from pxt.model import PxtError
 from pxt.planning import plan_network
-from pxt_lab.drill import sweeps
 from pxt_lab.measure.pacing import Pacing
-from pxt_lab.report.text import summary_lines
-from pxt_lab.scenario.steps import Step
 
 pytestmark = pytest.mark.lab
 

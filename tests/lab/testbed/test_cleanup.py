@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from commands import PXT_LAB, run
-from pxt_lab.scenario.steps import Step
+from pxt.drills.scenario.steps import Step
 from pxt_lab.testbed.workspace import processes_of, wait_for
 
 pytestmark = pytest.mark.lab

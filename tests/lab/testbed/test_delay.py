@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from commands import in_guest
+from pxt.drills.scenario.damage import Damage
 from pxt.formats import network_from_json
-from pxt_lab.scenario.damage import Damage
 from pxt_lab.testbed.delay import DelayLines
 from pxt_lab.testbed.namespace import listen_with_tags, read_with_tags
 from pxt_lab.testbed.network import Testbed

@@ -19,7 +19,11 @@ _SIGN_WAIT = 2.0
 """Seconds in which one of several controllers must show life, or else the next is asked."""
 
 
-class Unreachable(PxtError):
+class NotOurs(PxtError):
+    """What answers at an address, if anything does, is no pxt controller."""
+
+
+class Unreachable(NotOurs):
     """No controller answers."""
 
 
@@ -198,7 +202,7 @@ def _decode(address: Address, response: http.client.HTTPResponse) -> Any:
     try:
         content = {} if response.status == 204 else json.load(response)
     except ValueError:
-        raise PxtError(f"what answers at {address} is not a pxt controller") from None
+        raise NotOurs(f"what answers at {address} is not a pxt controller") from None
     if response.status == 401:
         raise PxtError("the controller wants its token. Set PXT_TOKEN or use --token-file.")
     if response.status >= 400 and "healthy" not in content:

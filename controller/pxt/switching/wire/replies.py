@@ -32,6 +32,8 @@ _PORT_DELETED = 1
 _ROLE_STATUS = struct.pack("!II", 0x4F4E4600, 1911)
 _PORT_DOWN, _NO_RECEIVE, _NO_FORWARD = 1 << 0, 1 << 2, 1 << 5
 _LINK_DOWN, _LIVE = 1 << 0, 1 << 2
+NO_SUCH_RULE = (6, 8), (12, 3)
+"""The errors that answer a change of a group, or of a meter, that does not exist."""
 
 
 class Port(NamedTuple):

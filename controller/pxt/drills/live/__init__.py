@@ -1,0 +1,1 @@
+"""Drills on the switches of a running controller."""
