@@ -88,6 +88,7 @@ class FakeSwitch:
         self.error = ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_TABLE_FULL
         self.frames_in, self.bytes_in = Counter(), Counter()
         self.barred, self.vlan_limit = set(), 2
+        self.disabled, self.obeys_port_mod = set(), True
         self._cache, self._cached_at = {}, None
         for port in ports:
             self.set_port(port, True)
@@ -146,6 +147,7 @@ class FakeSwitch:
 
     def _port(self, port):
         config = ofp.OFPPC_NO_FWD * (port in self.barred)
+        config |= ofp.OFPPC_PORT_DOWN * (port in self.disabled)
         state = ofp.OFPPS_LIVE if self.ports[port] else ofp.OFPPS_LINK_DOWN
         details = port, self.addresses[port], b"", config, state, *[0] * 6
         return struct.pack(ofp.OFP_PORT_PACK_STR, *details)
@@ -156,11 +158,20 @@ class FakeSwitch:
         elif kind in (ofp.OFPT_GROUP_MOD, ofp.OFPT_METER_MOD):
             held = self.groups if kind == ofp.OFPT_GROUP_MOD else self.meters
             command, number = struct.unpack_from("!H2xI", body)
+            if command == ofp.OFPGC_MODIFY and number not in held:
+                error = (6, 8) if kind == ofp.OFPT_GROUP_MOD else (12, 3)
+                self._say(ofp.OFPT_ERROR, xid, struct.pack("!HH", *error))
+                return
             self.changes += 1
             assert (number in held) == (command != ofp.OFPGC_ADD)
             held[number] = bytes(2) + body[2:]
             if command == ofp.OFPGC_DELETE:
                 del held[number]
+        elif kind == ofp.OFPT_PORT_MOD:
+            port, address, config, mask, _ = struct.unpack(ofp.OFP_PORT_MOD_PACK_STR, body)
+            assert (address, mask) == (self.addresses[port], ofp.OFPPC_PORT_DOWN)
+            if self.obeys_port_mod:  # and says nothing of it, which OpenFlow 1.3 allows
+                (self.disabled.add if config else self.disabled.discard)(port)
         elif kind == ofp.OFPT_BARRIER_REQUEST:
             self._say(ofp.OFPT_BARRIER_REPLY, xid)
         elif kind == ofp.OFPT_PACKET_OUT:

@@ -6,6 +6,7 @@ from pxt.cli import (
     compare,
     convert,
     drain,
+    drill,
     dynamic,
     operate,
     plan,
@@ -23,7 +24,7 @@ app.command()(convert.convert)
 app.command()(check.networks)
 for study in analyze.analyze, compare.compare, table1.table1, dynamic.dynamic:
     app.command(rich_help_panel="Studies")(study)
-for command in serve.serve, *operate.COMMANDS, what_if.what_if:
+for command in serve.serve, *operate.COMMANDS, what_if.what_if, drill.drill:
     app.command(rich_help_panel="Controller")(command)
 app.add_typer(state.app, name="state", rich_help_panel="Controller")
 for change in drain.drain, drain.undrain, *operate.NETWORK_COMMANDS:

@@ -36,7 +36,8 @@ class Drill(Protocol):
 
     def cycle(self, steps: Sequence[Step]) -> list[StepResult]: ...
 
-    def result(self, *, complete: bool = True) -> Result: ...
+    def result(self, *, complete: bool = True) -> Result:
+        """It works after ``close`` too."""
 
     def close(self) -> None: ...
 
@@ -61,6 +62,7 @@ def run_drill(
     columns = escape(printable(title)), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     # It is redrawn only between steps, when nothing is being timed.
     bar = Progress(*columns, console=console, auto_refresh=False, transient=True)
+    stopped_by: BaseException | None = None
     with contextlib.closing(start()) as lab:
         chosen = groups(lab.now) if callable(groups) else groups
         try:
@@ -76,11 +78,11 @@ def run_drill(
                             note(f"[{number}/{len(chosen)}] {step_line(result)}")
                     bar.update(task, advance=1, refresh=True)
         except (KeyboardInterrupt, SystemExit, PxtError, OSError) as error:
-            so_far = lab.result(complete=False)
-            if isinstance(error, Exception):
-                so_far.failures.append(f"the drill could not go on: {error}")
-            return Outcome(so_far, error)
-        return Outcome(lab.result())
+            stopped_by = error
+    whole = lab.result(complete=not stopped_by)
+    if isinstance(stopped_by, Exception):
+        whole.failures.append(f"the drill could not go on: {stopped_by}")
+    return Outcome(whole, stopped_by)
 
 
 def finish(outcomes: Sequence[Outcome]) -> None:

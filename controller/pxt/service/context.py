@@ -25,6 +25,7 @@ class Context:
     wake: Callable[[], None]
     clock: Callable[[], float] = time.monotonic
     sleep: Callable[[float], object] = eventlet.sleep
+    spawn: Callable[..., object] = eventlet.spawn
     event_log: EventLog = field(default_factory=EventLog)
     openflow: list[str] = field(default_factory=list)
     """The addresses at which switches can connect."""

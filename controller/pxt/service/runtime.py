@@ -72,10 +72,12 @@ class Service:
         self._digested = 0
         self.control: Control = (Shared if is_url(settings.state or "") else Alone)(context)
         self._metrics = Metrics(self.control, settings.metrics_limit)
-        api = make_api(self.control, self.event_log, self._metrics, token)
+        api = make_api(self.control, context, self._metrics, token)
         context.jobs.start(
             Job("run the timers", self._tick),
             Job("log events", self._digest_events),
+            # Also while no change can be stored: a port must come up all the same.
+            Job("put a drill's ports up", self._end_cuts, 0.1),
             *leaders_jobs(lambda: self.control.term if self.control.may_change else None),
         )
         eventlet.spawn(self._serve_api, listener, api)
@@ -106,7 +108,12 @@ class Service:
 
     def close(self) -> None:
         """Stop. The switches keep their rules, and so their traffic."""
+        if self.engine.writes:
+            self.control.term.cuts.close()
         self.control.close()
+
+    def _end_cuts(self) -> bool:
+        return self.engine.writes and self.control.term.cuts.work()
 
     def _ring(self) -> None:
         if self._alarm.empty():

@@ -69,6 +69,10 @@ def blocked(snapshot: Snapshot) -> list[Entry]:
     return blocked_to_json(snapshot.plan.blocked)
 
 
+def drilled_ports(snapshot: Snapshot) -> frozenset[tuple[str, int]]:
+    return snapshot.state.drilled_ports
+
+
 def plan_json(snapshot: Snapshot) -> str:
     content = formats.plan_to_json(snapshot.plan)
     del content["network"]["demands"]  # those of the network file, which may be long gone

@@ -150,6 +150,9 @@ class StoredPlan:
     def store_drains(self, drains: Drains) -> None:
         self.commit(replace(self.state, drains=drains), origin="request")
 
+    def store_drilled_ports(self, ports: frozenset[tuple[str, int]]) -> None:
+        self.commit(replace(self.state, drilled_ports=ports), origin="request")
+
     def require_current(self, proposal: Proposal) -> None:
         """Raises Conflict unless a proposal still fits, after any change during its search."""
         if {*proposal.old} <= {*self.plan().demands}:

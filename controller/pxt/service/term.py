@@ -13,6 +13,8 @@ from pxt.model.words import counted
 from pxt.service import snapshot
 from pxt.service.context import Context
 from pxt.service.draining import Draining
+from pxt.service.drilling.cuts import DrillCuts
+from pxt.service.drilling.probes import DrillProbes
 from pxt.service.jobs import Job
 from pxt.service.network import stored
 from pxt.service.network.changes import NetworkChanges
@@ -56,6 +58,7 @@ class Term:
         self.provisioner = Provisioner(engine, planning, context)
         self.changes = changes = NetworkChanges(self.provisioner)
         self.draining = Draining(self.provisioner, context)
+        self.cuts, self.probes = DrillCuts(self.provisioner, context), DrillProbes(engine, context)
         self.what_if = WhatIf(engine, planning, context)
         self.follower = Follower(engine, changes, context.plan.network, context.clock)
         self.reports = Reports(

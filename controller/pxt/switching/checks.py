@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from pxt.model import LinkId
 from pxt.protection.settings import EngineSettings
-from pxt.switching.checking import bursts, capacity, links, paths
+from pxt.switching.checking import bursts, capacity, links, paths, streams
 from pxt.switching.checking.cabling import Cabling
 from pxt.switching.checking.loss import LossChecks
 from pxt.switching.checking.tables import TableAudits
@@ -40,12 +40,15 @@ class Checks:
         self._paths = paths.PathChecks(
             state, rules, switches, self._statuses, audits, counters, *shared
         )
+        self.streams = streams.Streams(rules, switches, counters)
         self._reported: set[tuple[LinkId, str]] = set()
 
     def hear(self, link: LinkId, node: str, frame: bytes, body: bytes, now: float) -> None:
         """Take a check frame that has come in by a link. ``body`` follows its Ethernet type."""
         if body.startswith(bursts.MAGIC):
             self.loss.hear(link, node, body, now)
+        elif body.startswith(streams.MAGIC):
+            self.streams.hear(node, body, now)
         elif body.startswith(paths.MAGIC):
             self._paths.hear(node, frame, body)
         elif body.startswith(links.MAGIC):

@@ -28,7 +28,7 @@ from pxt.switching.rules import rules_for
 from pxt.switching.rules.layout import CHECK_TYPE
 from pxt.switching.signalling import ModelledSignalling
 from pxt.switching.status import Report, Statuses
-from pxt.switching.switch import Connection, Switch
+from pxt.switching.switch import PORTS_XID, Connection, Switch
 from pxt.switching.wire import Multipart, Type, replies
 from pxt.switching.writer import Writer
 
@@ -137,13 +137,12 @@ class Engine:
             if xid == counters.XID:
                 self.counters.hear(switch.node, message)
                 return True
-            if replies.kind_of(message) == Multipart.PORT_DESC and self._audits.answers(
-                switch, xid
-            ):
+            is_asked = xid == PORTS_XID or self._audits.answers(switch, xid)
+            if replies.kind_of(message) == Multipart.PORT_DESC and is_asked:
                 for port in filter(switch.is_news, replies.ports(message)):
                     self._port(switch, port, deleted=False)
                 return True
-            return self._connections.reply(switch, xid, message)
+            return xid == PORTS_XID or self._connections.reply(switch, xid, message)
         elif kind == Type.PACKET_IN:
             return self._frame(switch, *replies.packet_in(message), now)
         return False

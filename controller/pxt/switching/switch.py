@@ -20,6 +20,8 @@ SLOW = 0.25
 _LONGEST_BUSY = 4.0
 """Seconds of silence after which a switch is no longer taken to be merely busy."""
 
+PORTS_XID = 0x50585403
+
 _NO_RULES: Rules = {}
 
 
@@ -62,7 +64,7 @@ class Switch:
         self._pending: Counter[int] = Counter()
         """For each slot, how many of those writes change it."""
         self._pings: deque[tuple[int, float, Callable[[float], object] | None]] = deque()
-        self._slow_at = self._pinged = self._answered_ping = -math.inf
+        self._slow_at = self._pinged = self._answered_ping = self._port_set = -math.inf
         self.rejected: dict[int, str] = {}
         self.differing: set[int] = set()
         """For a standby, which sends nothing: the slots that it would have changed."""
@@ -189,7 +191,19 @@ class Switch:
     def is_news(self, port: Port) -> bool:
         """Whether a known port has been turned on or off, or barred or freed, without a word."""
         known = self.details.get(port.number, port)
-        return (known.up, known.barred) != (port.up, port.barred)
+        return (known.up, known.barred, known.disabled) != (port.up, port.barred, port.disabled)
+
+    def set_port(self, number: int, now: float, *, up: bool) -> None:
+        """Also ask for the ports, as a switch need not announce a change that we have ordered."""
+        order = wire.set_port(number, self.details[number].address, up=up)
+        self.tell(order + wire.barrier(0) + wire.ask_for_ports(PORTS_XID))
+        self.ping(now)
+        self._port_set = now
+
+    @property
+    def knows_ports(self) -> bool:
+        """Whether ``details`` shows what has come of every ``set_port``."""
+        return self.ready and all(sent > self._port_set for _, sent, _ in self._pings)
 
     def note_reply(self, reply: bytes) -> None:
         """Take a part of the answer to ``read``."""

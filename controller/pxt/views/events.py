@@ -28,6 +28,9 @@ def describe(event: Mapping[str, Any]) -> str:
     if kind in ("condition", "drain"):
         condition = event.get("condition", "drained")
         return f"{_subject(event)} is {'no longer ' * event['over']}{condition}"
+    if kind == "drill":
+        order = "put up after" if event["over"] else "taken down for"
+        return f"{event['node']} port {event['port']} is {order} a drill"
     if kind == "switch":
         return f"{event['node']} {'connected' if event['connected'] else 'disconnected'}"
     if kind == "write":

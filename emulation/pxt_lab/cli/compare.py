@@ -14,6 +14,7 @@ from pxt.cli.flags.drills import (
     JunitFlag,
     RepeatFlag,
     option,
+    settings_from,
 )
 from pxt.cli.flags.jobs import CheckpointFlag, ClusterFlag
 from pxt.cli.flags.signalling import AtOnceFlag, Handshake, HandshakesFlag, note_if_unused
@@ -23,7 +24,7 @@ from pxt.drills.scenario.choices import Each
 from pxt.model import Plan, PxtError
 from pxt.model.schemes import ONLINE_SCHEMES, PXT, RING, SHARED_MESH, title_of
 from pxt_lab.cli import flags
-from pxt_lab.cli.inputs import host_pairs, plan_of, program, settings_from, start_rig
+from pxt_lab.cli.inputs import host_pairs, plan_of, program, start_rig
 
 if TYPE_CHECKING:
     from pxt.drills.scenario.settings import Settings

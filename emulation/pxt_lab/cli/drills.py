@@ -7,14 +7,22 @@ from typing import Annotated, Optional
 import typer
 
 from pxt.cli.drill_outputs import Outputs, show
-from pxt.cli.flags.drills import ChartFlag, CsvFlag, EachFlag, HtmlFlag, JunitFlag, RepeatFlag
+from pxt.cli.flags.drills import (
+    ChartFlag,
+    CsvFlag,
+    EachFlag,
+    HtmlFlag,
+    JunitFlag,
+    RepeatFlag,
+    settings_from,
+)
 from pxt.cli.flags.jobs import CheckpointFlag, ClusterFlag
 from pxt.cli.flags.signalling import AtOnceFlag, HandshakeFlag, note_if_unused
 from pxt.cli.options import Source, takes_network
 from pxt.cli.runner import JsonFlag, print_json
 from pxt.model import Plan, PxtError
 from pxt_lab.cli import flags
-from pxt_lab.cli.inputs import host_pairs, plan_of, program, settings_from, start_rig
+from pxt_lab.cli.inputs import host_pairs, plan_of, program, start_rig
 
 
 @takes_network(then="scenario")

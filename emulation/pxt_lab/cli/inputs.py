@@ -1,7 +1,6 @@
 """From flags to what a testbed is started with."""
 
 import shutil
-from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Optional
 
@@ -13,26 +12,6 @@ if TYPE_CHECKING:
     from pxt.drills.scenario.other import Other
     from pxt.drills.scenario.settings import Settings
     from pxt_lab.drill.rig import Rig
-
-
-def settings_from(
-    base: "Optional[Settings]" = None, *, bfd: bool = False, **given: object
-) -> "Settings":
-    """Flags that were given win over a scenario's settings."""
-    from pxt.drills.scenario.settings import DEFAULT_BFD, Settings
-    from pxt.formats import Document
-
-    values = base.model_dump() if base else {}
-    values["bfd"] = values.get("bfd") or (DEFAULT_BFD if bfd else None)
-    for flag, value in given.items():
-        if value is not None:
-            name = flag.removesuffix("_interval") if flag == "bfd_interval" else flag
-            values[name] = value.value if isinstance(value, Enum) else value
-            try:
-                Document({name: values[name]}).validate(Settings)
-            except PxtError as error:
-                raise PxtError(f"--{flag.replace('_', '-')}{str(error)[len(name) :]}") from None
-    return Settings(**values)
 
 
 def plan_of(source: Source, settings: "Settings", other: "Optional[Other]" = None) -> Plan:

@@ -5,6 +5,7 @@ from typing import Annotated, Optional
 
 import typer
 
+from pxt.cli.flags.drills import settings_from
 from pxt.cli.flags.signalling import AtOnceFlag, HandshakeFlag, note_if_unused
 from pxt.cli.operate import TokenFile
 from pxt.cli.options import Source, takes_network
@@ -13,7 +14,7 @@ from pxt.cli.serve import DEFAULT_API
 from pxt.model import PxtError
 from pxt.model.errors import CheckFailed
 from pxt_lab.cli import flags
-from pxt_lab.cli.inputs import plan_of, program, settings_from
+from pxt_lab.cli.inputs import plan_of, program
 
 
 @takes_network()

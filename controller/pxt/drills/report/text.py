@@ -102,6 +102,8 @@ def warnings(result: Result) -> Iterator[str]:
 
 
 def flow_cache(result: Result) -> str:
+    if result.live:
+        return "own settings"
     return f"flow cache {'on' if result.settings.get('flow_cache') else 'off'}"
 
 

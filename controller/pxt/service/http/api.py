@@ -22,9 +22,11 @@ from pxt.formats.parsing.fields import Number, Schema
 from pxt.formats.parsing.syntax import without_repeats
 from pxt.model import Network, PxtError
 from pxt.service import snapshot
+from pxt.service.context import Context
 from pxt.service.control import Control
 from pxt.service.errors import Conflict, NotFound, NotLeading, Unavailable
 from pxt.service.event_log import EventLog
+from pxt.service.http.drill_routes import add_drill_routes
 from pxt.service.http.guard import admit
 from pxt.service.http.metrics import Metrics
 from pxt.service.http.network_routes import add_network_routes, target_in_query
@@ -125,12 +127,13 @@ def _handle_errors(api: Flask) -> None:
         return {"error": error.description}, error.code or 500, headers
 
 
-def make_api(control: Control, event_log: EventLog, metrics: Metrics, token: str | None) -> Flask:
-    api = Flask(__name__, static_folder=None)
+def make_api(control: Control, context: Context, metrics: Metrics, token: str | None) -> Flask:
+    api, event_log = Flask(__name__, static_folder=None), context.event_log
     api.url_map.merge_slashes = False
     api.before_request(lambda: admit(token))
     _handle_errors(api)
     add_network_routes(api, control, _body)
+    add_drill_routes(api, control, context.settings, _body)
     pages: dict[str, tuple[Network, str]] = {}
     most_streams = share_of_files() // 2  # so that other requests always get a connection
     streams = Semaphore(most_streams)

@@ -64,6 +64,18 @@ class Client:
     def get(self, path: str) -> Any:
         return self.request("GET", path)
 
+    def of_leader(self) -> Client:
+        """A client that asks only the controller that leads now, as each has its own events."""
+        address, connection = self._connect_any([self.address, *self._others])
+        health = self._ask(address, connection, "GET", "health", None)
+        if health.get("role", "leader") != "leader":
+            if not health["leader"]:
+                raise PxtError(f"the controller at {address} stands by, and no other leads")
+            address = _leader(NotLeading(f"{health['leader']} leads", health["leader"]), address)
+        client = Client(address, connect=self._connect, patience=0)
+        client._headers = self._headers
+        return client
+
     def demands(self, link: Sequence[str] = (), node: str | None = None) -> dict[str, Any]:
         """All, or those that use a node or a link, which is given as for ``link_query``."""
         which = {**(link_query(link) if link else {}), **({} if node is None else {"node": node})}
@@ -130,10 +142,7 @@ class Client:
                 return self._ask(address, connection, method, path, body)
             except NotLeading as error:
                 refusal: PxtError = error
-                leader = Address.parse(error.leader, "the leader") if error.leader else None
-            # Another machine's loopback address would lead to some controller on this one.
-            if leader and is_loopback(leader.host) and not is_loopback(address.host):
-                raise PxtError(f"{refusal} on its own machine. Start it with --advertise.")
+                leader = _leader(error, address) if error.leader else None
             if leader and self._patience:
                 try:
                     return self._ask(leader, self._connect_if_alive(leader), method, path, body)
@@ -196,6 +205,14 @@ class Client:
         data = None if body is None else json.dumps(body).encode()
         connection.request(method, f"/v1/{path}", data, {**self._headers, "Connection": "close"})
         return connection.getresponse()
+
+
+def _leader(refusal: NotLeading, standby: Address) -> Address:
+    leader = Address.parse(refusal.leader or "", "the leader")
+    # Another machine's loopback address would lead to some controller on this one.
+    if is_loopback(leader.host) and not is_loopback(standby.host):
+        raise PxtError(f"{refusal} on its own machine. Start it with --advertise.")
+    return leader
 
 
 def _decode(address: Address, response: http.client.HTTPResponse) -> Any:

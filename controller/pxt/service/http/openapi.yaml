@@ -290,6 +290,109 @@ paths:
         - {name: node, in: query, schema: {$ref: "#/components/schemas/Node"}}
         - {name: dry_run, in: query, schema: {type: boolean, default: false}}
       responses: *drained
+  /v1/drill:
+    get:
+      operationId: drill
+      summary: The links that are down for a drill, and the settings that a result records
+      responses: &drill
+        "200":
+          description: The state of drilling
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [cuts, links, settings, version]
+                properties:
+                  cuts:
+                    type: array
+                    description: >-
+                      Each has its `link`, the `node` and `port` that are down, and the `seconds`
+                      that are left.
+                  links: {type: array, description: As in the status.}
+                  settings: {type: object, description: The flags of `pxt serve` for protection.}
+                  version: {type: string}
+        "400": *refused
+        "409": *refused
+        default: *refused
+  /v1/drill/cuts:
+    put:
+      operationId: drillCuts
+      summary: Have just these links down, by taking down one port of each
+      description: >-
+        This asks no what-if. A link comes up when a later request leaves it out, after `seconds`,
+        and when a controller starts or takes over. A link that is not up is refused.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [links]
+              additionalProperties: false
+              properties:
+                links:
+                  type: array
+                  items: {description: "[A, B], a link's name, or [A, B, NAME]."}
+                seconds: {type: number, minimum: 1, maximum: 3600, default: 30}
+      responses: *drill
+  /v1/drill/probes:
+    post:
+      operationId: startProbes
+      summary: Send a frame each way through every demand, and then a stream through some
+      description: It replaces an earlier run. At most 2,000 frames are sent in a second.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [demands]
+              additionalProperties: false
+              properties:
+                demands: {type: array, items: {description: An id.}}
+                interval_ms: {type: number, minimum: 1, maximum: 1000, default: 5}
+                seconds: {type: number, minimum: 1, maximum: 120, default: 30}
+      responses:
+        "201":
+          description: The streams are running
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [run, time, last]
+                properties:
+                  run: {type: integer}
+                  time: {type: number, description: "Now, as in events."}
+                  last: {type: integer, description: The latest event.}
+        "400": *refused
+        "404": *refused
+        default: *refused
+  /v1/drill/probes/{run}:
+    delete:
+      operationId: stopProbes
+      summary: End the streams, send a last frame through every demand, and list all frames
+      parameters:
+        - {name: run, in: path, required: true, schema: {type: integer, minimum: 0}}
+      responses:
+        "200":
+          description: What was sent and received
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [time, complete, streams]
+                properties:
+                  time: {type: number, description: When the run began.}
+                  complete: {type: boolean, description: False if its `seconds` had run out.}
+                  streams:
+                    type: array
+                    description: >-
+                      One for each direction of each demand. It has its `id`, when each frame was
+                      `sent`, and the `numbers` that came with when they `arrived`. Times are in
+                      microseconds from `time`.
+        "404": *refused
+        "409": *refused
+        default: *refused
   /v1/ports:
     post:
       operationId: addPort
@@ -613,4 +716,4 @@ components:
           type: string
           enum: [link, switch, write, rejected, demand, added, released, command, reoptimized,
                  rerouted, protected, topology, host, tampered, role, etcd, problem, condition,
-                 drain]
+                 drain, drill]

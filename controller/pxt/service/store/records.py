@@ -97,6 +97,7 @@ class State:
         topology: the network in service, if it has ever differed from the file's.
         former_names: only for a state made when less was read from its file. For each node that
             the file now names otherwise, the name that it has in service.
+        drilled_ports: the node and number of each port that a drill may have left down.
     """
 
     agreed: Agreed
@@ -108,6 +109,7 @@ class State:
     leftovers: frozenset[Leftover] = frozenset()
     interfaces: Interfaces = field(default_factory=Interfaces)
     drains: _Drains = field(default_factory=Drains)
+    drilled_ports: frozenset[tuple[str, int]] = frozenset()
     last_id: int = 0
     last_vlan: int = 0
     last_identity: int = 0

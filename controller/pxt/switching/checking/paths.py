@@ -19,7 +19,7 @@ from pxt.protection.circuits import Circuit
 from pxt.protection.state import Protection
 from pxt.switching import wire
 from pxt.switching.checking.capacity import Capacities
-from pxt.switching.checking.frames import ETHERNET_HEADER, TAG
+from pxt.switching.checking.frames import ETHERNET_HEADER, TAG, client_port, demand_frame, tag
 from pxt.switching.checking.links import TRIES, WAIT
 from pxt.switching.checking.loss import LossChecks
 from pxt.switching.checking.tables import TableAudits
@@ -160,9 +160,6 @@ class PathChecks:
 
     def _frames(self, number: int, check: _Check) -> Iterator[tuple[str, bytes]]:
         """Each message to send, after the node to send it to."""
-        identity, hosts = check.circuit.client
-        addresses = self._rules.secret + layout.stand_in(identity)
-        rest = (b"" if hosts else _tag(identity)) + struct.pack("!H", layout.CHECK_TYPE)
         for side in {0, 1} - check.through:
             way = -1 if side else 1
             nodes, hops = check.route.nodes[::way], check.route.hops[::way]
@@ -171,10 +168,9 @@ class PathChecks:
                 wanted += [(0, True), *((hop, False) for hop in range(1, len(nodes)))]
             for hop, short in wanted:
                 body = _BODY.pack(MAGIC, number, side, hop, short)
-                channel = _tag(hops[hop - 1][1], layout.BACKWARDS * side) if hop else b""
-                frame = (
-                    addresses + channel + rest + body.ljust(_SHORT if short else self._mtu, b"\0")
-                )
+                body = body.ljust(_SHORT if short else self._mtu, b"\0")
+                channel = tag(hops[hop - 1][1], layout.BACKWARDS * side) if hop else b""
+                frame = demand_frame(self._rules.secret, check.circuit.client, body, channel)
                 if not hop:
                     self._counters.note_check(nodes[0], check.circuit.client, len(frame))
                 yield nodes[hop], wire.packet_out(wire.TABLE, frame, self._inlet(check, side, hop))
@@ -185,15 +181,15 @@ class PathChecks:
         node = check.route.nodes[::way][hop]
         if hop:
             return wiring.port[node, check.route.links[::way][hop - 1]]
-        if check.circuit.client.hosts:
-            return next(filter(self._switches[node].is_up, wiring.host_ports[node]))
-        return wiring.client[node]
+        port = client_port(wiring, self._switches[node], check.circuit.client)
+        assert port, "a demand with no client is down, and so is not checked"
+        return port
 
     def _reason(self, check: _Check, now: float) -> str:
         if check.one_tag_only:
             return (
                 f"{check.one_tag_only} reads only one VLAN tag, and a trunk's frames have two: "
-                "set other_config:vlan-limit=2 in its Open_vSwitch table"
+                "set other_config:vlan-limit=2 in its Open_vSwitch table, and restart ovs-vswitchd"
             )
         side = min({0, 1} - check.through)
         way = -1 if side else 1
@@ -213,7 +209,3 @@ class PathChecks:
             tags = 1 if check.circuit.client.hosts else 2
             what = f"frames of {self._mtu + ETHERNET_HEADER + TAG * tags} bytes"
         return f"{what} are lost {place}" + (f": {cause}" if cause else "")
-
-
-def _tag(vlan: int, mark: int = 0) -> bytes:
-    return struct.pack("!HH", wire.ETH_TYPE_VLAN, mark << 13 | vlan)

@@ -25,6 +25,7 @@ METER_BASE = 0x8000
 """Our meters' ids are this or more, and less than twice this."""
 METERS, GROUPS = 254, 255
 """The table numbers in the keys of meters and groups."""
+PORT_DOWN = 1 << 0
 
 _VLAN_PRESENT, ETH_TYPE_VLAN = 0x1000, 0x8100
 _BASIC_FIELDS, _OXM_MATCH = 0x8000, 1
@@ -42,6 +43,7 @@ class Type(IntEnum):
     PACKET_OUT = 13
     FLOW_MOD = 14
     GROUP_MOD = 15
+    PORT_MOD = 16
     MULTIPART_REQUEST = 18
     MULTIPART_REPLY = 19
     BARRIER_REQUEST = 20
@@ -251,6 +253,12 @@ def change(xid: int, slot: int, key: Key, body: bytes | None, *, exists: bool) -
         "!QQBB4xHIII4x", COOKIE | slot, mask, key.table, command, key.priority, _ANY, _ANY, _ANY
     )
     return _message(Type.FLOW_MOD, xid, head + _match(key.match) + (body or b""))
+
+
+def set_port(port: int, address: bytes, *, up: bool) -> bytes:
+    """Turn a port on or off, and leave the rest of its configuration."""
+    config = 0 if up else PORT_DOWN
+    return _message(Type.PORT_MOD, 0, struct.pack("!I4x6s2xII8x", port, address, config, PORT_DOWN))
 
 
 def barrier(xid: int) -> bytes:

@@ -30,14 +30,14 @@ _PACKET_IN = struct.Struct("!8xQ")
 _DESCRIPTION = struct.Struct("!256s256s256x32x256s")
 _PORT_DELETED = 1
 _ROLE_STATUS = struct.pack("!II", 0x4F4E4600, 1911)
-_PORT_DOWN, _NO_RECEIVE, _NO_FORWARD = 1 << 0, 1 << 2, 1 << 5
+_NO_RECEIVE, _NO_FORWARD = 1 << 2, 1 << 5
 _LINK_DOWN, _LIVE = 1 << 0, 1 << 2
 NO_SUCH_RULE = (6, 8), (12, 3)
 """The errors that answer a change of a group, or of a meter, that does not exist."""
 
 
 class Port(NamedTuple):
-    """A port that is ``barred`` has been told not to receive or forward frames."""
+    """A ``barred`` port was told not to receive or forward, and a ``disabled`` one to be down."""
 
     number: int
     address: bytes
@@ -45,6 +45,7 @@ class Port(NamedTuple):
     up: bool
     live: bool
     barred: bool
+    disabled: bool
 
 
 class Entry(NamedTuple):
@@ -69,9 +70,10 @@ def _text(field: bytes) -> str:
 
 def _port(message: bytes, offset: int) -> Port:
     number, address, name, config, state = _PORT.unpack_from(message, offset)
-    up = not config & _PORT_DOWN and not state & _LINK_DOWN
+    disabled = bool(config & wire.PORT_DOWN)
+    up = not disabled and not state & _LINK_DOWN
     barred = bool(config & (_NO_RECEIVE | _NO_FORWARD))
-    return Port(number, address, _text(name), up, bool(state & _LIVE), barred)
+    return Port(number, address, _text(name), up, bool(state & _LIVE), barred, disabled)
 
 
 def port_status(message: bytes) -> tuple[Port, bool]:
