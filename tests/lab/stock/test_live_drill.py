@@ -6,6 +6,7 @@ import random
 import select
 import socket
 import statistics
+import struct
 import subprocess
 import threading
 import time
@@ -27,7 +28,7 @@ BY_COMMANDS = (
     *("--cut-command", "ip link set $PXT_NODE_A-$PXT_NODE_B down"),
     *("--repair-command", "ip link set $PXT_NODE_A-$PXT_NODE_B up"),
 )
-_TYPE = b"\x88\xb5"
+_TYPE, _TIMESTAMPS = b"\x88\xb5", 35
 
 
 def build(box, *flags):
@@ -103,20 +104,23 @@ def scenario(box, *steps):
 
 @contextlib.contextmanager
 def client_losses(box, demand):
-    """A frame each way each ms, from the clients' ports. Gives a list of when, and how many ms."""
+    """A frame each way each ms, from the clients' ports. Gives each loss: when, and its ms."""
     *ends, vlan = DEMANDS[demand]
     head, losses, is_over = b"\2" * 12 + bytes([0x81, 0, 0, vlan]) + _TYPE, [], threading.Event()
     sent, arrived = [], ([], [])
     with box.network():
         sockets = [socket.socket(socket.AF_PACKET, socket.SOCK_RAW) for _ in ends]
     for one, node in zip(sockets, ends):
+        one.setsockopt(socket.SOL_SOCKET, _TIMESTAMPS, 1)
         one.bind((f"client-{node}", 3))
 
     def receive():
         while ready := select.select(sockets, [], [], 0)[0]:
-            frame = ready[0].recv(2000)
+            frame, [(_, _, stamp)], _, _ = ready[0].recvmsg(2000, 64)
             if frame[12:14] == _TYPE:  # Linux hands it over without its tag
-                arrived[sockets.index(ready[0])].append(int.from_bytes(frame[14:18], "big"))
+                seconds, ns = struct.unpack("qq", stamp)
+                number = int.from_bytes(frame[14:18], "big")
+                arrived[sockets.index(ready[0])].append((number, seconds + ns / 1e9))
 
     def send():
         while len(sent) < 200_000 and not is_over.wait(0.001):
@@ -133,9 +137,11 @@ def client_losses(box, demand):
         finally:
             is_over.set()
         sending.result()
-    for numbers in map(sorted, arrived):
-        gaps = ((a, b) for a, b in zip(numbers, numbers[1:]) if b > a + 1)
-        losses += [(sent[a], (sent[b] - sent[a + 1]) * 1000) for a, b in gaps]
+    for frames in map(sorted, arrived):
+        for (a, one), (b, other) in zip(frames, frames[1:]):
+            if b > a + 1:
+                interval = (sent[a + 1] - sent[a] + sent[b] - sent[b - 1]) / 2
+                losses.append((sent[a], (max(other - one, sent[b] - sent[a]) - interval) * 1000))
 
 
 def test_a_sweep_times_each_link_skips_the_bridge_and_leaves_all_up(box):
@@ -238,7 +244,7 @@ def test_its_outages_are_those_of_a_clients_stream(box, figure, how, failover):
         f"differences from {min(errors):.1f} to {max(errors):.1f}"
     )
     print([(*one, round(true, 1)) for one, true in zip(ours, theirs)])
-    assert good >= 24  # the machine may stall one of the two senders
+    assert good >= 27  # the machine may stall one of the two senders
 
 
 @pytest.mark.full

@@ -24,9 +24,10 @@ from pxt.drills.scenario.steps import Step
 from pxt.drills.scenario.world import Repertoire, World
 from pxt.drills.snapshot import Snapshot, exposed_to
 from pxt.drills.step_result import Split, StepResult
+from pxt.formats.given_links import as_given
 from pxt.model import LinkId, PxtError, RoutedDemand, link_label
 from pxt.model.words import some
-from pxt.service.drilling.probes import MOST_A_SECOND
+from pxt.service.drilling import MOST_A_SECOND
 
 REPERTOIRE = Repertoire(
     ("cut", "fail_node", "fail_risk", "repair", "repair_node", "repair_risk", "wait"),
@@ -138,6 +139,7 @@ class LiveDrill:
         seen, events = observe(
             self._site.api,
             timing,
+            [as_given(self._world.network, link) for link in sorted(own)],
             lambda: mishaps.extend(self._perform(step, wanted)),
             is_fault=step.fault,
         )

@@ -3,28 +3,37 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pxt.drills.observation import Observation, Timing
-from pxt.drills.outage import Reading, read_stream
+from pxt.drills.outage import Estimate, Reading, read_stream
+from pxt.formats.given_links import GivenLink
 from pxt.model import PxtError
 from pxt.service.http.client import Client
 
 LONGEST = 120
 """Seconds for which the controller will send probes."""
+_AROUND = 5_000_000
+"""The ns after an outage in which the probes' delay is still looked at."""
 Events = list[dict[str, Any]]
 
 
 def observe(
-    api: Client, timing: Timing, act: Callable[[], object], *, is_fault: bool
+    api: Client,
+    timing: Timing,
+    avoid: Sequence[GivenLink],
+    act: Callable[[], object],
+    *,
+    is_fault: bool,
 ) -> tuple[Observation, Events]:
     """Also returns the events of that time. All times are by the controller's clock."""
     timed = [demand.id for demand in timing.fine]
     wanted = {"demands": timed, "interval_ms": timing.interval, "seconds": LONGEST}
-    start = api.request("POST", "drill/probes", wanted)
+    start = api.request("POST", "drill/probes", {**wanted, "avoid": avoid})
     try:
         act()
     except BaseException:
@@ -46,10 +55,7 @@ def observe(
     made = since(max(alarms)) if is_fault and alarms else None
     readings: dict[str, Reading] = {}
     for stream in run["streams"]:
-        sent, numbers, arrived = (
-            np.array(stream[k], np.int64) for k in ("sent", "numbers", "arrived")
-        )
-        reading = read_stream(sent * 1000, numbers, arrived * 1000, action, made)
+        reading = _read(stream, action, made)
         other = readings.get(stream["id"])
         readings[stream["id"]] = other.worse(reading) if other else reading
     return Observation(
@@ -60,3 +66,18 @@ def observe(
         looping=False,
         duplicates=sum(reading.duplicates for reading in readings.values()),
     ), events
+
+
+def _read(stream: dict[str, Any], action: int, made: int | None) -> Reading:
+    """The frames are timed beyond the control channel, so the bounds allow for its jitter."""
+    sent, arrived = (np.array(stream[key], np.int64) * 1000 for key in ("sent", "arrived"))
+    numbers = np.array(stream["numbers"], np.int64)
+    reading = read_stream(sent, numbers, arrived, action, made)
+    if made is None or not len(numbers):
+        return reading
+    delays, (ms, least, most) = arrived - sent[numbers], reading.outage
+    end = max(made, action + round((reading.recovered or 0) * 1e6)) + _AROUND
+    near = delays[(arrived >= action) & (sent[numbers] <= end)]
+    jitter = max(0, int(near.max(initial=0) - delays.min())) / 1e6
+    least, most = max(0, least - jitter), most + jitter
+    return replace(reading, outage=Estimate(ms, round(least, 2), round(most, 2)))

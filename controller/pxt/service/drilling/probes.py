@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-from pxt.model import PxtError
+from pxt.model import LinkId, PxtError
 from pxt.service.context import Context
+from pxt.service.drilling import MOST_A_SECOND
 from pxt.service.errors import Conflict, NotFound
 from pxt.switching.checking.streams import Stream
 from pxt.switching.engine import Engine
 
-MOST_A_SECOND = 2000
-"""Frames. They take the controller's time, which a failover needs too."""
 _AT_ONCE = 8
+_SPARE = 30
+"""Seconds by which the rules for a run outlast its streams, for the last frames."""
 _LEAD, _LAST_WAIT, _POLL = 0.05, 1.0, 0.005
 """Seconds of probes before the answer, and that the last frames get to arrive."""
 
@@ -38,8 +40,13 @@ class DrillProbes:
         self._engine, self._context, self._streams = engine, context, engine.checks.streams
         self._run: _Run | None = None
 
-    def start(self, timed: Collection[str], interval_ms: float, seconds: float) -> dict[str, Any]:
-        """It replaces any earlier run, whose command may have been killed."""
+    def start(
+        self, timed: Collection[str], interval_ms: float, seconds: float, avoid: Collection[LinkId]
+    ) -> dict[str, Any]:
+        """It replaces any earlier run, whose command may have been killed.
+
+        ``avoid`` has the links that will be cut or repaired, by which no probe can enter.
+        """
         circuits, clock = self._engine.state.circuits, self._context.clock
         if unknown := [name for name in timed if name not in circuits]:
             raise NotFound(f'there is no demand "{unknown[0]}"')
@@ -51,7 +58,15 @@ class DrillProbes:
         steady = [stream for stream in streams if stream.circuit.demand.id in timed]
         number = time.time_ns() // 1000
         self._run = run = _Run(number, streams, steady, interval_ms / 1000, clock())
+        for stream in steady:
+            self._streams.enter_by_link(stream, avoid, math.ceil(seconds) + _SPARE)
+        self._context.sleep(_LEAD)
         self._send_to_all(streams)
+        if refused := [stream for stream in steady if stream.entry and not stream.numbers]:
+            for stream in refused:  # as by a switch that only calls itself Open vSwitch
+                self._streams.enter_directly(stream)
+                stream.sent.clear()
+            self._send_to_all(refused)
         run.until = clock() + seconds
         self._context.spawn(self._keep_sending, run)
         self._context.sleep(_LEAD + 3 * run.interval)

@@ -13,7 +13,7 @@ from pydantic import Field
 from pxt.formats import Document
 from pxt.formats.given_links import GivenLink, find_links
 from pxt.formats.parsing.fields import Name, Number, Schema
-from pxt.model import link_id
+from pxt.model import LinkId, link_id
 from pxt.protection.settings import EngineSettings
 from pxt.service.control import Control
 from pxt.service.term import Term
@@ -26,8 +26,13 @@ class CutsBody(Schema):
 
 class ProbesBody(Schema):
     demands: list[Name]
+    avoid: list[GivenLink] = Field(default_factory=list)
     interval_ms: Annotated[Number, Field(ge=1, le=1000)] = 5
     seconds: Annotated[Number, Field(ge=1, le=120)] = 30
+
+
+def _links(term: Term, given: list[GivenLink]) -> list[LinkId]:
+    return [link_id(*link) for one in given for link in find_links(term.engine.network, [one])]
 
 
 def add_drill_routes(
@@ -49,14 +54,14 @@ def add_drill_routes(
     @api.put("/v1/drill/cuts")
     def hold() -> ResponseReturnValue:
         term, given = control.for_changing(), Document(body()).validate(CutsBody)
-        links = (link for one in given.links for link in find_links(term.engine.network, [one]))
-        term.cuts.hold(dict.fromkeys(link_id(*link) for link in links), given.seconds)
+        term.cuts.hold(_links(term, given.links), given.seconds)
         return report(term)
 
     @api.post("/v1/drill/probes")
     def start_probes() -> ResponseReturnValue:
         term, given = control.for_changing(), Document(body()).validate(ProbesBody)
-        return term.probes.start({*given.demands}, given.interval_ms, given.seconds), 201
+        avoid = _links(term, given.avoid)
+        return term.probes.start({*given.demands}, given.interval_ms, given.seconds, avoid), 201
 
     @api.delete("/v1/drill/probes/<int:run>")
     def stop_probes(run: int) -> ResponseReturnValue:

@@ -350,6 +350,10 @@ paths:
               additionalProperties: false
               properties:
                 demands: {type: array, items: {description: An id.}}
+                avoid:
+                  type: array
+                  description: The links that will be cut or repaired. No probe enters by them.
+                  items: {description: As for cuts.}
                 interval_ms: {type: number, minimum: 1, maximum: 1000, default: 5}
                 seconds: {type: number, minimum: 1, maximum: 120, default: 30}
       responses:

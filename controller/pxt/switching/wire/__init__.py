@@ -19,6 +19,7 @@ _ALL_TABLES, _WHOLE_FRAME = 0xFF, 0xFFFF
 ALL_BITS = 0xFFFFFFFFFFFFFFFF
 COOKIE, COOKIE_MASK = 0x505854 << 40, 0xFFFFFF << 40
 """Our flows' cookies start with "PXT". Flows with other cookies are never touched."""
+_BRIEF_COOKIE = 0x505855 << 40
 GROUP_BASE, GROUP_MASK = 0x50000000, 0xF0000000
 """Our groups' ids start with this digit."""
 METER_BASE = 0x8000
@@ -32,6 +33,7 @@ _BASIC_FIELDS, _OXM_MATCH = 0x8000, 1
 _INDIRECT, _FAST_FAILOVER = 2, 3
 _PER_FRAME_WITH_BURST, _DROP_BAND = 0b110, 1
 _NICIRA, _RESUBMIT_TO_TABLE, _SAME_IN_PORT = 0x2320, 14, 0xFFF8
+_LOAD, _NX_IN_PORT = 7, 2
 HEADER = struct.Struct("!BBHI")
 
 
@@ -192,6 +194,11 @@ def resubmit(table: int) -> bytes:
     return _item(Action.EXPERIMENTER, body)
 
 
+def as_if_from(port: int) -> bytes:
+    """Change the frame's input port. Only Open vSwitch has this action."""
+    return _item(Action.EXPERIMENTER, struct.pack("!IHHIQ", _NICIRA, _LOAD, 15, _NX_IN_PORT, port))
+
+
 def metered(meter: int) -> bytes:
     return _item(Instruction.METER, struct.pack("!I", meter))
 
@@ -253,6 +260,14 @@ def change(xid: int, slot: int, key: Key, body: bytes | None, *, exists: bool) -
         "!QQBB4xHIII4x", COOKIE | slot, mask, key.table, command, key.priority, _ANY, _ANY, _ANY
     )
     return _message(Type.FLOW_MOD, xid, head + _match(key.match) + (body or b""))
+
+
+def brief_flow(key: Key, body: bytes | None, seconds: int) -> bytes:
+    """Set a flow that the switch removes after so long, or delete it. It belongs to no slot."""
+    command = FlowCommand.DELETE_STRICT if body is None else FlowCommand.ADD
+    fields = _BRIEF_COOKIE, 0, key.table, command, seconds, key.priority, _ANY, _ANY, _ANY
+    head = struct.pack("!QQBB2xHHIII4x", *fields)
+    return _message(Type.FLOW_MOD, 0, head + _match(key.match) + (body or b""))
 
 
 def set_port(port: int, address: bytes, *, up: bool) -> bytes:
