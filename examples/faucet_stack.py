@@ -1,9 +1,11 @@
 """Runs Faucet as one stack on a drill's topology. Start it with the Python that has Faucet:
 
 python3 -m venv /opt/faucet && /opt/faucet/bin/pip install faucet
-sudo pxt-lab drill nobel-us --controller-command "/opt/faucet/bin/python examples/faucet_stack.py"
+faucet="/opt/faucet/bin/python examples/faucet_stack.py"
+sudo pxt-lab drill nobel-us --controller-command "$faucet" --settle 8
 """
 
+import copy
 import json
 import os
 import sys
@@ -17,6 +19,9 @@ QUICK = {
     "ignore_learn_ins": 0,  # by default every tenth frame from a new place is ignored
     "cache_update_guard_time": 1,  # until a host is learnt again in one place; by default 150 s
 }
+# A stack link is down when so many beacons are missing; a port-down alone does not count. Whatever
+# the interval, Faucet's own timer sends them 5 to 7 s apart, so with fewer, whole links would flap.
+LOST_BEACONS = 8
 
 
 def configuration(topology):
@@ -29,13 +34,14 @@ def configuration(topology):
     for link in topology["links"]:
         for near, far in link["ends"], link["ends"][::-1]:
             stack = {"dp": f"s{far['dpid']}", "port": far["port"]}
-            switches[near["dpid"]]["interfaces"][near["port"]] = {"stack": stack}
+            port = {"stack": stack, "max_lldp_lost": LOST_BEACONS}
+            switches[near["dpid"]]["interfaces"][near["port"]] = port
     graph = nx.Graph([[end["dpid"] for end in link["ends"]] for link in topology["links"]])
     # The most central switch is the root, and the next stands by.
     closeness = nx.closeness_centrality(graph)
     for priority, dpid in enumerate(sorted(graph, key=closeness.get, reverse=True)[:2], start=1):
         switches[dpid]["stack"] = {"priority": priority}
-    dps = {f"s{dpid}": {**switch, **QUICK} for dpid, switch in switches.items()}
+    dps = {f"s{dpid}": {**switch, **copy.deepcopy(QUICK)} for dpid, switch in switches.items()}
     return {"vlans": {"hosts": {"vid": 100}}, "dps": dps}
 
 

@@ -204,8 +204,6 @@ class Findings:
 
     def _broken_promises(self) -> Iterator[str]:
         before, after, readings = self.before, self.after, self.seen.readings
-        if self._misdelivered:
-            yield f"{self._misdelivered} frames reached the wrong client"
         # Under 1+1 an end that turns to the slower route gets again what it has just had.
         if self.seen.duplicates and not after.scheme.sends_on_both:
             yield f"{self.seen.duplicates} frames were delivered twice"

@@ -80,6 +80,8 @@ class Verdict(Findings):
         )
 
     def _broken_promises(self) -> Iterator[str]:
+        if self._misdelivered:
+            yield f"{self._misdelivered} frames reached the wrong client"
         yield from super()._broken_promises()
         before, after = self.before, self.after
         if ghosts := after.carrying - set(after.status):

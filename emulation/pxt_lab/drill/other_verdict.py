@@ -1,4 +1,7 @@
-"""A step of another controller, judged. Which switches changed is told, and is no failure."""
+"""A step of another controller, judged. Changed switches and stray frames are told, and no failure.
+
+A learning switch rightly floods, and a flood may even reach its own sender.
+"""
 
 from __future__ import annotations
 
