@@ -4,6 +4,7 @@ import pytest
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
 from fakenet import FakeNet, figure_2
+from fakesite import network
 from fakeswitch import FakeSwitch, Frame
 from pxt.switching import takeover, wire
 from pxt.switching.checking.cabling import HEADER, NEIGHBOUR
@@ -78,6 +79,18 @@ def test_a_rule_that_someone_has_changed_is_put_right(net):
     net.run(LIMIT)
     assert net.tables() == tables
     assert {"kind": "tampered", "node": "E"} in net.events
+
+
+def test_a_deleted_group_that_a_failover_meets_is_tampering_and_no_rejection(fake_site):
+    real = network("AB BC CA", "AB")
+    site = fake_site(real, real).up()
+    site.net.switches["A"].wipe()
+    site.net.cut("A", "B")
+    site.run(0.5)
+    kinds = {(event["kind"], event.get("node")) for event in site.context.event_log.after(0)}
+    assert ("tampered", "A") in kinds
+    assert ("rejected", "A") not in kinds
+    assert site.unreached() == set()
 
 
 def test_a_changed_rule_is_reported_also_while_the_switch_rejects_others(net):

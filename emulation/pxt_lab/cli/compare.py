@@ -166,7 +166,8 @@ def compare(
                 name = sweep.title.replace(sweep.plan.name, title_of(sweep.plan.name), 1)
                 title = f"run {number} of {len(wanted)}, {name}"
                 rival = next((r for r, plan in zip(rivals, theirs) if plan is sweep.plan), None)
-                start = functools.partial(start_rig, title, sweep.plan, sweep.settings, other=rival)
+                how = {"other": rival, "broadcasts": not rivals}
+                start = functools.partial(start_rig, title, sweep.plan, sweep.settings, **how)
                 outcomes.append(run_drill(start, sweep.cycles, cycles=True, title=title))
                 if outcomes[-1].stopped_by:
                     break

@@ -116,7 +116,7 @@ class OwnSubject:
 
     def _call_hosts(self, seen: Observation) -> list[str]:
         """Add a roll call of any plain hosts to ``seen``. Returns its failures."""
-        if not (stations := self._testbed.hosts.stations()):
+        if not (self._probes.broadcasts and (stations := self._testbed.hosts.stations())):
             return []
         call, missed = roll_call(self._probes, stations, self._observer.now)
         # Every host that was called is known by now, so no frame had a reason to be flooded.

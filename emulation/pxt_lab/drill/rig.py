@@ -60,8 +60,13 @@ class Rig:
         attach: Outside | None = None,
         api_port: int = API_PORT,
         other: Other | None = None,
+        broadcasts: bool = True,
     ) -> None:
-        """With an ``other`` controller, the plan must be that of ``plan_for``."""
+        """With an ``other`` controller, the plan must be that of ``plan_for``.
+
+        Only ours is also checked with ``broadcasts`` from the hosts. They fill the switches' flow
+        caches and so slow a failover, which is why a comparison with others has none.
+        """
         began = time.monotonic()
         self.settings, self._other = settings, other
         other.check(settings) if other else check_failover(plan.options, settings.mode)
@@ -85,6 +90,7 @@ class Rig:
             how = settings.bfd, settings.flow_cache, settings.propagation, settings.controllers
             self.testbed = testbed = keep(Testbed(plan.network, *how))
             self.probes = probes = keep(Probes(testbed))
+            probes.broadcasts = broadcasts and not other
             traffic = keep(HostTraffic(testbed))
             recorder = keep(Capture(testbed, capture)) if capture else None
             parts = Parts(testbed, probes, settings, recorder)

@@ -60,7 +60,8 @@ class Probes:
         self.changing: Collection[tuple[str, int]] = ()
         """Host ports that are about to come or go, and so are used only if there is no other."""
         self.between: Mapping[str, tuple[Station, Station]] = {}
-        """If it is set, each demand is probed between these two hosts, and none broadcasts."""
+        """If it is set, each demand is probed between these two hosts."""
+        self.broadcasts = True
         self._receiver = Receiver(testbed.clients.space)
         workspace = testbed.workspace
         file = workspace.folder / "fault-made.time"
@@ -153,7 +154,7 @@ class Probes:
         background = self.pacing.background(others)
         paces.update(_in_turn([[demand] for demand in others], background))
         named = self._streams(usable, ends)
-        stations = [station for (_, hosts), station in ends.items() if hosts and not self.between]
+        stations = [station for (_, hosts), station in ends.items() if hosts and self.broadcasts]
         self._names = [demand.id for demand, _ in named]
         turns = range(self._run, self._run + min(_BROADCASTS, len(stations)))
         streams = [(stream, *paces[demand.id]) for demand, stream in named]

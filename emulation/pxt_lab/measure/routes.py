@@ -21,8 +21,9 @@ from pxt_lab.testbed.plain_hosts import DISCARD
 
 _MOST_PASSES = 8
 """Of a stream's two frames over one link, one way. A detour that turns back may take a few."""
-_STORM_LOOK, _STORM_FRAMES = 0.05, 50
-"""So many frames on a link in so many seconds, twice running, with nobody sending, are a storm."""
+_STORM_LOOK, _STORM_FRAMES = 0.05, 10
+"""So many frames on a link in so many seconds, twice running, with nobody sending, are a storm.
+One that passes through a controller is no faster."""
 
 
 class Traced(NamedTuple):
@@ -81,12 +82,13 @@ class HostPairs:
         """The links on which frames of any kind keep coming, though the hosts are silent."""
         testbed, busy = self._testbed, set(self._testbed.network.links_by_id)
         sent = testbed.sent_by_hosts()
+        most = _STORM_FRAMES + (4000 * _STORM_LOOK / testbed.bfd if testbed.bfd else 0)
         for _ in range(2):
             if busy:
                 before = self._counts()
                 time.sleep(_STORM_LOOK)
                 after = self._counts()
-                busy &= {link for link in after if after[link] - before[link] > _STORM_FRAMES}
+                busy &= {link for link in after if after[link] - before[link] > most}
         return busy if testbed.sent_by_hosts() - sent < _STORM_FRAMES else set()
 
     def _counts(self) -> dict[LinkId, int]:

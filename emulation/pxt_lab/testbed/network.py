@@ -65,6 +65,7 @@ class Testbed:
         self.trunk_hosts: dict[str, PrivateHost] = {}
         self.far_ends: dict[Place, Intf] = {}
         self._lines: DelayLines | None = None
+        self.bfd = bfd
         self._watch = ["bfd:enable=true", f"bfd:min_tx={bfd}", f"bfd:min_rx={bfd}"] if bfd else []
         self._cleanup = contextlib.ExitStack()
         _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
