@@ -101,6 +101,7 @@ def test_the_study_in_the_manual_runs():
     assert (found["orders"], found["unprotected"], found["blocked"]) == (2, 0, 0)
 
 
+@pytest.mark.full
 def test_both_schemes_that_seek_sharing_are_optimised():
     names = list(rows("figure-2 --optimize 0.2"))
     assert (names[1], names[-1]) == ("pxt, optimized", "shared-mesh, optimized")

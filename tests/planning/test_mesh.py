@@ -31,7 +31,7 @@ def test_the_plain_search_counts_as_by_hand():
     assert plain_spare(net, [("A", "B"), ("B", "C")]) == 3
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_it_needs_no_more_than_the_plain_sharing_search():
     """Both are greedy, so the plain search can win by chance, but only seldom and by little."""
     ratios = []

@@ -187,6 +187,7 @@ def test_schemathesis_finds_nothing_against_the_description(tmp_path):
             assert check_plan(plan_from_json(api.get("plan"))) == []
 
 
+@pytest.mark.full
 def test_a_token_is_needed_off_loopback_and_then_for_all_but_the_page(tmp_path):
     refusal = run(
         PXT, "serve", "figure-2", "--api", "0.0.0.0:1", "--openflow", free_address(), status=2

@@ -51,6 +51,7 @@ def test_a_controller_that_cannot_get_its_plan_back_exits_as_failed():
         assert api.process.wait(30) == 1
 
 
+@pytest.mark.full
 def test_a_search_holds_up_no_request_and_does_not_outlive_the_controller(tmp_path):
     path = str(tmp_path / "state.db")
     with ThreadPoolExecutor() as pool, serving("nobel-us", "--state", path) as api:

@@ -37,6 +37,7 @@ def names(api):
     return [demand["id"] for demand in api.get("demands")["demands"]]
 
 
+@pytest.mark.full
 def problems(api):
     return "\n".join(api.get("health")["problems"])
 

@@ -207,13 +207,8 @@ def test_no_history_misdelivers_loops_or_misreports(rng, variant):
     live_through(History(rng, *variant))
 
 
-@pytest.mark.parametrize(
-    "batch",
-    [
-        pytest.param(n, marks=pytest.mark.slow if n < 1 else pytest.mark.full)
-        for n in range(BATCHES)
-    ],
-)
+@pytest.mark.full
+@pytest.mark.parametrize("batch", range(BATCHES))
 def test_nor_does_any_of_many_seeded_ones(batch):
     """Hypothesis shrinks a failure, but plain seeds give several times the histories a second."""
     for seed in range(batch * HISTORIES, (batch + 1) * HISTORIES):

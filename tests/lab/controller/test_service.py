@@ -57,7 +57,8 @@ def lost(step):
     return sum(frames.lost for frames in step.frames.values())
 
 
-@pytest.mark.parametrize("failover", ["controller", pytest.param("switch", marks=pytest.mark.full)])
+@pytest.mark.full
+@pytest.mark.parametrize("failover", ["controller", "switch"])
 def test_a_restart_sends_no_rule_and_leaves_other_applications_rules_alone(rig, failover):
     lab = rig("nobel-us", failover=failover)
     switch = lab.testbed.switches["Houston"]

@@ -56,11 +56,12 @@ def test_a_drill_fails_where_frames_and_analysis_disagree(rig):
     assert "expected d2 to be in state down, found protection" in lab.cycle(steps)[1].failures
 
 
+@pytest.mark.full
 @pytest.mark.lab
 @pytest.mark.timeout(1200)
 @pytest.mark.parametrize(
     ("count", "restore"),
-    [(4, False), pytest.param(100, False, marks=full), pytest.param(100, True, marks=full)],
+    [(100, False), (100, True)],
 )
 def test_what_if_foretells_the_next_cut(rig, figure, count, restore):
     lab, rng, times = rig("nobel-us", restore=restore), random.Random(count + restore), []

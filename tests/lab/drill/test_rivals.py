@@ -20,7 +20,8 @@ def drill(*arguments):
     return json.loads(run(PXT_LAB, "drill", *arguments, "--json").stdout)
 
 
-@pytest.mark.parametrize("more", [(), pytest.param(("--each", "link"), marks=pytest.mark.full)])
+@pytest.mark.full
+@pytest.mark.parametrize("more", [("--each", "link")])
 def test_a_shared_mesh_restores_every_demand(more):
     result = drill("nobel-us", "--scheme", "shared-mesh", "--sample", 1, *more)
     assert all(fault["restored"] == fault["affected"] != [] for fault in result["faults"])

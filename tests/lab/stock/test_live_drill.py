@@ -16,6 +16,7 @@ from xml.etree import ElementTree
 import pytest
 
 from commands import PXT
+from lab.stock.observe import TRIANGLE, settled
 from pxt.drills.results import load_results
 from stock import until
 
@@ -76,7 +77,10 @@ def await_rest(box):
         states = {one["state"] for one in (*status["demands"], *status["links"])}
         return health["healthy"] and health["settled"] and states == {"working", "up"}
 
-    until(is_at_rest)
+    try:
+        until(is_at_rest)
+    except AssertionError:
+        raise AssertionError(f"not at rest: {box.api.get('health')}") from None
 
 
 def ports_down(box):
@@ -201,6 +205,23 @@ def test_a_real_fault_stops_it_and_no_kill_leaves_a_port_down(box):
     assert ports_down(box) == ["A-B"]
     serve(box)
     until(lambda: not ports_down(box))
+
+
+@pytest.mark.full
+def test_hosts_under_discovery_meet_the_flow_cache_and_a_second_cut_is_skipped(box):
+    box.serve("--wait-to-restore", 0.05)
+    mn = box.mn(*TRIANGLE)
+    settled(box, 3)
+    assert mn.pingall() == (6, 6)
+    cuts = {"cut": ["s1", "s2"]}, {"cut": ["s2", "s3"]}, {"repair": ["s2", "s3"]}, {"wait": 1}
+    running = drill(box, scenario(box, {**cuts[0], "watch": 2}, *cuts[1:]))
+    entering = "ovs-appctl dpctl/dump-flows | grep -c 'vid=4095.*push_vlan'; true"
+    until(lambda: box.run("sh", "-c", entering).strip() == "2")
+    result = outcome(running)
+    assert [fault["restored"] for fault in result["faults"]] == [["s1~s2"]]
+    assert [one["action"] for one in result["live"]["skipped"]] == ["cut s2 - s3"]
+    settled(box, 3)
+    assert mn.pingall() == (6, 6)
 
 
 @pytest.mark.full

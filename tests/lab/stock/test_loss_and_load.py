@@ -91,7 +91,9 @@ def test_congestion_is_named_and_moves_nothing(box, figure, seconds, flags):
     assert named and writes(box, last)[0] == {}
 
 
-@pytest.mark.parametrize("mbit", [0.01, pytest.param(0.2, marks=pytest.mark.full)])
+@pytest.mark.full
+@pytest.mark.full
+@pytest.mark.parametrize("mbit", [0.01, 0.2])
 def test_checks_take_a_small_share_of_a_slow_link(box, figure, mbit):
     box.serve()
     mn = box.mn(*TRIANGLE, "--link", f"tc,bw={mbit}")

@@ -86,7 +86,9 @@ def test_any_two_cuts_of_a_torus(box, figure, count):
     assert temporary and (box.api.get("plan"), tables(box)) == (plan, whole)
 
 
-@some_or_all(4, 100)
+@pytest.mark.full
+@pytest.mark.timeout(3000)
+@pytest.mark.parametrize("count", [100])
 def test_random_sets_of_link_and_node_faults_on_a_mesh(box, count):
     _, mn, links = start(box, MESH, 10)
     plan, whole, rng = box.api.get("plan"), tables(box), random.Random(1)

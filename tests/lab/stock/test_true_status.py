@@ -254,9 +254,8 @@ def test_a_silent_cut_is_found_by_bfd_and_restored(box):
     assert lost_pings(mn) == []
 
 
-@pytest.mark.parametrize(
-    "ryu", [False, pytest.param(True, marks=pytest.mark.full)], ids=["pxt serve", "ryu-manager"]
-)
+@pytest.mark.full
+@pytest.mark.parametrize("ryu", [False, True], ids=["pxt serve", "ryu-manager"])
 def test_a_switch_without_openflow_13_is_a_problem_until_it_is_mended(box, ryu):
     box.ryu("pxt.openflow.app") if ryu else box.serve()
     mn = box.mn("--topo", "linear,2")

@@ -142,6 +142,7 @@ class LiveDrill:
             [as_given(self._world.network, link) for link in sorted(own)],
             lambda: mishaps.extend(self._perform(step, wanted)),
             is_fault=step.fault,
+            seconds=3 * self._settings.patience + (step.watch or step.wait or 0) + 1,
         )
         self._site.watch(own)
         self.now = self._site.look(self._world, seen.carrying)

@@ -29,10 +29,14 @@ def observe(
     act: Callable[[], object],
     *,
     is_fault: bool,
+    seconds: float,
 ) -> tuple[Observation, Events]:
-    """Also returns the events of that time. All times are by the controller's clock."""
-    timed = [demand.id for demand in timing.fine]
-    wanted = {"demands": timed, "interval_ms": timing.interval, "seconds": LONGEST}
+    """The probes end after ``seconds`` at the latest, also if this process is killed.
+
+    Also returns the events of that time. All times are by the controller's clock.
+    """
+    timed, seconds = [demand.id for demand in timing.fine], min(seconds, LONGEST)
+    wanted = {"demands": timed, "interval_ms": timing.interval, "seconds": seconds}
     start = api.request("POST", "drill/probes", {**wanted, "avoid": avoid})
     try:
         act()
@@ -42,7 +46,7 @@ def observe(
         raise
     run = api.request("DELETE", f"drill/probes/{start['run']}")
     if timing.fine and not run["complete"]:
-        raise PxtError(f"the step took over {LONGEST} s, which is as long as probes are sent")
+        raise PxtError(f"the step took over {seconds:g} s, which is as long as probes are sent")
     events = api.events(start["last"])
     orders = [event["time"] for event in events if event["kind"] == "drill"]
     alarms = [event["time"] for event in events if event["kind"] == "link"]

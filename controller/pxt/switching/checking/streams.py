@@ -13,7 +13,7 @@ from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from pxt.model import LinkId
+from pxt.model import MAX_CHANNELS, LinkId
 from pxt.protection.circuits import Circuit
 from pxt.switching import wire
 from pxt.switching.checking.frames import client_port, demand_frame, tag
@@ -26,8 +26,8 @@ from pxt.switching.wire import Key
 MAGIC = b"PXTS"
 _BODY = struct.Struct("!4sII34x")
 """The stream's key, and the frame's number in it."""
-_AS_TRUNK, _AS_HOST = 6, 5
-"""Priority bits, beside ``layout.ECHO``."""
+_ENTERING = MAX_CHANNELS + 1
+"""The VLAN id of a frame on its way to its endnode. The priority bits say if it is for hosts."""
 
 
 class _Entry(NamedTuple):
@@ -79,12 +79,12 @@ class Streams:
         for port, link in wiring.links[node].items():
             other = link[link[0] == node]
             if link not in avoid and switch.is_up(port) and self._switches[other].ready:
-                mark = _AS_HOST if client.hosts else _AS_TRUNK
-                match = wire.in_port(port) + wire.eth_type(layout.CHECK_TYPE)
-                rule = Key(layout.CHANNELS, layout.NORMAL, match + wire.vlan(0) + wire.pcp(mark))
+                mark = int(client.hosts)
+                match = wire.in_port(port) + wire.vlan(_ENTERING) + wire.pcp(mark)
+                rule = Key(layout.CHANNELS, layout.MARKED, match)
                 again = wire.as_if_from(inlet) + wire.resubmit(layout.CHANNELS)
                 switch.tell(wire.brief_flow(rule, wire.apply(wire.POP_VLAN + again), seconds))
-                stream.entry = _Entry(other, wiring.port[other, link], tag(0, mark), rule)
+                stream.entry = _Entry(other, wiring.port[other, link], tag(_ENTERING, mark), rule)
                 return
 
     def enter_directly(self, stream: Stream) -> None:

@@ -98,7 +98,8 @@ class TableAudits:
                 audit.found.setdefault(slot, {})[key] = entry.body
             is_counter = slot == layout.FIXED_SLOT and key.table == layout.CHANNELS
             watched = is_counter or key.table in (layout.SOURCES, layout.CHECKS)
-            if slot is None and (watched := self._outranks_ours(switch.node, key)):
+            is_foreign = slot is None and entry.cookie != wire.BRIEF_COOKIE
+            if is_foreign and (watched := self._outranks_ours(switch.node, key)):
                 audit.foreign[key] = entry
             before = audit.counts[key][0] if key in audit.counts else switch.counted.get(key, 0)
             if watched and entry.frames != before:

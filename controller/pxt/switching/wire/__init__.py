@@ -19,7 +19,7 @@ _ALL_TABLES, _WHOLE_FRAME = 0xFF, 0xFFFF
 ALL_BITS = 0xFFFFFFFFFFFFFFFF
 COOKIE, COOKIE_MASK = 0x505854 << 40, 0xFFFFFF << 40
 """Our flows' cookies start with "PXT". Flows with other cookies are never touched."""
-_BRIEF_COOKIE = 0x505855 << 40
+BRIEF_COOKIE = 0x505855 << 40
 GROUP_BASE, GROUP_MASK = 0x50000000, 0xF0000000
 """Our groups' ids start with this digit."""
 METER_BASE = 0x8000
@@ -265,7 +265,7 @@ def change(xid: int, slot: int, key: Key, body: bytes | None, *, exists: bool) -
 def brief_flow(key: Key, body: bytes | None, seconds: int) -> bytes:
     """Set a flow that the switch removes after so long, or delete it. It belongs to no slot."""
     command = FlowCommand.DELETE_STRICT if body is None else FlowCommand.ADD
-    fields = _BRIEF_COOKIE, 0, key.table, command, seconds, key.priority, _ANY, _ANY, _ANY
+    fields = BRIEF_COOKIE, 0, key.table, command, seconds, key.priority, _ANY, _ANY, _ANY
     head = struct.pack("!QQBB2xHHIII4x", *fields)
     return _message(Type.FLOW_MOD, 0, head + _match(key.match) + (body or b""))
 

@@ -102,7 +102,7 @@ function stepView(run, step) {
       ["Switched", step.switches_changed.join(", ") || "none"],
       ["In this order", order.map(([node, time], i) => `${i + 1}. ${node} at ${ms(time)}`).join(", ")],
       ["Branch points", branching.join(", ")],
-      ["Rules sent", String(step.rules_sent)],
+      [run.is_ours ? "Rules sent" : "Rules changed", String(step.rules_sent)],
       ["Affected", demands(step.affected)],
       ["Moved earlier", demands(moved.map(({id}) => id).filter((id) => !concerned.has(id)))],
       ["New routes", demands(replanned)],
