@@ -96,7 +96,10 @@ def test_upstream_ryu_runs_the_application():
     assert result["faults"][0]["restored"]
 
 
-LONG = dict.fromkeys(("silent-cut", "controller-crash", "standby", "flapping"), pytest.mark.full)
+LONG = dict.fromkeys(
+    ("silent-cut", "controller-crash", "standby", "flapping", "drain", "second-cut"),
+    pytest.mark.full,
+)
 
 
 @pytest.mark.parametrize(

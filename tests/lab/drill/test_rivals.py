@@ -21,9 +21,8 @@ def drill(*arguments):
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("more", [("--each", "link")])
-def test_a_shared_mesh_restores_every_demand(more):
-    result = drill("nobel-us", "--scheme", "shared-mesh", "--sample", 1, *more)
+def test_a_shared_mesh_restores_every_demand():
+    result = drill("nobel-us", "--scheme", "shared-mesh", "--sample", 1, "--each", "link")
     assert all(fault["restored"] == fault["affected"] != [] for fault in result["faults"])
     assert result["tables_restored"]
 
