@@ -62,9 +62,11 @@ def main():
                 found[mode, delay] = measure(bench, bench.settle)
                 if (mode, delay) == ("switch", 0):
                     bench.controller.kill()
+                    alone = measure(bench, lambda: time.sleep(0.2))
                     install_local_groups(bench.testbed)
                     floor = measure(bench, lambda: time.sleep(0.2))
     print(f"median outage in ms over {CUTS} cuts; plain local group {floor:.1f}")
+    print(f"switch mode with no controller {alone:.1f}, or {ratio(alone, floor)} times that")
     print("modelled delay  controller  switch  switch/controller  switch/local")
     for delay in 0, 10:
         controller, switch = found["controller", delay], found["switch", delay]

@@ -83,8 +83,6 @@ def drill(
     commands = Commands((cut_command or "").strip(), (repair_command or "").strip())
     if (cut_command, repair_command) != (None, None) and not all(commands):
         raise PxtError("--cut-command and --repair-command go together, and neither may be empty")
-    if not 1 <= limit <= 3600:
-        raise PxtError("--limit: expected 1 to 3600 seconds")
     loaded = load_scenario(scenario) if scenario else None
     outputs = Outputs(csv, junit, html, chart)
     outputs.check([scenario, token_file])

@@ -81,7 +81,8 @@ def unlike_machines(results: Sequence[Result]) -> str:
 
 def warnings(result: Result) -> Iterator[str]:
     """What makes the times less than trustworthy."""
-    if result.controller and result.faults and not any(f.affected for f in result.faults):
+    is_outside = result.controller or result.live
+    if is_outside and result.faults and not any(f.affected for f in result.faults):
         yield "no fault hit any traffic, so the controller was not put to the test"
     if (result.controller or "").startswith("--controller "):
         yield "the controller ran behind a relay and at its own priority, which inflates the times"
