@@ -55,7 +55,7 @@ def drill(
         Optional[int], option("Timing", "N", "Time N demands a fault. Default: 2.")
     ] = None,
     probe_interval: Annotated[
-        Optional[float], option("Timing", "MS", "Time between probes. At least N.")
+        Optional[float], option("Timing", "MS", "Time between probes. Default: 1 for each demand.")
     ] = None,
     patience: Annotated[
         Optional[float],
@@ -73,7 +73,7 @@ def drill(
     from pxt.cli.drill_run import finish, run_drill
     from pxt.drills import sweeps
     from pxt.drills.live.cutters import ByCommands, ByOpenFlow, Commands, Cutter
-    from pxt.drills.live.drill import REPERTOIRE, LiveDrill
+    from pxt.drills.live.drill import REPERTOIRE, LiveDrill, require_within
     from pxt.drills.live.site import Site
     from pxt.drills.scenario.steps import load_scenario
     from pxt.drills.scenario.world import World
@@ -94,6 +94,7 @@ def drill(
     if loaded:
         world = World.at_start(plan, settings, REPERTOIRE)
         groups = [[step] for step in sweeps.rehearsed(loaded, world, repeat)]
+        require_within(limit, loaded, world)
     else:
         groups = sweeps.cycles_of(plan, each, settings, None, is_planned=False) * repeat
     cutter: Cutter = ByOpenFlow(site.api, limit)
@@ -101,7 +102,7 @@ def drill(
     if all(commands):
         cutter, how = ByCommands(commands, limit, settings.patience), f"running: {commands.cut}"
     note(f"A drill on the switches of the controller at {site.api.address}, which may be in use.")
-    note(f"A link is cut for at most {limit:g} s, by {how}")
+    note(f"A link is cut for at most {limit:g} s, and not past the end, by {how}")
     if not yes:
         _ask(groups)
     exit_on_signals()

@@ -124,7 +124,10 @@ class Iperf:
                 wait_for(lambda: self._flowing(0) == len(self._streams), 3, pause=0.02)
                 if not any(self._testbed.damage) and self._flowing(0) < len(self._streams):
                     idle = min(self._streams, key=lambda name: len(self._streams[name].times))
-                    raise PxtError(f"iperf from {idle} carries nothing, though nothing is broken")
+                    raise PxtError(
+                        f"iperf from {idle} carries nothing, though nothing is broken. "
+                        "Unlike the probes, it needs ARP requests to be delivered."
+                    )
                 time.sleep(_BEFORE)
             yield
 

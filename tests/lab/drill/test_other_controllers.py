@@ -58,7 +58,9 @@ def triangle(tmp_path):
 
 def variant(folder, on_cut):
     """The reactive example under Ryu's names, with a statement before it reroutes."""
-    text = REACTIVE.read_text().replace("os_ken", "ryu").replace("OSKenApp", "RyuApp")
+    text = REACTIVE.read_text().replace("os_ken", "ryu")
+    text = text.replace("ryu.base.app_manager import OSKenApp", "ryu.base import app_manager")
+    text = text.replace("OSKenApp", "app_manager.RyuApp")
     line = "            self.route(hurry=self.down > before)"
     assert line in text
     cables = "{(d, p) for d in self.cables for p in self.cables[d]}"

@@ -179,7 +179,8 @@ def test_a_sweep_times_each_link_skips_the_bridge_and_leaves_all_up(box):
 
 def test_a_real_fault_stops_it_and_no_kill_leaves_a_port_down(box):
     controller = build(box)
-    steps = scenario(box, {"cut": ["A", "B"]}, {"wait": 60}, {"repair": "all"})
+    steps = scenario(box, {"cut": ["A", "B"]}, {"wait": 25}, {"repair": "all"})
+    assert "--limit is 2" in box.run(*PXT, "drill", "--yes", steps, "--limit", 2, status=2)
 
     running = drill(box, steps)
     until(lambda: ports_down(box) == ["A-B"])
@@ -190,9 +191,9 @@ def test_a_real_fault_stops_it_and_no_kill_leaves_a_port_down(box):
     assert (result["complete"], ports_down(box)) == (False, ["D-E"])
     box.run("ip", "link", "set", "D-E", "up")
 
-    for how in ("--limit", 2), BY_COMMANDS:
+    for seconds, how in (2.9, ("--limit", 3)), (25, BY_COMMANDS):
         await_rest(box)
-        running = drill(box, steps, *how)
+        running = drill(box, scenario(box, {"cut": ["A", "B"]}, {"wait": seconds}), *how)
         until(lambda: ports_down(box) == ["A-B"])
         running.kill()
         until(lambda: not ports_down(box), 15)

@@ -20,7 +20,7 @@ from pxt.drills.live.site import Site
 from pxt.drills.observation import FINEST, Timing
 from pxt.drills.results import Live, Result, Skipped
 from pxt.drills.scenario.settings import Settings
-from pxt.drills.scenario.steps import Step
+from pxt.drills.scenario.steps import Scenario, Step
 from pxt.drills.scenario.world import Repertoire, World
 from pxt.drills.snapshot import Snapshot, exposed_to
 from pxt.drills.step_result import Split, StepResult
@@ -36,6 +36,17 @@ REPERTOIRE = Repertoire(
 USUAL_SAMPLE = 2
 _QUIET = 0.15
 """Seconds for which the controller is asked nothing after a cut, so that it is not held up."""
+
+
+def require_within(limit: float, scenario: Scenario, world: World) -> None:
+    """Refuse a scenario whose waits alone would keep a link cut past the limit."""
+    held: dict[LinkId, float] = {}
+    for number, step in enumerate(scenario.steps):
+        world, seconds = world.after(step), step.watch or step.wait or 0
+        held = {link: held.get(link, 0) + seconds for link in world.damage.broken(world.network)}
+        if (longest := max(held.values(), default=0)) >= limit:
+            cause = f"a link would be cut for over {longest:g} s, and --limit is {limit:g}"
+            raise scenario.document.error(("steps", number), cause)
 
 
 class _Verdict(Findings):
@@ -90,6 +101,8 @@ class LiveDrill:
             early = some(sorted(map(link_label, self._held - site.down)))
             raise PxtError(f"{early} came up before its repair. A longer --limit may be needed.")
         if new and (reason := self._objection(new)):
+            if self._held:
+                reason = f"with {some(sorted(map(link_label, self._held)))} cut, {reason}"
             self._skipped.append(Skipped(action=step.words(was.links_of(step)), reason=reason))
             return None
         result = self._measure(step, kept | new)
@@ -112,8 +125,8 @@ class LiveDrill:
         result.settings["flow_cache"] = None  # the switches' own affair
         if self.breakdown:
             result.failures.append(self.breakdown)
-        elif self._skipped and not result.faults:
-            result.failures.append("every fault was skipped, so nothing was put to the test")
+        elif complete and self._skipped and not any(fault.affected for fault in result.faults):
+            result.failures.append("nothing was tested: each fault was skipped, or hit no demand")
         result.failures += self._unrepaired
         result.passed &= not result.failures
         return result
