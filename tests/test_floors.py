@@ -38,7 +38,12 @@ def floors():
     tomllib = pytest.importorskip("tomllib")
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
-    for requirement in (*project["dependencies"], *extras["cluster"], *extras["etcd"]):
+    for requirement in (
+        *project["dependencies"],
+        *extras["cluster"],
+        *extras["etcd"],
+        *extras["fast"],
+    ):
         release, separator, marker = requirement.partition(";")
         name, floor = re.match(r"([\w-]+)>=([\w.]+)", release).groups()
         yield f"{name}=={floor}{separator}{marker}"
@@ -53,7 +58,14 @@ def test_the_lowest_releases_work(version, tmp_path, monkeypatch):
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "__pycache__"))
     (tmp_path / "floors.txt").write_text("\n".join(floors()))
     run([interpreter(version)], "-m", "venv", programs.parent)
-    wanted = "-e", f"{source}[cluster,etcd]", "pytest", "pytest-timeout", "hypothesis", "playwright"
+    wanted = (
+        "-e",
+        f"{source}[cluster,etcd,fast]",
+        "pytest",
+        "pytest-timeout",
+        "hypothesis",
+        "playwright",
+    )
     run([programs / "pip", "install", "--no-compile", "-c", tmp_path / "floors.txt"], *wanted)
 
     for program in "pxt", "pxt-lab":

@@ -55,25 +55,59 @@ def test_annealing_fills_no_link_past_its_channels(engine):
                 assert problem.fits(annealer.best)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        Options(),
+        Options(disjoint="link"),
+        Options(scope="link"),
+        Options(continuity=True),
+        Options(revisit=True),
+        Options("shared-mesh"),
+        Options(max_restoration=50, slack=1, cost="km"),
+    ],
+    ids=repr,
+)
+def test_compiling_the_annealing_changes_no_route(engine, options):
+    problem = Problem(pxt.plan(pxt.load_network("nobel-us"), options))
+    found = []
+    for make in PLAIN.annealer, engine.annealer:
+        annealer = make(problem, problem.start, Random(1))
+        for _ in annealer.cooling(6):
+            pass
+        found.append(annealer.best)
+    assert found[0] == found[1] != problem.start
+    assert check_plan(problem.to_plan(found[0])) == []
+
+
 @pytest.mark.parametrize("disjoint", ["node", "link"])
-def test_both_packers_choose_from_the_same_candidates_and_earn_alike(engine, disjoint):
-    earned = [0, 0]
+def test_both_packers_give_the_same_answers(engine, disjoint):
+    earning = 0
     for seed in range(6):
         problem = Problem(pxt.plan(random_network(seed, 30), Options(disjoint=disjoint)))
         random = Random(seed)
-        plain, compiled = Packer(problem, random), engine.packer(problem, random)
+        packers = Packer(problem, Random(0)), engine.packer(problem, Random(0))
         prices = [random.uniform(1, 3) for _ in problem.numbered]
-        for packer in plain, compiled:
+        for packer in packers:
             packer.set_prices(prices, problem.counts)
         mutator, walks = Mutator(problem.graph, random), list(map(walk_of, split(problem.start)))
+        hint = []
         for _ in range(40):
             walk = mutator.mutate(random.choice(walks), random.choice(walks))
             if len(walk.nodes) > 1:
-                chosen, profit, _ = compiled.pack(walk, [])
-                assert set(map(tuple, chosen.tolist())) <= set(plain._candidates(walk))
-                earned[0] += plain.pack(walk, [])[1]
-                earned[1] += profit
-    assert earned[1] == pytest.approx(earned[0], rel=0.02)
+                (hint, profit, used), other = [packer.pack(walk, hint) for packer in packers]
+                assert sorted(hint) == sorted(map(tuple, other[0].tolist()))
+                assert (profit, used) == (pytest.approx(other[1]), other[2])
+                earning += profit > 0
+    assert earning > 20
+
+
+def test_without_numba_the_search_runs_and_says_once_what_is_faster():
+    code = "import sys; sys.modules['numba'] = None; from pxt.cli import main; main()"
+    flags = "dynamic", "figure-2", "--tidy", "--load=5", "--channels=8", "--arrivals=20"
+    done = subprocess.run([sys.executable, "-c", code, *flags], capture_output=True, text=True)
+    assert done.returncode == 0
+    assert done.stderr.count("pip install numba") == 1
 
 
 def test_without_numba_the_plain_engine_serves():

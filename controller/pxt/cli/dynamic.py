@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from enum import Enum
 from itertools import islice, product
@@ -17,6 +18,7 @@ from pxt.cli.flags.jobs import (
     progress_bar,
     runner_for,
 )
+from pxt.cli.optimizing import suggest_numba
 from pxt.cli.options import Source, takes_network
 from pxt.cli.runner import note
 from pxt.model import MAX_CHANNELS, PxtError
@@ -54,12 +56,20 @@ def dynamic(
     ] = 2000,
     runs: Annotated[int, typer.Option(min=2, metavar="N", help="Independent runs.")] = 5,
     seed: Annotated[int, typer.Option(metavar="N", help="Seed of the traffic.")] = 0,
+    tidy: Annotated[
+        bool, typer.Option("--tidy", help="Tidy the protection of pxt and shared-mesh.")
+    ] = False,
+    tidy_every: Annotated[
+        int,
+        typer.Option(min=1, metavar="N", help="With --tidy, the arrivals between two tidyings."),
+    ] = 10,
     jobs: JobsFlag = None,
     cluster: ClusterFlag = None,
     checkpoint: CheckpointFlag = None,
 ) -> None:
     """Measure blocking as demands come and go on finite links. Prints CSV."""
     from pxt.studies.dynamic import Run, blocking, run_jobs
+    from pxt.studies.optimize import prepare_search
 
     network = source.network
     if not all(0 < erlangs <= MOST_LOAD for erlangs in load):
@@ -81,9 +91,12 @@ def dynamic(
     if timed := [demand.id for demand in network.demands if demand.max_restoration]:
         require_lengths(network, f'the max_restoration of demand "{timed[0]}"')
     has_limit = bool(timed or source.options.max_restoration)
-    work = run_jobs(network, source.options, cases, arrivals, runs, seed)
+    work = run_jobs(network, source.options, cases, arrivals, runs, seed, tidy * tidy_every)
     # Job names tell the mesh's runs apart, and earlier checkpoints were made without them.
-    inputs = network, source.options, first_released, arrivals, runs, seed
+    inputs = network, source.options, first_released, arrivals, runs, seed, *[tidy_every] * tidy
+    if tidy:
+        suggest_numba()
+        prepare_search(math.inf)
     with runner_for("dynamic", inputs, jobs, cluster, checkpoint, source.reading) as runner:
         print(HEADER + ",over_limit" * has_limit)
         finished = runner.results(work)

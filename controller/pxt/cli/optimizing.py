@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cache
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Annotated, Optional
 
 import typer
@@ -30,6 +32,13 @@ def need_optimize(optimize: float | None, **flags: object) -> None:
     for name, value in flags.items():
         if optimize is None and value not in (None, False):
             raise PxtError(f"--{name.replace('_', '-')} needs --optimize")
+
+
+@cache
+def suggest_numba() -> None:
+    """Say it once, however many searches a command makes."""
+    if not find_spec("numba"):
+        note("The search runs in plain Python. To make it faster, run: pip install numba")
 
 
 def optimized(
@@ -68,10 +77,12 @@ def searched(
     seed: int | None = None,
 ) -> tuple[dict[str, Best], bool]:
     """``best_of``, with progress."""
-    from pxt.studies.optimize import check_seconds
+    from pxt.studies.optimize import WORTH_COMPILING, check_seconds
     from pxt.studies.restarts import best_of
 
     check_seconds(seconds)
+    if seconds >= WORTH_COMPILING:
+        suggest_numba()
     with progress_bar(seconds * restarts * len(plans)) as show:
         show(0, "Starting. The first search after installing also compiles the optimiser.")
 

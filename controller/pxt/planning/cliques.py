@@ -24,6 +24,14 @@ def cliques(graph: Graph, path: Path) -> list[int]:
     return found + [2 * link + graph.ends[link].index(node) for node, link in corners]
 
 
+def clique_mask(graph: Graph, path: Path) -> int:
+    """A bit for each clique. Two paths may share a channel unless they have a bit in common.
+
+    A channel's own link counts as a path of one hop that it protects.
+    """
+    return sum(1 << clique for clique in set(cliques(graph, path)))
+
+
 def usable_links(graph: Graph, request: Request) -> list[int]:
     """The links that lie on some protection route that is short enough."""
     links = [n for n, mask in enumerate(graph.link_dependencies) if not mask & request.conflicts]

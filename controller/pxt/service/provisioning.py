@@ -116,20 +116,41 @@ class Provisioner:
             Conflict: It cannot be done now. Nothing has changed.
         """
         with self._search:
-            circuits, down = self._circuits, self.links_down()
-            pinned = {name for name, circuit in circuits.items() if not self._is_idle(circuit)}
-            found = self.planning.read(snapshot.better_protection, seconds, pinned, down)
-
-            def undisturbed() -> bool:
-                is_idle = all(self._is_idle(circuits[demand.id]) for demand in found.new)
-                return is_idle and self.links_down() <= down
-
+            down = self.links_down()
+            found = self.planning.read(snapshot.better_protection, seconds, self.in_use(), down)
             if found.new:
-                with self.changing():
-                    self.planning.call(StoredPlan.require_current, found)
-                    self.move("reoptimized", found.new, undisturbed, "request")
+                self.move_idle(found.old, found.new, down, "request")
         spare = {"before": found.before, "after": found.after}
         return {"changed": len(found.new), "protection": spare}
+
+    def move_idle(
+        self,
+        old: list[RoutedDemand],
+        new: list[RoutedDemand],
+        avoided: frozenset[LinkId],
+        origin: Origin,
+    ) -> None:
+        """Give demands the protection that a search has found for them, off the ``avoided`` links.
+
+        Raises:
+            Conflict: The plan or the network has changed since. Nothing has been moved.
+        """
+
+        def undisturbed() -> bool:
+            is_idle = all(self._is_idle(self._circuits[demand.id]) for demand in new)
+            return is_idle and self.links_down() <= avoided
+
+        with self.changing():
+            self.planning.call(StoredPlan.require_current, old, new)
+            self.move("reoptimized", new, undisturbed, origin)
+
+    def in_use(self) -> frozenset[str]:
+        """The demands whose protection is not idle."""
+        return frozenset(name for name, one in self._circuits.items() if not self._is_idle(one))
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._lock.locked() or self._search.locked())
 
     def reroute(self, circuit: Circuit, still_due: Callable[[Circuit], bool]) -> None:
         """Give a demand routes off the links that are down, if that leaves it better off."""

@@ -81,6 +81,9 @@ class Settings(EngineSettings):
         Field(ge=0, allow_inf_nan=False),
         Flag("Find new routes when a failure lasts this long.", "SECONDS", "Protection"),
     ] = None
+    tidy: Annotated[
+        bool, Flag("Move idle protection to cheaper routes while at rest.", None, "Protection")
+    ] = False
     metrics_limit: Annotated[
         int, Field(ge=0), Flag("The most links, switches and demands that metrics name.", "N")
     ] = 1000

@@ -16,7 +16,7 @@ from pxt.protection.circuits import Command
 from pxt.protection.links import Drains
 from pxt.service.errors import Conflict, NotFound
 from pxt.service.opening import open_state
-from pxt.service.snapshot import Proposal, Snapshot
+from pxt.service.snapshot import Snapshot
 from pxt.service.store import records
 from pxt.service.store.base import Change, Origin, Store
 from pxt.service.store.records import State
@@ -153,12 +153,12 @@ class StoredPlan:
     def store_drilled_ports(self, ports: frozenset[tuple[str, int]]) -> None:
         self.commit(replace(self.state, drilled_ports=ports), origin="request")
 
-    def require_current(self, proposal: Proposal) -> None:
-        """Raises Conflict unless a proposal still fits, after any change during its search."""
-        if {*proposal.old} <= {*self.plan().demands}:
+    def require_current(self, old: list[RoutedDemand], new: list[RoutedDemand]) -> None:
+        """Raises Conflict unless new routes still fit, after any change during their search."""
+        if {*old} <= {*self.plan().demands}:
             with contextlib.suppress(PxtError):
-                self.planner.replace(proposal.new)
-                self.planner.replace(proposal.old)
+                self.planner.replace(new)
+                self.planner.replace(old)
                 return
         raise Conflict("nothing was changed, because the plan changed during the search")
 

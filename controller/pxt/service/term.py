@@ -24,6 +24,7 @@ from pxt.service.provisioning import Provisioner
 from pxt.service.reports import Oversight, Reports
 from pxt.service.rerouting import ReroutePolicy
 from pxt.service.store.records import WAITING
+from pxt.service.tidying import Tidying
 from pxt.service.what_if import WhatIf
 from pxt.switching.engine import Engine
 from pxt.switching.status import Report
@@ -67,8 +68,13 @@ class Term:
             context,
             lambda: changes.is_complete or not oversight.may_change,
         )
+        self._tidying = Tidying(self.provisioner, context) if context.settings.tidy else None
         after = context.settings.reroute_after
         self._rerouting = None if after is None else ReroutePolicy(engine.state, after)
+
+    def tidy(self) -> None:
+        if self._tidying:
+            self._tidying.work()
 
     def reroute(self) -> None:
         if policy := self._rerouting:
@@ -103,4 +109,5 @@ def leaders_jobs(leading: Callable[[], Term | None]) -> list[Job]:
         job("join and protect the demands", lambda term: term.follower.complete(), 0.05),
         job("store the hosts", lambda term: term.provisioner.store_hosts(), 0.25),
         job("reroute", Term.reroute, 0.1),
+        job("tidy the protection", Term.tidy, 0.05),
     ]

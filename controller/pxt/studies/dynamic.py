@@ -14,12 +14,17 @@ from typing import NamedTuple
 from pxt.model import Demand, Network, Options
 from pxt.model.schemes import SchemeName
 from pxt.planning.causes import NoRoom
+from pxt.planning.offline.tidying import tidy
 from pxt.planning.online.planner import Planner
 from pxt.studies.intervals import standard_error, student
 from pxt.workers.job import Job
 
 WARM_UP = 5
 """Mean holding times that pass before counting starts. Under 1% of the empty start is left."""
+
+
+TIDY_SWEEPS = 40
+"""The length of each search for cheaper protection."""
 
 
 class Run(NamedTuple):
@@ -34,11 +39,14 @@ class Run(NamedTuple):
     late: int = 0
 
 
-def simulate(network: Network, options: Options, load: float, arrivals: int, seed: str) -> Run:
+def simulate(
+    network: Network, options: Options, load: float, arrivals: int, seed: str, tidy_every: int = 0
+) -> Run:
     """Offer ``load`` erlangs of Poisson arrivals with exponential holding times.
 
     Each arrival copies one of the network's demands, or if it has none is between any two nodes.
     The traffic depends on ``seed`` and ``load`` alone, so every scheme can be given the same.
+    Protection is tidied before every so many arrivals, and that takes no time.
     """
     random = Random(seed)
     kinds = network.demands or [Demand("", ends) for ends in combinations(network.nodes, 2)]
@@ -53,6 +61,8 @@ def simulate(network: Network, options: Options, load: float, arrivals: int, see
         leaves = now + random.expovariate(1)
         while departures and departures[0][0] <= now:
             planner.release(heappop(departures)[1])
+        if tidy_every and not number % tidy_every:
+            _tidy(planner, number)
         counts = now >= WARM_UP
         counted += counts
         try:
@@ -66,6 +76,18 @@ def simulate(network: Network, options: Options, load: float, arrivals: int, see
     return Run(counted, blocked, unprotected, late)
 
 
+def _tidy(planner: Planner, seed: int) -> None:
+    from pxt.planning.offline.engines import fastest_engine
+
+    search = tidy(planner.plan(), TIDY_SWEEPS, seed=seed, annealer=fastest_engine().annealer)
+    try:
+        while True:
+            next(search)
+    except StopIteration as over:
+        for step in over.value:
+            planner.replace(new for _, new in step)
+
+
 def run_jobs(
     network: Network,
     options: Options,
@@ -73,13 +95,14 @@ def run_jobs(
     arrivals: int,
     runs: int,
     seed: int,
+    tidy_every: int = 0,
 ) -> list[Job]:
     """For each load and scheme, so many runs. Each has its own seed, whatever came before it."""
     return [
         Job(
             f"{scheme} at {load} erlangs, run {run + 1}",
             simulate,
-            (network, replace(options, scheme=scheme), load, arrivals, f"{seed}/{run}"),
+            (network, replace(options, scheme=scheme), load, arrivals, f"{seed}/{run}", tidy_every),
         )
         for load, scheme in cases
         for run in range(runs)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
+from itertools import chain, count
 from random import Random
 
 from pxt.model import Channel, LinkId, Plan, link_label, scheme_of, trails
 from pxt.planning.causes import NoRoom
-from pxt.planning.offline.anneal import Annealer
+from pxt.planning.offline.annealing.annealer import Annealer
 from pxt.planning.offline.problem import Problem, overflow
 
 SWEEPS = 20
@@ -33,27 +34,17 @@ def cheaper_protection(
     """
     if not scheme_of(plan.options).seeks_sharing:
         return plan
-    held = {
-        hop
-        for demand in plan.demands
-        for span in demand.spans
-        if span.protection
-        for hop in span.protection.hops
-        if demand.id in pinned or hop[0] in avoid
-    }
-    problem = Problem(plan, protection_only=True, fixed=_spans_on_trails(plan, held), avoid=avoid)
+    problem = idle_protection(plan, pinned, avoid)
+    if not problem.start:
+        return plan
     annealer = Annealer(problem, problem.start, Random(seed))
-    moves = SWEEPS * len(problem.start)
-    while moves and not out_of_time():
-        for move in range(moves):
-            if out_of_time():
-                break
-            annealer.step(move / moves)
-        moves *= 2
+    steps = chain.from_iterable(annealer.cooling(SWEEPS << doublings) for doublings in count())
+    while not out_of_time():
+        next(steps)
     if annealer.best is problem.start:
         return plan
 
-    result = problem.to_plan(annealer.best, reserved=_channels(plan))
+    result = problem.to_plan(annealer.best, reserved=channels_of(plan))
     if beyond := overflow(result):
         link, number = beyond
         raise NoRoom(
@@ -63,7 +54,20 @@ def cheaper_protection(
     return result
 
 
-def _channels(plan: Plan) -> set[Channel]:
+def idle_protection(plan: Plan, pinned: Collection[str], avoid: Collection[LinkId]) -> Problem:
+    """The spans of all trails that protect no ``pinned`` demand and cross no link in ``avoid``."""
+    held = {
+        hop
+        for demand in plan.demands
+        for span in demand.spans
+        if span.protection
+        for hop in span.protection.hops
+        if demand.id in pinned or hop[0] in avoid
+    }
+    return Problem(plan, protection_only=True, fixed=_spans_on_trails(plan, held), avoid=avoid)
+
+
+def channels_of(plan: Plan) -> set[Channel]:
     routes = (*(demand.working for demand in plan.demands), *plan.protection_routes())
     return {hop for route in routes for hop in route.hops}
 

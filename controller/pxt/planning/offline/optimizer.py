@@ -121,9 +121,9 @@ class Optimizer:
             layout = pool.dive(kept, self._stop)
             if problem.fits(layout):
                 annealer = self._engine.annealer(problem, layout, random)
-                moves = self._engine.sweeps * len(layout)
-                while annealer.moves < moves and not self._stop():
-                    annealer.step(WARM + (1 - WARM) * annealer.moves / moves)
+                for _ in annealer.cooling(self._engine.sweeps, WARM):
+                    if self._stop():
+                        break
                 layout = annealer.best
                 self._offer(layout)
             pool.add(layout)

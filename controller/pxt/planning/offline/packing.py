@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from random import Random
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pxt.planning.graph import Path
 from pxt.planning.offline.problem import Problem
@@ -24,12 +25,25 @@ PATIENCE = 25
 TABU = 5
 """Swaps for which an evicted candidate may not return."""
 
+TAGS = 61
+"""A hint knows a candidate by its working path, and its sum of squares modulo this."""
+
 Candidate = Sequence[int]
 """A stretch of a walk that could protect a working path.
 
 It is the working path's number, the sum of the squares of the stretch's link numbers, its first
 position, and a bit for each of its positions. The sum is enough to know it again on a changed walk.
 """
+
+
+class Noise:
+    """What breaks the ties between candidates."""
+
+    def __init__(self, random: Random) -> None:
+        self._generator = np.random.default_rng(random.getrandbits(32))
+
+    def draw(self, count: int) -> NDArray[np.float64]:
+        return self._generator.uniform(0, 1e-6, count)
 
 
 class _Stretch:
@@ -48,7 +62,7 @@ class _Stretch:
 class Packer:
     def __init__(self, problem: Problem, random: Random) -> None:
         self._graph = problem.graph
-        self._noise = np.random.default_rng(random.getrandbits(32))
+        self._noise = Noise(random)
         self._kinds = [kind for kind, _ in problem.numbered]
         self._requests = [problem.request(kind, path) for kind, path in problem.numbered]
         self._clash = np.array(
@@ -78,9 +92,9 @@ class Packer:
         candidates = self._candidates(walk)
         if not candidates:
             return [], 0, 0
-        known = {(candidate[0], candidate[1]) for candidate in hint}
-        first = [n for n, candidate in enumerate(candidates) if candidate[:2] in known]
-        taken = [candidates[n] for n in self._choose(candidates, first)]
+        known = {(candidate[0], candidate[1] % TAGS) for candidate in hint}
+        first = [n for n, one in enumerate(candidates) if (one[0], one[1] % TAGS) in known]
+        taken = [candidates[n] for n in self._choose(candidates, first[::-1])]
         used = 0
         for candidate in taken:
             used |= candidate[3]
@@ -135,7 +149,7 @@ class Packer:
         kind = [self._kinds[candidate[0]] for candidate in candidates]
         # gain[n] is what taking candidate n adds, less what it evicts. Taken and tabu are barred.
         barred = 1000 * max(price)
-        gain = price + self._noise.random(len(candidates)) * (1e-9 * barred)
+        gain = price + self._noise.draw(len(candidates))
         left = list(self._wanted)
         chosen: list[int] = []
         returning: dict[int, list[int]] = defaultdict(list)

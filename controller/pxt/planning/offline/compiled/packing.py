@@ -1,26 +1,26 @@
-"""The work of ``offline/packing.py``, which explains it, on arrays."""
+"""The work of ``offline/packing.py``, which explains it, on arrays.
+
+These loops are slow unless compiled, and that module's lists and dictionaries cannot be compiled.
+So the method is stated twice, and a test holds the two to the same answers.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from random import Random, random
+from random import Random
 from typing import Any
 
 import numpy as np
 
-from pxt.planning.offline.compiled.arrays import (
-    Array,
-    clash,
-    clique_masks,
-    compiled,
-    records,
-    seed_compiled,
-)
-from pxt.planning.offline.packing import LONGEST, PATIENCE, TABU, Candidate
+from pxt.planning.cliques import clique_mask
+from pxt.planning.offline.compiled.arrays import Array, clash, compiled, in_words
+from pxt.planning.offline.packing import LONGEST, PATIENCE, TABU, TAGS, Candidate, Noise
 from pxt.planning.offline.problem import Problem
 from pxt.planning.offline.walks import Walk
 
-_WORKING = records("kind next hinted", "price km")
+_WORKING = np.dtype(
+    [("kind", int), ("next", int), ("hinted", int), ("price", float), ("km", float)]
+)
 """``next`` is another working path between the same ends, or -1."""
 
 _TAKEN = 1 << 60
@@ -33,17 +33,17 @@ _NUMBER, _SQUARES, _START, _HOPS, _FROM, _CHOSEN, _BEST = range(7)
 class CompiledPacker:
     def __init__(self, problem: Problem, random: Random) -> None:
         graph = problem.graph
-        seed_compiled(random.getrandbits(32))
+        self._noise = Noise(random)
         self._links = np.array([graph.cost, graph.km], float)
         self._between = np.full((graph.size, graph.size), -1, np.int64)
         self._workings = np.zeros(len(problem.numbered), _WORKING)
-        for (kind, path), number in problem.numbered.items():
+        for (kind, path), number in reversed(problem.numbered.items()):
             a, b = path.ends
             self._workings[number] = kind, self._between[a, b], 0, 0, problem.request(kind, path).km
             self._between[a, b] = self._between[b, a] = number
-        masks = clique_masks(graph, [path for _, path in problem.numbered])
+        masks = in_words(graph, [clique_mask(graph, path) for _, path in problem.numbered])
         # A last row holds the stretch that is being looked at.
-        self._link_masks = clique_masks(graph, [*graph.hops, graph.hops[0]])
+        self._link_masks = in_words(graph, [*(clique_mask(graph, hop) for hop in graph.hops), 0])
         self._masks = masks
         self._clash = np.array([(masks & row).any(axis=1) for row in masks])
         self._wanted = np.zeros((2, len(problem.counts)), np.int64)
@@ -51,7 +51,6 @@ class CompiledPacker:
         ends = [end for _, path in problem.numbered for end in path.ends]
         most = (LONGEST + 1) * int(np.bincount(ends).max())
         self._table = np.zeros((7, most), np.int64)
-        self._gain = np.zeros(most)
 
     def set_prices(self, prices: Sequence[float], wanted: Sequence[int]) -> None:
         self._workings["price"], self._wanted[0] = prices, wanted
@@ -72,7 +71,7 @@ class CompiledPacker:
         )
         known = np.asarray(hint, np.int64).reshape(-1, 4)
         taken, value = _choose(
-            count, known, self._workings, self._clash, self._wanted, table, self._gain
+            count, known, self._workings, self._clash, self._wanted, table, self._noise.draw(count)
         )
         chosen: Any = np.empty((taken, 4), np.int64)
         cost, used = _collect(over, self._links, table, chosen)
@@ -146,14 +145,17 @@ def _choose(
     table: Array,
     gain: Array,
 ) -> tuple[int, float]:
-    """Returns how many candidates the column ``_BEST`` lists, and what they pay."""
+    """Returns how many candidates the column ``_BEST`` lists, and what they pay.
+
+    ``gain`` comes with the noise in it.
+    """
     left = wanted[1]
     for kind in range(len(left)):
         left[kind] = wanted[0, kind]
     for row in range(len(hint)):
-        workings[hint[row, _NUMBER]].hinted |= 1 << hint[row, _SQUARES] % 61
+        workings[hint[row, _NUMBER]].hinted |= 1 << hint[row, _SQUARES] % TAGS
     for candidate in range(count):
-        gain[candidate] = workings[table[_NUMBER, candidate]].price + 1e-6 * random()
+        gain[candidate] += workings[table[_NUMBER, candidate]].price
         table[_FROM, candidate] = 0
     taken, best_taken, value, best_value = 0, 0, 0.0, 0.0
     hinted, step, stop = 0, 0, PATIENCE
@@ -162,7 +164,7 @@ def _choose(
             candidate, hinted = hinted, hinted + 1
             working = workings[table[_NUMBER, candidate]]
             if (
-                not working.hinted >> table[_SQUARES, candidate] % 61 & 1
+                not working.hinted >> table[_SQUARES, candidate] % TAGS & 1
                 or gain[candidate] < working.price
                 or not left[working.kind]
             ):
