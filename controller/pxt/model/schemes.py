@@ -1,4 +1,17 @@
-"""The protection schemes. Code asks a scheme what it does, and never compares its name."""
+"""The protection schemes. Code asks a scheme what it does, and never compares its name.
+
+To add a scheme:
+
+1. Add its name to ``SchemeName``, and its value to ``SCHEMES``.
+2. If it finds routes in a new way, add that under ``planning/baselines`` and call it from
+   ``find_protection``. If it plans all demands at once, as p-cycles do, call it from
+   ``planning/batch.py`` and ``studies/schemes.py``.
+3. If it needs other flow rules, subclass ``EndnodeRules`` and return that from ``rules_for``.
+4. If it makes a new promise, give ``Scheme`` a field for that and check it in ``checker.py``.
+5. Add it to ``BASELINES`` in tests/small_networks.py and to ``VARIANTS`` in
+   tests/switching/test_random_histories.py, so that the random tests cover it.
+6. Describe it in docs/glossary.md, planning.md, rules.md and files.md.
+"""
 
 from __future__ import annotations
 

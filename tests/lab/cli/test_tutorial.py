@@ -7,6 +7,7 @@ for lines left out, and a line that starts with the testbed's prompt is typed th
 import os
 import re
 import shlex
+import sys
 import xml.dom.minidom
 from typing import NamedTuple
 
@@ -15,7 +16,6 @@ import pytest
 from commands import PXT, PXT_LAB, ROOT, run
 
 PROMPT = "pxt-lab> "
-VERDICTS_ON_TIMES = "50 ms mark", "Measured"
 
 
 class Block(NamedTuple):
@@ -36,9 +36,7 @@ def blocks_of(page):
 
 def pattern_for(line, timed):
     """Times differ from run to run, and a line about them may go on to tell of a stall."""
-    if timed and line.startswith(VERDICTS_ON_TIMES):
-        line = line.split("  ")[0]
-    if timed and line.startswith("repair"):  # which may happen to lose no frame
+    if timed and "] clear " in line:  # which may happen to lose no frame
         line = line.split(", outage")[0]
     words = r"\s+".join(map(re.escape, line.split()))
     return re.sub(r"\d+\\\.\d+", r"[\\d.]+", words) + ".*" if timed else words + r"\s*"
@@ -124,3 +122,13 @@ def test_the_chart(follow, tmp_path):
     for chart in "outage", "spare":
         drawing = xml.dom.minidom.parse(str(tmp_path / f"compare-{chart}.svg")).toxml()
         assert all(scheme in drawing for scheme in ("pxt", "shared-mesh", "ring", "RFC 9270"))
+
+
+@pytest.mark.lab
+@pytest.mark.full
+def test_the_scripted_drill(follow, tmp_path):
+    follow(blocks_of("scripting.md"))
+    assert (tmp_path / "drill.xml").exists()
+    page = (ROOT / "docs/scripting.md").read_text(encoding="utf-8")
+    script, _ = re.findall(r"```python\n(.*?)```", page, re.S)
+    assert run([sys.executable, "-c", script]).stdout.startswith("True ")
