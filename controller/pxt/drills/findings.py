@@ -109,14 +109,14 @@ class Findings:
 
     @cached_property
     def _timed(self) -> list[RoutedDemand]:
-        """Of a fault, those that it hit or that were asked for."""
+        """The probed demands to report: for a fault, only those that it hit or the step names."""
         asked = {lane for name in self.step.time or () for lane in self.before.world.lanes(name)}
         wanted = asked.union(demand.id for demand in self.affected)
         return [d for d in self.timing.demands if d.id in wanted or not self.step.fault]
 
     @cached_property
     def outages(self) -> dict[str, Estimate]:
-        """For a fault, the outage of each demand hit. For other steps, the hit, which may be 0."""
+        """The outage of each of those demands. In a step that is no fault, it may be 0."""
         both = self.before.carrying & self.after.carrying
         return {d.id: self._reading(d).outage for d in self._timed if d.id in both}
 
@@ -132,7 +132,7 @@ class Findings:
     @cached_property
     def switches_changed(self) -> list[str]:
         before, after = self.before.tables, self.after.tables
-        if self.before.hosts != self.after.hosts:  # which concerns every switch that has hosts
+        if self.before.hosts != self.after.hosts:  # then every switch with hosts rightly changes
             before, after = without_hosts(before), without_hosts(after)
         return changed(before, after)
 

@@ -107,7 +107,7 @@ def read_stream(
         gaps = gaps[gaps == longest] if longest_only else gaps
         intervals = np.diff(sent)
         opening, closing = intervals[numbers[gaps]], intervals[numbers[gaps + 1] - 1]
-        # The receiver's wait is the longer if the new route is, and the sender's loss otherwise.
+        # On a longer new route the gap in arrivals is the larger; otherwise the gap in sending.
         most, unseen = max(waits[gaps].sum(), spans[gaps].sum()), (opening + closing).sum()
         # A single frame may have been held up by the machine. Only a lasting delay is certain.
         delays = arrivals - sent[numbers]

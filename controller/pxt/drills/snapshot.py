@@ -83,7 +83,7 @@ def links_hit(step: Step, before: Snapshot, after: Snapshot) -> set[LinkId]:
 
 
 def links_impaired(before: Snapshot, after: Snapshot) -> set[LinkId]:
-    """Those that have been drained or degraded between the two, or no longer are."""
+    """The links that became drained or degraded between the snapshots, or ceased to be."""
     lossy = before.world.damage.lossy ^ after.world.damage.lossy
     return lossy | (before.drained ^ after.drained)
 

@@ -22,7 +22,7 @@ _Down = Mapping[LinkId, Bits]
 
 
 class Fate(NamedTuple):
-    """The cases in which a demand ends so.
+    """For each outcome, the cases in which one demand has it.
 
     Attributes:
         hit: Its working route is cut.
@@ -47,7 +47,7 @@ def positions(bits: Bits) -> Cases:
 
 
 def fates(plan: Plan, failures: Sequence[Set[LinkId]], cases: Cases, restore: bool) -> list[Fate]:
-    """For each demand. Spans that one failure hits ask for protection in the order of the plan."""
+    """Each demand's fate. Spans that one failure hits ask for protection in the plan's order."""
     steps, reserves = _links_down(failures, cases), scheme_of(plan.options).reserves
     last, everywhere = steps[-1], (1 << len(cases)) - 1
     parts = _Parts(plan.network, last, everywhere)
@@ -70,12 +70,12 @@ def fates(plan: Plan, failures: Sequence[Set[LinkId]], cases: Cases, restore: bo
 
 
 def is_slow(plan: Plan, failures: Sequence[Set[LinkId]], restore: bool, count: int) -> bool:
-    """Whether so many failures may leave new routes short of channels. That takes far longer."""
+    """Whether ``count`` failures may leave new routes short of channels, which needs a replay."""
     return bool(np.sort(_demands_hit(plan, failures))[-count:].sum() > room(plan, restore))
 
 
 def _links_down(failures: Sequence[Set[LinkId]], cases: Cases) -> list[_Down]:
-    """After each step."""
+    """After each step, the cases in which each link is down."""
     steps: list[_Down] = []
     down: dict[LinkId, Bits] = {}
     for column in np.ascontiguousarray(cases.T):
@@ -117,7 +117,7 @@ class _Contender:
         assert span.protection
         self.span, self._spare = span, span.protection
         self.asked: list[Bits] = []
-        """For each step, the cases in which it asked then, and its protection is still whole."""
+        """By step, the cases in which the span asked for protection then, and that is still up."""
         self.holding = self._hit = 0
 
     def hear(self, down: _Down, taken: dict[Channel, Bits]) -> None:
@@ -178,7 +178,7 @@ def union(sets: Iterable[Bits]) -> Bits:
 
 
 def _demands_hit(plan: Plan, failures: Sequence[Set[LinkId]]) -> Cases:
-    """At most, by each failure, and then 0 for the -1 that fills a row."""
+    """The most demands that each failure can hit. A final 0 serves the -1 that pads a case."""
     load: dict[LinkId, int] = defaultdict(int)
     for demand in plan.demands:
         for link in demand.working.links:

@@ -24,14 +24,14 @@ class Contention:
     def __post_init__(self) -> None:
         self._links, self._switches = self.requests.links, self.requests.switches
         self.waiting: Spans = {}
-        """Those that want their protection route and do not have it."""
+        """The spans that want their protection route and do not have it."""
         self.unconfirmed: Spans = {}
-        """Those that were taken off protection without the word of both their ends."""
+        """The spans that were taken off protection before both their ends had confirmed it."""
 
     def arbitrate(self, now: float) -> set[SpanState]:
         """Serve the waiting spans: greater urgency, then higher priority, then first come.
 
-        Returns those that get their channels as soon as other spans have let go of them.
+        Returns the spans that get their channels as soon as other spans have let go of them.
         """
         promised: dict[Channel, SpanState] = {}
         for span in sorted(self.waiting, key=lambda s: (-s.rank[0], -s.rank[1], s.ticket)):
@@ -75,13 +75,16 @@ class Contention:
     def _yields(self, rival: SpanState, span: SpanState) -> bool:
         is_down = span.rank[0] == Urgency.HARD
         if not is_down and not self._switches.is_ready(rival.working):
-            return False  # the rival might go down, for a switch that can wait
+            return False  # do not risk the rival's traffic for a span that still has its own
         if rival.position in (Position.DRAINING, Position.RELEASING):
             return True
         return rival.rank < span.rank and (is_down or rival.urgency <= Urgency.SOFT)
 
     def _follows_sibling(self, span: SpanState) -> bool:
-        """Spans of one circuit have one identity, so only order keeps their frames apart."""
+        """Whether another span of this circuit may still be using this span's spare channels.
+
+        Their frames have the same identity, so the receiving end could not tell them apart.
+        """
         return any(
             other in self.unconfirmed and not set(other.spare).isdisjoint(span.spare)
             for other in span.circuit.spans

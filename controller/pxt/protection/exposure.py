@@ -13,7 +13,10 @@ from pxt.protection.state import Protection
 def exposure(
     state: Protection, span: SpanState, doubt: Callable[[Route], str | None] = lambda _: None
 ) -> str | None:
-    """None if the span has another planned route to go to. ``doubt`` may speak against that."""
+    """Why the span has no other planned route to go to, or None if it has one.
+
+    ``doubt`` gives any further reason not to count on a route.
+    """
     command = span.circuit.command
     if span.position is Position.PROTECTION:
         if command == "force":
@@ -37,7 +40,7 @@ def exposure(
 def why_cut(
     state: Protection, circuit: Circuit, doubt: Callable[[Route], str | None] = lambda _: None
 ) -> str | None:
-    """If a link of the route that it is on is down: which, and why it has not left that route."""
+    """Name a link that is down on the circuit's present route, and say why it has not left."""
     for span in circuit.selecting:
         if cut := state.links.cut(span.selected):
             why = None if span.position is Position.PROTECTION else exposure(state, span, doubt)

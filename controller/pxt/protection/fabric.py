@@ -89,7 +89,7 @@ class Fabric:
         return touched + self._place_guards(circuit) + self.inlets_of(circuit)
 
     def remove(self, circuit: Circuit) -> list[Inlet]:
-        """Undo ``add``, with the same result."""
+        """Undo ``add``, and return the inlets whose cross-connects may have changed."""
         touched = self.inlets_of(circuit) + self._drop_guards(circuit)
         for inlet, end in self._terminals(circuit):
             self._ends[inlet].remove(end)

@@ -119,7 +119,7 @@ class Forecast:
 
     @classmethod
     def at_rest(cls, plan: Plan, restore: bool) -> Forecast:
-        """Of a plan on a network that is whole."""
+        """A forecast that starts with nothing failed."""
         links: dict[LinkId, LinkState] = dict.fromkeys(plan.network.links_by_id, "up")
         numbered = (replace(d, hosts=False, vlan=n) for n, d in enumerate(plan.demands, start=1))
         situation = Situation(Policy(wait_to_restore=0, restore=restore), links)
@@ -130,7 +130,7 @@ class Forecast:
         self._come_to_rest()
 
     def cut(self, links: Iterable[LinkId], dead: Iterable[str] = ()) -> None:
-        """The links go down in this order, and then the ``dead`` nodes are missed."""
+        """Take the links down in this order, and then disconnect the ``dead`` nodes."""
         for link in links:
             self.state.set_link(link, "down", self._now)
         for node in dead:
@@ -168,7 +168,7 @@ class Forecast:
         return found
 
     def _repeat(self, request: _Request, ticket: int, at_once: bool) -> None:
-        """The plan may have changed since the situation was taken, so it may no longer apply."""
+        """Replay a request of the situation, unless a later change of the plan has voided it."""
         state, route = self.state, request.unplanned
         circuit = state.circuits.get(request.demand)
         if not circuit or (route and not state.links.state.keys() >= {*route.links}):

@@ -54,11 +54,11 @@ class Links:
         self.drained: Set[LinkId] = frozenset()
         self.degraded: Set[LinkId] = frozenset()
         self.unchecked: Set[LinkId] = frozenset()
-        """Those that an earlier controller kept traffic off, perhaps because they lose frames."""
+        """The links that an earlier controller avoided, perhaps because they lose frames."""
         self._hold_off = hold_off
 
     def keep(self, links: Iterable[LinkId]) -> None:
-        """Make these the links. New ones are unknown."""
+        """Replace the set of links. A new link starts in the state unknown."""
         states: dict[LinkId, LinkState] = {link: self.state.get(link, "unknown") for link in links}
         for link in self.state.keys() - states.keys():
             self.set(link, "unknown", 0)
@@ -67,7 +67,7 @@ class Links:
         self.set_drains(self.drains)
 
     def set(self, link: LinkId, state: LinkState, now: float) -> bool:
-        """Record a link's state, and say whether it is news."""
+        """Record a link's state, and return whether that has changed."""
         if self.state[link] == state:
             return False
         self.state[link] = state
@@ -98,7 +98,7 @@ class Links:
         return not self.down.isdisjoint(route.links)
 
     def is_up(self, route: Route) -> bool:
-        """Whether traffic that flows elsewhere may be moved to it."""
+        """Whether all the route's links are known to be up, so that traffic may move to it."""
         links = route.links
         return all(self.state[link] == "up" for link in links) and self.unchecked.isdisjoint(links)
 
@@ -115,7 +115,7 @@ class Links:
         return self._first(route, self.down, "down")
 
     def flaw(self, route: Route) -> str | None:
-        """The same for any link that is not sound."""
+        """In words, a link of the route that is down, drained or degraded."""
         return (
             self.cut(route)
             or self._first(route, self.drained, "drained")

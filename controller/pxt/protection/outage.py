@@ -91,7 +91,7 @@ def modelled_outages(
 def _heard(one: Switchover, cut: Set[LinkId], delays: Delays) -> float:
     """When the controller acts on the cut."""
     links = [link for link in one.working.links if link in cut]
-    # Of a failed node's links, only the far ends are there to report.
+    # When a node fails, only its neighbours can report its links.
     pairs = {link[:2] for link in cut}
     ends = [node for link in links for node in link[:2] if sum(node in p for p in pairs) == 1]
     return delays.hold_off + min(delays.control.get(node, 0) for node in ends or links[0][:2])
@@ -117,7 +117,7 @@ def _one_way(
     if not delays.controller:
         start = turned
     elif scheme_of(plan.options).sends_on_both:
-        # The far end turns to frames that are under way already. Some it may have had.
+        # The far end switches to the copy that is already under way, and may get duplicates.
         y = min(y, switched[nodes[-1]])
         start = max(switched[nodes[-1]] - reach[-1], y - whole)
     else:

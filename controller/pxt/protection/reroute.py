@@ -73,7 +73,7 @@ class Rerouter:
 
     @contextlib.contextmanager
     def trial(self) -> Iterator[list[Route]]:
-        """Afterwards, all is as if the routes that were put in the list had not been found."""
+        """On exit, undo the finding of every route that the caller has put in the list."""
         last, routes = dict(self._last), list[Route]()
         yield routes
         self.free(hop for route in routes for hop in route.hops)
@@ -84,9 +84,9 @@ class Rerouter:
     ) -> Route | None:
         """Find a route and take its channels.
 
-        If the cheapest is longer than ``km`` or out of reach, it is the shortest in km. There is
-        none if that is out of reach too, or if under continuity no one number is free on either,
-        unless it is wanted ``anyhow``.
+        Take the cheapest path, or the shortest in km if the cheapest is longer than ``km`` or out
+        of reach. Return None if neither path keeps to reach and continuity. With ``anyhow``, return
+        the shortest even then.
         """
         avoid, found = frozenset(down | self.full), None
         for measure in "cost", "km":
@@ -107,7 +107,7 @@ class Rerouter:
     def instead_of(
         self, working: Route, down: Set[LinkId], limit: float | None, *, anyhow: bool = False
     ) -> Route | None:
-        """As ``route``, within what a demand's ``max_restoration``, or else the plan's, leaves."""
+        """As ``route``, with the km that the time ``limit`` leaves beside the working route."""
         km = allowance_km(limit, self.options) - self._length(working.links)
         return self.route(working.nodes[0], working.nodes[-1], down, km, anyhow=anyhow)
 
@@ -147,8 +147,8 @@ class Rerouter:
         return ()
 
     def _channel(self, link: LinkId) -> int:
-        # Downwards from the top, away from the planner's numbers, and round the whole range, so
-        # that a new route does not meet the rules of the one it replaces.
+        # Count down from the highest channel, as the planner counts up. Go round the whole range
+        # before reusing a number, so that a new route does not meet its predecessor's rules.
         count = self._size[link]
         number = self._last.get(link, 1)
         while True:

@@ -101,7 +101,7 @@ class Signalling:
     def _turns(
         self, switchover: Switchover, broken: Container[LinkId], sends_on_both: bool
     ) -> list[tuple[str, float]]:
-        """The nodes that switch, each with the time at which it could begin if none took any."""
+        """The nodes that switch, each with its start time if cross-connects took no time."""
         _, working, protection, switching = switchover
         steps = [self.travel.get(link, 0) for link in working.links]
         cuts = [i for i, link in enumerate(working.links) if link in broken]

@@ -149,7 +149,7 @@ class Protection:
         self.rerouter.set_network(network)
         self.links.drains = self.links.drains.within(network)
         self.links.keep(links)
-        self.travel.clear()  # in place, as the model of signalling has it too
+        self.travel.clear()  # in place, as the model of signalling shares this dict
         self.travel.update(_travel(network))
         self._users = self._contention.users = {link: self._users.get(link, {}) for link in links}
         self.switches.keep(network.nodes)
@@ -157,12 +157,12 @@ class Protection:
         self._review(displaced, now)
 
     def set_unseen(self, nodes: Set[str], now: float) -> None:
-        """Say which switches may yet show that an earlier controller left them on protection."""
+        """Name the unread switches, where an earlier controller may have left protection on."""
         self.switches.unseen = frozenset(nodes)
         self._review((), now)
 
     def spans_on(self, link: LinkId) -> Collection[SpanState]:
-        """Those whose working or planned protection route has this link, oldest first."""
+        """The spans whose working or planned protection route has this link, oldest first."""
         return self._users[link]
 
     def circuits_on(self, links: Set[LinkId]) -> list[Circuit]:
@@ -183,7 +183,7 @@ class Protection:
                 self._positions.changes.failed_at = min(self._positions.changes.failed_at, now)
 
     def set_findings(self, degraded: Set[LinkId], unchecked: Set[LinkId], now: float) -> None:
-        """Say which links lose frames, and of which that is still not known."""
+        """Say which links lose frames, and which have not been checked for loss yet."""
         links = self.links
         if changed := (degraded ^ links.degraded) | (unchecked ^ links.unchecked):
             links.degraded, links.unchecked = frozenset(degraded), frozenset(unchecked)

@@ -16,14 +16,14 @@ class SwitchStates:
         self.unreachable = set(self._nodes)
         self.rejected: set[Inlet] = set()
         self.unseen: Set[str] = frozenset()
-        """Those that may yet show that an earlier controller left a demand on protection."""
+        """Unread switches, on which an earlier controller may have left demands on protection."""
 
     def keep(self, nodes: Iterable[str]) -> None:
         before, self._nodes = self._nodes, set(nodes)
         self.unreachable |= self._nodes - before
 
     def update(self, node: str, reachable: bool, rejected: set[Inlet]) -> bool:
-        """Record a switch's state, and say whether it is news."""
+        """Record a switch's state, and return whether that has changed."""
         before = self.unreachable, self.rejected
         self.rejected = rejected | {inlet for inlet in self.rejected if inlet[0] != node}
         self.unreachable = self.unreachable - {node} if reachable else self.unreachable | {node}

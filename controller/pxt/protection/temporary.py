@@ -34,7 +34,7 @@ class TemporaryRoutes:
 
     def __post_init__(self) -> None:
         self._unserved: dict[Circuit, Condition] = {}
-        """Those for which no route was found, and the condition that it had to be better than."""
+        """The circuits that got no route, each with the link condition that a route had to beat."""
         self._full: Set[LinkId] = frozenset()
         self._avoid: dict[Condition, frozenset[LinkId]] = {}
         self._is_outdated = False
@@ -48,11 +48,11 @@ class TemporaryRoutes:
         return self.policy.restore or bool(self.links.drained)
 
     def reconsider(self) -> None:
-        """A link or a switch has changed, which may matter to any demand that has or wants one."""
+        """Note that a link or switch has changed, so that all temporary routes are reviewed."""
         self._is_outdated, self._avoid = True, {}
 
     def withdraw(self, circuits: Iterable[Circuit], now: float) -> list[Circuit]:
-        """End the routes that are broken or forbidden. Returns all whose routes were looked at."""
+        """End the routes that are broken or forbidden. Returns the circuits that were examined."""
         concerned = [circuit for circuit in circuits if circuit.temporaries]
         if self._is_outdated:
             concerned += (span.circuit for span in self.spans)
@@ -91,14 +91,14 @@ class TemporaryRoutes:
     def foresee(
         self, link: LinkId, stranded: Iterable[Circuit]
     ) -> Generator[None, None, list[SpanState] | None]:
-        """Routes for these circuits if a link fails, to ``adopt`` then. It yields between searches.
+        """Find the routes to ``adopt`` for these circuits if a link fails. Yields between searches.
 
-        None if that takes more than the best routes, on channels that are free.
+        Returns None if there are too many circuits, or if one has no sound route on free channels.
         """
         wanting = sorted(filter(self._is_entitled, stranded), key=lambda c: -c.demand.priority)
         path, avoid = self.rerouter.path, self._avoided(Condition.DEGRADED) | {link}
         if not wanting or not path(*link[:2], self._avoided(Condition.FAILED) | {link})[1]:
-            return []  # if the link's own ends are parted, so are theirs
+            return []  # with no path round the link, no demand that crosses it has a path
         if len(wanting) > _MOST_FORESEEN:
             return None
         for circuit in wanting:
@@ -137,7 +137,7 @@ class TemporaryRoutes:
         return []
 
     def _return_if_due(self, span: SpanState, planned: Condition, now: float) -> None:
-        """The wait to restore applies, but a temporary route never stays for good."""
+        """Return to a planned route after the wait to restore, even if non-revertive."""
         deadline, span.deadline, own = span.deadline, None, self._condition(span)
         span.cleared &= planned <= own
         if planned > own or not all(self._is_usable(s.selected) for s in span.circuit.spans):

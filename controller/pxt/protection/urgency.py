@@ -17,7 +17,7 @@ from pxt.protection.switches import SwitchStates
 
 @dataclass
 class Requests:
-    """``reactive`` says that a span with no protection route may be found one after a failure."""
+    """Ranks the spans' requests. Under ``reactive``, routes are found only after a failure."""
 
     policy: Policy
     links: Links
@@ -76,7 +76,7 @@ class Requests:
         if span.cleared and self.switches.is_ready_inside(span.working):
             return Urgency.NONE
         if not self.links.is_up(span.working):
-            return span.urgency  # until it is known whether the reason for it still holds
+            return span.urgency  # unchanged until the working route's state is known
         is_ready = self.switches.is_ready(span.working)
         if gain < 0 and is_ready:
             return Urgency.NONE

@@ -38,7 +38,8 @@ def changes(
     known = [link for link in fault.links if link in plan.network.links_by_id]
     before: dict[str, Outcome] = {}
     tries = []
-    # Each link first, as a demand may pre-empt another before it loses its own protection route.
+    # Try each link as the first to be reported. The order matters, as a demand may pre-empt
+    # another before it loses its own protection route.
     for links in (known[n:] + known[:n] for n in range(max(1, min(len(known), _MOST_ORDERS)))):
         forecast = Forecast(plan, commands, situation, at_once=True)
         before = before or forecast.outcomes()

@@ -157,7 +157,8 @@ def compare(
     outcomes: list[Outcome] = []
     try:
         if cluster is not None or checkpoint:
-            # Our own mesh follows from the rest, and earlier checkpoints were made without it.
+            # Leave the shared-mesh plan out of the checkpoint's digest, unless the user gave it.
+            # The other inputs determine it, and older checkpoints lack it.
             is_saved = source.under(SHARED_MESH.name).saved
             inputs = [one for one in wanted if is_saved or one.plan.name != SHARED_MESH.name]
             outcomes = run_shared(wanted, cluster, checkpoint, source.reading, inputs)

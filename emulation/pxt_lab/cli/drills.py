@@ -129,7 +129,8 @@ def drill(
             world = World.at_start(plan, settings, other and REPERTOIRE)
             return [[step] for step in sweeps.rehearsed(loaded, world, repeat)]
         if soak:
-            network = replace(plan.network, hosts=()) if other else plan.network  # so none moves
+            # Hosts cannot be moved under another controller, so the soak is not told of them.
+            network = replace(plan.network, hosts=()) if other else plan.network
             return [[step] for step in sweeps.soak(network, soak, source.seed or 0)] * repeat
         how = {"without_controller": without_controller, "is_planned": not other}
         return sweeps.cycles_of(plan, each, settings, source.seed, silent, **how) * repeat

@@ -90,7 +90,7 @@ class Prompt(CLI):  # type: ignore[misc]
 
     def default(self, line: str) -> None:
         first, command, _ = self.parseline(line)
-        if first in self.mn and command.startswith("ovs-"):  # where a name is meant as a name
+        if first in self.mn and command.startswith("ovs-"):  # keep names from becoming addresses
             self.mn[first].sendCmd(command)
             self.waitForNode(self.mn[first])
         else:

@@ -55,7 +55,7 @@ class Actions:
         return {} if step.controller else self._controller.last_events()
 
     def find_leader(self, world: World) -> None:
-        """It changes in a step that is meant to change it, and may when etcd is disturbed."""
+        """Wait for a leader. A step may have replaced it, on purpose or by disturbing etcd."""
         if isinstance(self._controller, Cluster) and world.controller:
             self._controller.await_leader()
 
@@ -221,7 +221,7 @@ class Actions:
                 cluster.await_agreement()
 
     def _rewire(self, step: Step, world: World) -> None:
-        """Tell the controller of a change. The cable is there, whether it comes or goes."""
+        """Add or remove a link or port by the API. Its cable is laid before, or removed after."""
         api, old, new = self._controller.api, self._testbed.network, world.network
         if step.add_link:
             api.request("POST", "links", network_to_json(new)["links"][-1])

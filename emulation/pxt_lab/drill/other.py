@@ -24,14 +24,20 @@ from pxt_lab.testbed.other_controller import OtherController
 from pxt_lab.testbed.priority import FAULT, promoted
 from pxt_lab.testbed.workspace import wait_for
 
-_START_PATIENCE, _START_SETTLE = 3, 4
-"""At the start, so many times the settings of those names."""
+_START_PATIENCE = 3
+"""The factor on the setting ``patience`` before the first fault."""
+_START_SETTLE = 4
+"""The factor on the setting ``settle`` before the first fault."""
 _MOST_SETTLES = 10
-"""Tables may never be at rest, as when rules time out. So the wait ends after so many looks."""
-_ARP_INTERVAL, _MOST_ARPS = 1.0, 50
-"""Every so many seconds, so many of the pairs that have no traffic send ARP requests."""
-_POLL, _SILENT_WAIT = 0.05, 3.0
-"""Seconds between looks, and until the user is told what is being waited for."""
+"""The most readings of the tables in one wait, as rules that time out keep them changing."""
+_ARP_INTERVAL = 1.0
+"""Seconds between the ARP requests of pairs that have no traffic."""
+_MOST_ARPS = 50
+"""The most pairs that send ARP requests at one time."""
+_POLL = 0.05
+"""Seconds between checks during a wait."""
+_SILENT_WAIT = 3.0
+"""Seconds until the user is told what is being waited for."""
 
 
 class OtherSubject:
@@ -168,7 +174,7 @@ class OtherSubject:
         return True
 
     def _await_still_tables(self, seconds: float) -> bool:
-        """Until they are the same at two looks so far apart. Returns whether they changed."""
+        """Wait until the tables stay the same for ``seconds``. Returns whether they changed."""
         tables = first = read_tables(self._testbed.switches)
         for _ in range(_MOST_SETTLES):
             self._pause(seconds)
@@ -188,7 +194,7 @@ class OtherSubject:
         self.breakdown = self.breakdown or self._controller.exit
 
     def _tell(self, awaited: str, patience: float) -> None:
-        """Once for each kind of wait."""
+        """Tell the user what is being waited for, once for each kind of wait."""
         if (kind := awaited.strip("0123456789").split()[:2]) != self._told.split():
             logging.getLogger("pxt").warning("Waiting up to %g s for %s", patience, awaited)
         self._told = " ".join(kind)

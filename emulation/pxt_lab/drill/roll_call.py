@@ -19,7 +19,8 @@ def roll_call(
     """Each host broadcasts, and is sent a frame from every node. Returns also who missed one."""
     silent = now.world.damage.dead | now.world.frozen
     known = [s for s in stations if s.entry in now.hosts and s.node not in silent]
-    known = [s for s in known if now.tables[s.node]]  # not restarted with no controller to fill it
+    # A switch that restarted while no controller ran has empty tables.
+    known = [s for s in known if now.tables[s.node]]
     seen, heard = probes.call(list(_streams(known)))
     joined = {node_pair(*d.ends) for d in now.plan.demands if d.hosts and d.id in now.carrying}
     ports = {station.interface: station for station in known}

@@ -19,7 +19,7 @@ from pxt_lab.measure.pacing import FEW_ROUNDS
 from pxt_lab.measure.probes import Probes
 
 _MOST_REPEATS = 2
-"""Of one round."""
+"""How often one round is repeated after a stall."""
 _FREE_REPEATS = 5
 """After so many repeats, a drill repeats at most every other round."""
 

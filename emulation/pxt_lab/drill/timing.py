@@ -14,10 +14,14 @@ from pxt.drills.snapshot import Snapshot, exposed_to, links_hit, links_impaired
 from pxt.model import PxtError, Route, RoutedDemand, link_id
 from pxt_lab.measure.pacing import Demands, Pacing
 
-_SAMPLE_SHARE, _DETOURED_SHARE, _COARSE_SHARE, _EXPECTED_SHARE = 0.35, 0.3, 0.12, 0.35
-"""Of the machine: for the sample of a step that is made once; for probes whose cost is counted on
-protection routes, which they take only once switching is over; for the coarse probes; and for those
-if an outage is expected of their demands."""
+_SAMPLE_SHARE = 0.35
+"""The share of processor time for the fine probes of a step that is made once."""
+_DETOURED_SHARE = 0.3
+"""The share for probes that are costed on protection routes, where they go only after a switch."""
+_COARSE_SHARE = 0.12
+"""The share for coarse probes."""
+_EXPECTED_SHARE = 0.35
+"""The share for coarse probes if the step expects an ``outage_ms``."""
 _TOO_MUCH = 0.7
 """The share beyond which switches would drop frames."""
 _MOST_IN_USE = 3
@@ -40,7 +44,7 @@ def concerned(step: Step, before: Snapshot, world: World) -> list[RoutedDemand] 
 
 
 def restorable(step: Step, before: Snapshot, demands: Demands) -> list[RoutedDemand]:
-    """Those that the plan leaves a route after a fault, as only they can be timed. All, if none."""
+    """The demands that keep a route after the fault, and so can be timed; all if none does."""
     if not (step.strikes_once and before.scheme.reserves):
         return list(demands)
     after = replace(before, world=before.world.after(step))
@@ -72,10 +76,10 @@ def paced(pacing: Pacing, step: Step, *, brief: bool) -> Pacing:
 
 
 def spread(demands: Demands, count: int, turn: int) -> list[RoutedDemand]:
-    """So many, evenly spaced in the order in which switches get their rules."""
+    """Pick ``count`` demands, evenly spaced in the order in which switches get their rules."""
     if count >= len(demands):
         return list(demands)
-    start = turn * 0.618 % 1  # which spreads successive turns evenly too
+    start = turn * 0.618 % 1  # the golden ratio spreads successive turns evenly too
     return [demands[int((start + n) * len(demands) / count)] for n in range(count)]
 
 

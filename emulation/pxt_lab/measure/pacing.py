@@ -17,7 +17,7 @@ COARSEST = 10.0
 """In ms. A sweep goes from the finest interval towards this one if that saves many rounds."""
 FEW_ROUNDS, MANY_ROUNDS = 4, 12
 SHARE, _BACKGROUND_SHARE = 0.25, 0.03
-"""Of the machine's processor time. What probes take of it during a fault, the outage grows by."""
+"""Shares of processor time, for timed and for other probes. Their load lengthens an outage."""
 _FRAME_COST = 0.08
 """What one more frame in a batch costs, as a share of a wake-up."""
 
@@ -57,7 +57,7 @@ class Pacing:
         return woken + self.least_load(demands, interval)
 
     def least_load(self, demands: Demands, interval: float) -> float:
-        """The part of that which is left when switches are so busy that they never sleep."""
+        """The probes' load without wake-ups, as when the switches are too busy to sleep."""
         frames = sum(map(len, self._routes(demands)))
         return self.wake_ms * _FRAME_COST * frames / (interval * self.cores)
 

@@ -19,8 +19,9 @@ from numpy.typing import NDArray
 from pxt_lab.testbed.namespace import SOL_PACKET, Namespace, listen
 from pxt_lab.testbed.workspace import TestbedError
 
-ETHER_TYPE, IPV4 = 0x88B5, 0x0800
-"""The first is IEEE 802 local experimental 1."""
+ETHER_TYPE = 0x88B5
+"""IEEE 802 local experimental 1."""
+IPV4 = 0x0800
 FRAME_SIZE = 128
 TRAILER = b"PXT."
 """A probe is known by its last bytes, whatever tags or labels a switch has put in front."""
@@ -31,7 +32,7 @@ _HEADER = [("header", "S16"), ("type", ">u2")]
 """The addresses and the tag. A frame with no ``vlan`` has no tag, and starts four bytes in."""
 FRAME = np.dtype([*_HEADER, *_PAYLOAD, ("padding", f"V{FRAME_SIZE - 76}"), ("trailer", "S4")])
 _LONGEST = FRAME_SIZE + 20
-"""With labels. An ICMP error that quotes a probe is longer."""
+"""The most bytes in a probe with its labels. An ICMP error that quotes a probe is longer."""
 
 _RX_RING, _STATISTICS, _VERSION, _ATTACH_FILTER, _RECEIVE_BUFFER = 5, 6, 10, 26, 33
 _SLOT = 144

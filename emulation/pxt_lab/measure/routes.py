@@ -20,7 +20,7 @@ from pxt_lab.testbed.network import Testbed
 from pxt_lab.testbed.plain_hosts import DISCARD
 
 _MOST_PASSES = 8
-"""Of a stream's two frames over one link, one way. A detour that turns back may take a few."""
+"""How often a stream's two frames may cross one link one way. A detour may need a few passes."""
 _STORM_LOOK, _STORM_FRAMES = 0.05, 10
 """So many frames on a link in so many seconds, twice running, with nobody sending, are a storm.
 One that passes through a controller is no faster."""

@@ -150,7 +150,8 @@ def _run(
 
 
 def send_probes(parent: Parent, moment_file: Path) -> None:
-    for thread in threading.enumerate():  # the one that hears "stop" too, or a loop would starve it
+    # Promote the thread that reads "stop" too, or a forwarding loop would starve it.
+    for thread in threading.enumerate():
         promote(thread.native_id or 0, PROBE)
     channel = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
     channel.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, 1 << 26)

@@ -14,8 +14,10 @@ from pxt.workers import Parent
 from pxt_lab.testbed.priority import WATCH, promote
 from pxt_lab.testbed.workspace import Workspace
 
-_NAP, _NOTED = 2_000_000, 500_000
-"""In ns. Lateness below the second is not worth a note."""
+_NAP = 2_000_000
+"""The ns for which each thread sleeps."""
+_NOTED = 500_000
+"""The least lateness that is recorded, in ns."""
 _MOST_CORES = 8
 
 

@@ -50,7 +50,7 @@ def require_within(limit: float, scenario: Scenario, world: World) -> None:
 
 
 class _Verdict(Findings):
-    """What-if has promised that no demand goes down. The controller says where it has written."""
+    """Judges a live step. No demand may go down, and changed switches come from the events."""
 
     @cached_property
     def switches_changed(self) -> list[str]:
@@ -68,7 +68,7 @@ class LiveDrill:
     def __init__(self, site: Site, cutter: Cutter, settings: Settings) -> None:
         self._site, self._cutter, self._settings = site, cutter, settings
         self._world = World.at_start(site.plan, settings, REPERTOIRE)
-        """As the steps have it, also those that were skipped."""
+        """The state that the steps describe, skipped steps included."""
         self._held: set[LinkId] = set()
         self._skipped: list[Skipped] = []
         self._unrepaired: list[str] = []
@@ -122,7 +122,7 @@ class LiveDrill:
             },
             live=Live(api=api, cut_by=kind, skipped=self._skipped),
         )
-        result.settings["flow_cache"] = None  # the switches' own affair
+        result.settings["flow_cache"] = None  # a lab's switches do not tell us
         if self.breakdown:
             result.failures.append(self.breakdown)
         elif complete and self._skipped and not any(fault.affected for fault in result.faults):
@@ -165,7 +165,7 @@ class LiveDrill:
         return verdict.result(0, seen.began - self._began)
 
     def _timing(self, step: Step, wanted: set[LinkId]) -> Timing:
-        """Those that were asked for, or else a sample of those that move, by turns."""
+        """Time the demands that the step names, or else the least timed of those that move."""
         now, repaired = self.now, self._held - wanted
         moving = exposed_to(wanted - self._held, now)
         moving += [d for d in now.plan.demands if not repaired.isdisjoint(d.working.links)]

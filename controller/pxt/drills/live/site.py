@@ -21,12 +21,12 @@ _POLL = 0.05
 
 
 def _link(entry: dict[str, Any]) -> LinkId:
-    """Of the status, or of an event."""
+    """The id of a link as the status or an event gives it."""
     return link_id(*(entry.get("ends") or entry["link"]), *filter(None, [entry.get("name")]))
 
 
 class Site:
-    """``fault`` is the first that came which was not the drill's own."""
+    """A running controller. ``fault`` describes the first failure that the drill did not cause."""
 
     def __init__(self, api: Client) -> None:
         self.api = api = api.of_leader()

@@ -92,12 +92,12 @@ def spare(result: Result) -> int:
 
 
 def mean_outage(result: Result) -> float:
-    """The summary's is rounded, and a second rounding could be off in the last digit."""
+    """The unrounded mean. Rounding the summary's mean again could change the last digit."""
     return statistics.fmean(outages(result.faults))
 
 
 def mean_predicted(result: Result) -> float | None:
-    """With nothing modelled, that is 0."""
+    """The mean predicted outage, which is 0 if no delay is modelled."""
     if pairs := predictions(result):
         return statistics.fmean(predicted for _, predicted in pairs)
     return None if result.modelled or result.method == "gap" else 0

@@ -24,7 +24,7 @@ LIVE_LEAVES_OUT = (
 
 
 def _outage(step: StepResult) -> str:
-    """Upper bounds. A coarse probe's is mostly its own interval, so it is given apart."""
+    """The outage's upper bound in words. Coarse timing inflates it, so that is given apart."""
     hit = [name for name, ms in step.outage_ms.items() if ms or step.is_fault]
     if not hit:
         return "no timed frame lost"

@@ -23,7 +23,7 @@ def _named(failure: Failure) -> Entry:
 
 
 def _sorted_out(subject: Subject, cases: Cases) -> Iterator[dict[str, Bits]]:
-    """For each demand, the cases of each count. Only the last two take temporary routes in."""
+    """Each demand's cases, by outcome. Only ``temporary`` and ``down`` count temporary routes."""
     plain = subject.fates(cases, restore=False)
     final = subject.fates(cases, restore=True) if subject.restore else plain
     for (hit, bare, parted, down), last in zip(plain, final):

@@ -20,9 +20,9 @@ from pxt.studies.analysis.states import Numbers, States, sequences
 from pxt.studies.analysis.subject import RunJobs, Subject
 
 _CLOSE = 0.01
-"""No longer sequences are tried once the bounds of the mean are so close, as a share of it."""
+"""Stop trying longer sequences once the mean's bounds differ by this share of the mean."""
 _FEW_SAMPLES = 20_000
-"""Enough once they are."""
+"""The most samples to draw when the bounds are that close."""
 _LEAST_SAMPLES = 2000
 
 
@@ -65,7 +65,7 @@ def downtime(subject: Subject, run: RunJobs) -> Downtime:
         )
         estimate, by_failure, total = least + doubtful, by_failure + failures, total + lost
         error = 1.96 * math.sqrt(max(0, rest * second - first**2) / samples) / size
-        # What no sample has shown may still take three samples' share of the time.
+        # The rule of three: an event that no sample shows may have a rate of up to 3 / samples.
         error = min(max(error, 3 * rest / samples), float((most - least).mean()))
     costs = np.maximum(by_failure - states.shares * total, 0) / (1 - states.shares) / max(size, 1)
     method = {"depth": depth, "enumerated": tried, "not_enumerated": rest, "samples": samples}
@@ -110,15 +110,16 @@ def _blame(subject: Subject, cases: bulk.Cases, lost: Numbers) -> dict[str, Any]
 
 
 def _has_formula(subject: Subject, demand: RoutedDemand) -> bool:
-    """Whether it is down whenever a failure has each of its two routes."""
+    """Whether the demand is surely down while its working and protection routes are both cut."""
     reserves = scheme_of(subject.plan.options).reserves
     return reserves and not subject.restore and len(demand.spans) == 1
 
 
 def _causes(subject: Subject) -> tuple[list[tuple[int, int]], list[tuple[int, int]]]:
-    """For each demand, two sets of failures, twice. Each set has a bit for each failure.
+    """Two lists, each with a pair of sets of failures for every demand. A set is a bit mask.
 
-    With one of each of the first two, it is down. Without one of each of the others, it is up.
+    A demand is surely down while both sets of its first pair have a failure present. It can be down
+    only while both sets of its second pair have one.
     """
     plan, causes = subject.plan, defaultdict[LinkId, int](int)
     for number, failure in enumerate(subject.failures):

@@ -14,10 +14,10 @@ from pxt.protection import bulk
 from pxt.workers.job import Job
 
 RunJobs = Callable[[str, Sequence[Job]], list[Any]]
-"""Is given a caption and jobs, and gives their results in order."""
+"""A function that takes a caption and jobs, and returns their results in order."""
 
 MOST_CASES = 1_000_000
-"""Of one kind, such as all sequences of three failures."""
+"""The most cases of one kind, such as all sequences of three failures."""
 _MOST_WORK = 10**11
 """Cases times the hops of all routes. So many take about half a minute."""
 _MOST_SLOW_CASES, _SLOW_CASES_A_JOB = 10_000, 400
