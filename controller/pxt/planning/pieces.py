@@ -156,8 +156,8 @@ class Through:
         """The through pieces that can protect a span, as moves from its source."""
         source, target, conflicts = request.source, request.target, request.conflicts
         if self._towards:
-            near = self._towards[target].get(source, [])[-NEWEST:]
-            far = self._towards[source].get(target, [])[-NEWEST:]
+            near, far = self._towards[target][source], self._towards[source][target]
+            del near[:-NEWEST], far[:-NEWEST]
         elif len(self._ends[source]) <= len(self._ends[target]):
             near, far = [*self._ends[source]], []
         else:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from heapq import heappop, heappush
 from itertools import chain, cycle
 from math import inf
+from operator import itemgetter
 from typing import Any, Optional
 
 Move = tuple[int, float, int, Any, float, int]
@@ -101,12 +102,15 @@ def from_both_ends(
     conflicts: int,
     limit: float,
     least_exit: float,
-) -> tuple[float, list[Move], list[Move]] | None:
-    """A short path without rivals between the two nodes of ``first_moves``, below ``limit``.
+    margin: float = 0,
+) -> Iterator[tuple[float, list[Move], list[Move]]]:
+    """Short paths without rivals between the two nodes of ``first_moves``, shortest first.
+
+    They are below ``limit``, and within ``margin`` of the first. Some may come twice.
 
     Dijkstra's search runs from both until they meet, over the ``exits`` whose dependencies are not
     in ``conflicts``. It keeps one path to each node, so it can miss a path that
-    :func:`admissible_paths` finds, in a third of the time. Returns the length, and the moves from
+    :func:`admissible_paths` finds, in a third of the time. Yields the length, and the moves from
     each end to where they meet.
     """
     source, target = first_moves
@@ -116,10 +120,11 @@ def from_both_ends(
     stay: Move = (source, 0, 0, None, 0, 0)
     starts: list[_Label] = [(0, node, stay, both, None) for node in first_moves]
     labels, heaps = ([starts[0]] * size, [starts[1]] * size), ([starts[0]], [starts[1]])
-    best: tuple[_Label, _Label] | None = None
+    met: list[tuple[float, _Label, _Label]] = []
     for move in first_moves[source]:
         if move[0] == target and move[1] < limit and not move[5] & conflicts:
-            limit, best = move[1], ((move[1], target, move, both, starts[0]), starts[1])
+            met.append((move[1], (move[1], target, move, both, starts[0]), starts[1]))
+            limit = min(limit, move[1] + margin)
     # Neither side enters the other's start, so both must leave theirs before either may end it.
     for side, turn in chain([(0, 1), (1, 1)], cycle([(0, _TURN), (1, _TURN)])):
         if turn > 1 and not (heaps[0] and heaps[1]):
@@ -142,11 +147,14 @@ def from_both_ends(
                         if longer + opposite[head] < limit:
                             other = labels[1 - side][head]
                             if (claimed | move[2]) & (other[3] | other[2][2]) == both | 1 << head:
-                                limit = longer + opposite[head]
-                                best = (other, new) if side else (new, other)
+                                whole = longer + opposite[head]
+                                met.append((whole, other, new) if side else (whole, new, other))
+                                limit = min(limit, whole + margin)
             if not heap:
                 break
-    return best and (limit, _moves_to(best[0]), _moves_to(best[1]))
+    for length, forth, back in sorted(met, key=itemgetter(0)):
+        if length <= limit:
+            yield length, _moves_to(forth), _moves_to(back)
 
 
 def _moves_to(label: _Label) -> list[Move]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from math import inf
@@ -67,6 +68,9 @@ class Prices(NamedTuple):
         joining: for using up a trail's end, which is where any route can get on.
         balance: the most by which a new channel is dearer on a link that has mostly spare
             channels, and cheaper on one that has mostly working channels.
+        choice: about the most by which a new channel is dearer between nodes that have many links,
+            and cheaper between nodes that have two. Where there is no choice of turn, later routes
+            can follow a trail.
         scarcity: in a mesh, for a shared hop, divided by the square of the number of channels on
             its link that the route could share. Taking the last makes a later route buy one.
     """
@@ -74,13 +78,23 @@ class Prices(NamedTuple):
     sharing: float
     joining: float
     balance: float
+    choice: float = 0
     scarcity: float = 0
 
 
 def online_prices(nodes: int) -> Prices:
     """A larger network has more room to wander, and fewer trails pass a given pair of its nodes."""
-    nodes = min(max(nodes, 1), 200)
-    return Prices(0.02 + 0.0009 * nodes, 0.25 + 0.00375 * nodes, 0.5 * min(1, 40 / nodes) ** 1.5)
+    nodes = min(max(nodes, 33), 200)
+    return Prices(0.001 * nodes - 0.013, 0.3 + 0.0045 * nodes, 0.4 * min(1, 40 / nodes) ** 1.5, 0.5)
+
+
+def _choice_of_turns(graph: Graph) -> list[float]:
+    """For each link, from -1 if both its ends have two links to 1.5 if they have very many."""
+    degree = [
+        max(2, sum(len(graph.links_at[head]) > 1 for head in links.values()))
+        for links in graph.links_at
+    ]
+    return [1.5 - 2.5 / degree[a] - 2.5 / degree[b] for a, b in graph.ends]
 
 
 _FEW_CHANNELS = 20
@@ -95,14 +109,19 @@ class Spare:
     Attributes:
         free: how many channels each link has left.
         least_free: no link has ever had fewer.
+        routes: how many protection routes there are.
+        turns: for two links, the routes that take one after the other. For a link and itself, all
+            the routes on it. It is empty without ``count_turns``.
         taken: for each link, a bit for each channel number that has been given out. There is no 0.
         exits: each node's moves onto a new channel, by link, and along a whole trail.
         least_exit: hardly any of those is shorter.
     """
 
-    def __init__(self, graph: Graph, prices: Prices, free: Sequence[int] | None = None) -> None:
+    def __init__(self, graph: Graph, prices: Prices, *, count_turns: bool = False) -> None:
         self.graph, self.prices = graph, prices
-        self.free = list(graph.capacity if free is None else free)
+        self.free = list(graph.capacity)
+        self.routes = 0
+        self.turns: list[Counter[int]] = [Counter() for _ in self.free] if count_turns else []
         self.least_free = min(self.free, default=0)
         self.taken = [1] * len(self.free)
         self.cost: float = 0
@@ -113,7 +132,9 @@ class Spare:
         joining = prices.joining * median(graph.cost or [1])
         self.tails = Tails(graph, self.exits, joining)
         self.through = Through(graph, self.ends)
-        self.least_exit = min(2 * joining, (1 - prices.balance) * min(graph.cost, default=0))
+        self._factor = [1 + prices.choice * choice for choice in _choice_of_turns(graph)]
+        cheapest = (cost * (f - prices.balance) for cost, f in zip(graph.cost, self._factor))
+        self.least_exit = min([2 * joining, *cheapest])
         # With branch points, channels form no trails.
         self._joined = graph.scheme.preconnects
         self._joints: dict[ChannelEnd, dict[ChannelEnd, int]] = {}
@@ -136,6 +157,13 @@ class Spare:
                     del counts[other]
                 if not counts:
                     del self._joints[one]
+
+    def _count_turns(self, route: Sequence[ChannelEnd], change: int) -> None:
+        self.routes += change
+        if self.turns:
+            links = [end.channel.link for end in route]
+            for one, other in *zip(links, links), *zip(links, links[1:]), *zip(links[1:], links):
+                self.turns[one][other] += change
 
     def _new_channel(self, node: int, link: int, number: int) -> ChannelEnd:
         graph = self.graph
@@ -176,6 +204,7 @@ class Spare:
             arrival = far
         if not self._joined:
             self._count_joints(route, 1)
+        self._count_turns(route, 1)
         if trail := self._changed(route):
             self.through.added(trail[0], route, trail[1])
         return route
@@ -205,6 +234,7 @@ class Spare:
                 freed.append(channel)
         if not self._joined:
             self._count_joints(route, -1)
+        self._count_turns(route, -1)
         self._changed(route)
         self.through.removed()
         return freed
@@ -229,7 +259,8 @@ class Spare:
             self.least_free = free
         load = graph.capacity[link] - free
         excess = (2 * self._held[link] - load) / (load + _FEW_CHANNELS)
-        cost = graph.cost[link] * (1 + self.prices.balance * excess) if free > 0 else inf
+        cost = graph.cost[link] * (self._factor[link] + self.prices.balance * excess)
+        cost = cost if free > 0 else inf
         (a, b), km, dependencies = graph.ends[link], graph.km[link], graph.link_dependencies[link]
         self.exits[a][link] = b, cost, 1 << b, link, km, dependencies
         self.exits[b][link] = a, cost, 1 << a, link, km, dependencies

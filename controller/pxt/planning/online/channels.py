@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pxt.model import Route
 from pxt.planning.baselines.mesh import MESH_PRICES
 from pxt.planning.graph import Graph, Path
+from pxt.planning.online.lookahead import looks_ahead
 from pxt.planning.pieces import ChannelEnd
 from pxt.planning.spare import Proposal, Spare, lowest_free, online_prices
 from pxt.planning.working import Load
@@ -18,10 +19,10 @@ class Channels:
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
         prices = online_prices(graph.size) if graph.scheme.preconnects else MESH_PRICES
-        self.spare = Spare(graph, prices)
+        self.spare = Spare(graph, prices, count_turns=looks_ahead(graph))
         self.load = Load.none(graph)
         self._taken = self.spare.taken
-        self._ends: dict[tuple[int, int], ChannelEnd] = {}  # by link and channel number
+        self._ends: list[dict[int, ChannelEnd]] = [{} for _ in graph.ends]  # by link and number
 
     def new_working(self, path: Path) -> Route:
         links = path.links
@@ -41,7 +42,7 @@ class Channels:
             if not shared:
                 channel = end.channel
                 channel.number = channel.number or self._take_lowest(channel.link)
-                self._ends[channel.link, channel.number] = end
+                self._ends[channel.link][channel.number] = end
         return self._graph.route(found.path, [end.channel.number for end in ends])
 
     def hold_working(self, route: Route, change: int = 1) -> None:
@@ -58,12 +59,12 @@ class Channels:
         for end, number in zip(ends, protection.channels):
             end.channel.number = number
             self._taken[end.channel.link] |= 1 << number
-            self._ends[end.channel.link, number] = end
+            self._ends[end.channel.link][number] = end
 
     def free_protection(self, working: Route, protection: Route) -> None:
         ends = list(filter(None, self._ends_of(self._graph.path(protection), protection.channels)))
         for channel in self.spare.remove(self._dependencies(working), ends):
-            del self._ends[channel.link, channel.number]
+            del self._ends[channel.link][channel.number]
 
     def _count_working(self, link: int, change: int) -> None:
         self.spare.take(link, change)
@@ -79,7 +80,7 @@ class Channels:
 
     def _ends_of(self, path: Path, numbers: Iterable[int]) -> list[ChannelEnd | None]:
         """The end that each hop of a protection route leaves by, where its channel is spare."""
-        found = zip(map(self._ends.get, zip(path.links, numbers)), path.nodes)
+        found = zip((self._ends[link].get(n) for link, n in zip(path.links, numbers)), path.nodes)
         return [end and (end if end.node == node else end.far) for end, node in found]
 
     def _dependencies(self, working: Route) -> int:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from itertools import chain, islice, takewhile
 from math import inf
+from operator import attrgetter
 from typing import NamedTuple, Optional
 
 from pxt.model.limits import ROUNDING_KM
@@ -13,7 +14,8 @@ from pxt.planning.causes import NoRoom, no_working_route, reachable, single_poin
 from pxt.planning.dijkstra import BudgetExceeded
 from pxt.planning.fastest import Fastest
 from pxt.planning.graph import Graph, Path, Request
-from pxt.planning.online.search import find_protection
+from pxt.planning.online import lookahead
+from pxt.planning.online.search import cheapest_few, find_protection
 from pxt.planning.pieces import ChannelEnd
 from pxt.planning.spare import Proposal, Spare
 from pxt.planning.working import Load, ShortestPaths, longer_paths
@@ -21,7 +23,7 @@ from pxt.planning.working import Load, ShortestPaths, longer_paths
 SHORTEST_PATHS = 32
 """Equally short working paths looked at before longer ones are."""
 
-EFFORT = 390
+EFFORT = 500
 """Working paths compared, times links. Large networks compare few, as each search costs more."""
 
 LONGER_COMPARED = 8
@@ -69,6 +71,7 @@ class Router:
         if graph.scheme.seeks_sharing:
             self._compared = max(1, EFFORT // max(1, len(graph.ends)))
         self._extra_hop = EXTRA_HOP if graph.scheme.shares else 1
+        self._margin = lookahead.MARGIN * graph.mean_cost * lookahead.looks_ahead(graph)
         self._weak_point = lru_cache(maxsize=1)(partial(single_point_of_failure, graph))
 
     def choose(
@@ -128,9 +131,32 @@ class Router:
         """Protect one span within ``allowance`` km, or else as nearly as can be found."""
         least = (self.fastest.of_span(span, off) for off in (avoid, self._closed(avoid, 1)))
         for relaxed in _relaxing(allowance, least):
-            if found := self.search(self._graph.request(span, avoid, relaxed), inf):
-                return found
+            if found := self._protected(span, self._graph.request(span, avoid, relaxed), inf):
+                return self._pick(found).protection
         return None
+
+    @cached_property
+    def _lookahead(self) -> lookahead.Lookahead:
+        return lookahead.Lookahead(self._spare)
+
+    def _protected(self, span: Path, request: Request, limit: float) -> list[Choice]:
+        """A span with each route that is worth a look: at most one, without a lookahead."""
+        if self._margin:
+            few = cheapest_few(self._spare, request, limit, self._margin, lookahead.ROUTES)
+            return [Choice(span, route.cost, route) for route in few]
+        return [Choice(span, found.cost, found)] if (found := self.search(request, limit)) else []
+
+    def _pick(self, choices: list[Choice]) -> Choice:
+        """The cheapest, or of the cheapest few the one that leaves the best trails."""
+        choices.sort(key=attrgetter("cost"))
+        most = choices[0].cost + self._margin
+        few = [choice for choice in choices[: lookahead.ROUTES] if choice.cost < most]
+        if len(few) < 2 or not few[0].protection:
+            return choices[0]
+        charge = self._lookahead.charge
+        return min(
+            few, key=lambda c: c.cost + (charge(c.working, c.protection) if c.protection else 0)
+        )
 
     def cause(self, span: Path, avoid: frozenset[int]) -> str:
         """Why a span was left without protection."""
@@ -235,32 +261,39 @@ class Router:
         """The cheapest of ``best`` and the paths, which come shortest first."""
         graph = self._graph
         shortest = graph.length(best.working if best else paths[0]) if best or paths[1:] else None
+        choices, least = ([best], best.cost) if best else ([], inf)
+        margin = self._margin if terms.width == 1 else 0
         for path in paths:
             extra = self._extra_hop * (graph.length(path) - shortest) if shortest else 0
-            limit = best.cost - extra - 1e-9 if best else inf
+            limit = least + margin - extra - 1e-9
             if limit > 0 and self._can_work(path, terms.width):
                 try:
-                    if priced := self._price(path, terms, limit):
-                        best = Choice(path, priced.cost + extra, priced.protection)
+                    for priced in self._price(path, terms, limit):
+                        choices.append(
+                            priced._replace(cost=priced.cost + extra) if extra else priced
+                        )
+                        least = min(least, choices[-1].cost)
                 except BudgetExceeded:  # which the planner will meet too, and give as the cause
                     return Choice(path, inf, None)
-        return best
+        return self._pick(choices) if choices else None
 
-    def _price(self, path: Path, terms: _Terms, limit: float) -> Choice | None:
-        """Protect a working path on trial. None if that fails or reaches ``limit``."""
-        graph, spare, (_, _, width, avoid, _, allowance) = self._graph, self._spare, terms
+    def _price(self, path: Path, terms: _Terms, limit: float) -> list[Choice]:
+        """Ways to protect a working path that cost less than ``limit``."""
+        graph, (_, _, width, avoid, _, allowance) = self._graph, terms
         if not graph.scheme.reserves:
             # A route that is found after the failure must be able to keep the limits too.
             is_free = allowance == inf and (graph.reach == inf or graph.options.scope == "link")
-            return (
-                Choice(path, 0, None)
-                if is_free or self.fastest.allows(path, avoid, allowance)
-                else None
+            return [Choice(path, 0, None)] * (
+                is_free or self.fastest.allows(path, avoid, allowance)
             )
         if width == 1 and graph.options.scope == "path":
-            found = self.search(graph.request(path, avoid, allowance), limit)
-            return Choice(path, found.cost, found) if found else None
+            return self._protected(path, graph.request(path, avoid, allowance), limit)
+        cost = self._on_trial(path, terms, limit)
+        return [Choice(path, cost, None)] if cost < limit else []
 
+    def _on_trial(self, path: Path, terms: _Terms, limit: float) -> float:
+        """What protecting each span and channel would cost. It may give up at ``limit``."""
+        graph, spare, (_, _, width, avoid, _, allowance) = self._graph, self._spare, terms
         spans, links = graph.spans(path) * width, path.links
         numbers = spare.common_numbers(links, width) if graph.options.continuity else ()
         working = sum(1 << number for number in numbers)
@@ -277,7 +310,7 @@ class Router:
                     laid.append((request.dependencies, route))
                     cost += found.cost
                 elif graph.options.scope == "path" or self._has_partner(span, avoid):
-                    return None
+                    return inf
                 else:
                     cost += 2 * len(spans) * sum(graph.cost)  # dearer than any detours could be
         finally:
@@ -286,7 +319,7 @@ class Router:
             for link in links:
                 spare.take(link, -width)
                 spare.taken[link] ^= working
-        return Choice(path, cost, None) if cost < limit else None
+        return cost
 
 
 def _relaxing(allowance: float, least: Iterable[float]) -> Iterator[float]:

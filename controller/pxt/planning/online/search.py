@@ -45,6 +45,13 @@ def find_protection(spare: Spare, request: Request, limit: float = inf) -> Propo
     return on_one_number(spare, request, limit, search, shared)
 
 
+def cheapest_few(
+    spare: Spare, request: Request, limit: float, margin: float, most: int
+) -> list[Proposal]:
+    """Routes on trails that cost less than ``limit``, and at most ``margin`` over the first."""
+    return _Trails(spare, request).few(request, limit, margin, most)
+
+
 class _Trails:
     """The paper's graph H for one span, built only as far as a search asks for it.
 
@@ -74,8 +81,11 @@ class _Trails:
         return {move[3].channel.number for move in (*self._through, *tails)}
 
     def search(self, request: Request, limit: float) -> Proposal | None:
+        return next(iter(self.few(request, limit, 0, 1)), None)
+
+    def few(self, request: Request, limit: float, margin: float, most: int) -> list[Proposal]:
         """The quick search knows nothing of km, channel numbers or revisits, and can fail."""
-        spare = self._spare
+        spare, found = self._spare, []
         if self._quick:
             conflicts, first_moves = request.conflicts, {}
             for node, tails in self._tails.items():
@@ -83,13 +93,20 @@ class _Trails:
                 allowed = [move for move in spare.exits[node].values() if not move[5] & conflicts]
                 first_moves[node] = allowed + [move for _, move in tails]
             first_moves[request.source] += self._through
-            if met := from_both_ends(spare.exits, first_moves, conflicts, limit, spare.least_exit):
-                found = proposal(request, *met)
-                if request.km == inf or spare.graph.path_km(found.path) <= request.km:
-                    return found
-            elif limit < inf:
-                return None
-        return self._thorough(request, limit)
+            seen = set()
+            for met in from_both_ends(
+                spare.exits, first_moves, conflicts, limit, spare.least_exit, margin
+            ):
+                route = proposal(request, *met)
+                if (key := (route.path, *route.ends)) not in seen:
+                    seen.add(key)
+                    if request.km == inf or spare.graph.path_km(route.path) <= request.km:
+                        found.append(route)
+                    if len(found) == most:
+                        break
+            if found or (not seen and limit < inf):
+                return found
+        return [best] if (best := self._thorough(request, limit)) else []
 
     def _pieces(self, request: Request) -> dict[int, list[Move]]:
         """The pieces at the span's ends, each way."""
