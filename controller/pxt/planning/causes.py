@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable
+from itertools import chain
 
 from pxt.model import PxtError, link_label
 from pxt.model.words import some
@@ -18,7 +19,7 @@ def link_name(graph: Graph, link: int) -> str:
 
 
 def reachable(graph: Graph, source: int, closed: Collection[int]) -> set[int]:
-    """Not by NetworkX: this runs for each link and node of each route that lacks protection."""
+    """Not by NetworkX: this can run for each link and node of a route that lacks protection."""
     seen, stack = {source}, [source]
     while stack:
         for link, head in graph.links_at[stack.pop()].items():
@@ -46,7 +47,10 @@ def single_point_of_failure(graph: Graph, span: Path, avoid: frozenset[int]) -> 
             f"every route that is left {dependence}"
         )
 
-    for link in span.links:
+    # Mostly a route avoids all of them at once, which spares asking about each.
+    inner = span.nodes[1:-1] if graph.node_disjoint else ()
+    suspect = separates(chain(span.links, *(graph.links_at[node] for node in inner)))
+    for link in span.links if suspect else ():
         if separates([link]):
             name = f"link {link_name(graph, link)}"
             nature = f"{name} is a bridge: "
@@ -56,7 +60,7 @@ def single_point_of_failure(graph: Graph, span: Path, avoid: frozenset[int]) -> 
                     "and are taken to fail together: "
                 )
             return explain(nature, f"crosses {name if avoid else 'it'}")
-    for node in span.nodes[1:-1] if graph.node_disjoint else ():
+    for node in inner if suspect else ():
         if separates(graph.links_at[node]):
             name = f"node {graph.names[node]}"
             return explain(f"{name} is a cut node: ", f"passes {name if avoid else 'it'}")

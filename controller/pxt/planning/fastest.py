@@ -36,19 +36,31 @@ class Fastest:
         self.between: Callable[[int, int, frozenset[int]], Least] = lru_cache(maxsize=4096)(search)
         """For a source, a target, and the links that are closed."""
 
-    def of_span(self, span: Path, closed: Collection[int] = ()) -> float:
-        """The km of a span and its shortest protection route; inf if it has none."""
+    def of_span(self, span: Path, closed: Collection[int] = (), most: float = inf) -> float:
+        """The km of a span and its shortest protection route; inf if that is over ``most``."""
         graph = self._graph
-        request = graph.request(span, closed)
-        km = graph.km_to(request.target, request.conflicts)[request.source]
-        return graph.path_km(span) + km if km <= graph.reach else inf
+        return graph.path_km(span) + graph.least_km(graph.request(span, closed, most))
 
     def allows(self, working: Path, closed: Collection[int], allowance: float) -> bool:
         """Whether a working path could be protected in time. A hop with no detour is excused."""
-        times = [self.of_span(span, closed) for span in self._graph.spans(working)]
-        if self._graph.options.scope == "link":
-            return all(km <= allowance or km == inf for km in times)
-        return times[0] <= allowance and times[0] < inf
+        if self._graph.options.scope == "path":
+            return self.of_span(working, closed, allowance) < inf
+        times = (self.of_span(hop, closed) for hop in self._graph.spans(working))
+        return all(km <= allowance or km == inf for km in times)
+
+    def beside(self, partner: Path, closed: Collection[int], allowance: float) -> list[Path]:
+        """The cheapest path that ``partner`` could protect in time, if there is one."""
+        graph = self._graph
+        request = graph.request(partner, closed, allowance)
+        source, target, _, conflicts, _, _ = request
+        found = shortest_path(
+            lambda node: [move for move in graph.moves[node] if not move[5] & conflicts],
+            source,
+            target,
+            [0] * graph.size,
+            graph.reach_of(request),
+        )
+        return [Path.along(source, found[1])] if found else []
 
     def noted(self, lane: RoutedDemand) -> RoutedDemand:
         """The demand, with a note if and only if it misses its limit."""
@@ -80,13 +92,13 @@ class Fastest:
         # That pair shares a risk or is out of reach, and no fast method is known for those cases.
         # The shorter route of a better pair is under half as long as the best so far.
         moves = without(graph.moves_by_km, closed)
-        left = distances(moves, graph.size, target)
+        left = distances(moves, graph.size, target) if closed else graph.km_to(target)
 
         def may_finish(node: int, _hops: int, km: float) -> bool:
             return km + left[node] <= min(graph.reach, best.km / 2)
 
         for path in paths_in_order(moves, source, target, left, may_finish):
-            if (km := self.of_span(path, closed)) < best.km:
+            if (km := self.of_span(path, closed, best.km)) < best.km:
                 best = Least(km, [path])
         return best
 

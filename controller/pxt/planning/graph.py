@@ -8,7 +8,7 @@ from math import inf
 from typing import NamedTuple
 
 from pxt.model import LinkId, Network, Options, PxtError, Route, link_id, link_label, scheme_of
-from pxt.model.limits import lengths_under, link_costs, reach_km
+from pxt.model.limits import ROUNDING_KM, lengths_under, link_costs, reach_km
 from pxt.model.network import given_name
 from pxt.planning.shortest_paths import Move, distances
 
@@ -77,7 +77,10 @@ class Graph:
     4. a link is a channel's own; only links that are to be avoided conflict with this
     5. a risk is on a working route, or on a channel's own link
 
+    Under continuity a move has more bits above those: the channel numbers that it cannot have.
+
     Attributes:
+        first_number: the bit for the number 0.
         hops: each link as a path.
         links_at: for each node, the far end of each of its links, by link.
     """
@@ -100,6 +103,7 @@ class Graph:
         self.cost = link_costs(network, options)
         self.mean_cost = sum(self.cost) / max(1, len(self.cost))
         self.capacity = [link.channels for link in network.links]
+        self._least_capacity = min(self.capacity, default=0)
         self.parallel = [link.parallel for link in network.links]
         self.links_at: list[dict[int, int]] = [{} for _ in self.names]
         self._link_names = list(map(given_name, self.link_ids))
@@ -121,6 +125,7 @@ class Graph:
         for bit, links in enumerate(self.risks.values(), self._own_link + count):
             for link in links:
                 self._risks_of[link] |= 1 << bit
+        self.first_number = self._own_link + count + len(self.risks)
         self.link_dependencies = [
             self._risks_of[link]
             | sum(1 << bit for bit in (a, b, self._link + link, self._own_link + link))
@@ -128,7 +133,7 @@ class Graph:
         ]
         self.moves = self.moves_by(self.cost)
         self.moves_by_km = self.moves_by([km or _NEXT_DOOR for km in self.km])
-        self._km_to: dict[tuple[int, int], list[float]] = {}
+        self._distances: dict[tuple[bool, int, int], list[float]] = {}
 
     def moves_by(self, length: Sequence[float]) -> list[list[Move]]:
         """Each node's links, as moves that are tagged with the link."""
@@ -162,21 +167,41 @@ class Graph:
 
     def km_to(self, target: int, conflicts: int = 0) -> list[float]:
         """The least km from each node, over the links that have none of the ``conflicts``."""
-        if (target, conflicts) not in self._km_to:
-            if len(self._km_to) * self.size > 500_000:
-                self._km_to.clear()
-            self._km_to[target, conflicts] = distances(
-                lambda node: [m for m in self.moves_by_km[node] if not m[5] & conflicts],
-                self.size,
-                target,
-            )
-        return self._km_to[target, conflicts]
+        return self._to(True, target, conflicts)
+
+    def cost_to(self, target: int) -> list[float]:
+        return self._to(False, target, 0)
+
+    def _to(self, by_km: bool, target: int, conflicts: int) -> list[float]:
+        if (key := (by_km, target, conflicts)) not in self._distances:
+            if len(self._distances) * self.size > 600_000:
+                self._distances.clear()
+            moves = (self.moves_by_km if by_km else self.moves).__getitem__
+            self._distances[key] = distances(moves, self.size, target, conflicts=conflicts)
+        return self._distances[key]
+
+    def least_km(self, request: Request) -> float:
+        """The km of the shortest protection route; inf if none is as short as is asked."""
+        km = self._km_left(request, request.source)[request.source]
+        return km if km <= request.km else inf
 
     def reach_of(self, request: Request) -> list[float] | None:
-        """The most km that a protection route may have at each node, if there is a limit."""
-        if request.km == inf:
-            return None
-        return [request.km - km for km in self.km_to(request.target, request.conflicts)]
+        """The most km that a protection route may have at each node, if there is a limit.
+
+        It is below 0 at the nodes that no route can pass.
+        """
+        return [request.km - km for km in self._km_left(request)] if request.km < inf else None
+
+    def _km_left(self, request: Request, stop: int = -1) -> list[float]:
+        return distances(
+            self.moves_by_km.__getitem__,
+            self.size,
+            request.target,
+            stop,
+            conflicts=request.conflicts,
+            beyond=self.km_to(request.source),
+            limit=request.km + ROUNDING_KM,
+        )
 
     def link_set(self, links: Iterable[LinkId]) -> frozenset[int]:
         """The numbers of links given by their ids, with the ends either way round.
@@ -202,6 +227,12 @@ class Graph:
     def conflicts_at_end(self, node: int) -> int:
         """The conflicts that every span which ends at this node has."""
         return 1 << (self._inside + node) if self.node_disjoint else 0
+
+    def conflicts_of_number(self, number: int) -> int:
+        """What bars a move to a route on this channel number."""
+        lacking = self.capacity if number > self._least_capacity else ()
+        links = sum(1 << link for link, capacity in enumerate(lacking) if number > capacity)
+        return 1 << (self.first_number + number) | links << self._own_link
 
     def request(self, span: Path, avoid: Collection[int] = (), allowance: float = inf) -> Request:
         """Step g's prohibited channels, as a mask. Both routes may have ``allowance`` km in all.

@@ -95,6 +95,7 @@ class Tails:
         self._bars_end = list(map(graph.conflicts_at_end, range(graph.size)))
         # Under continuity each channel number has trails of its own, and few can be spared.
         self._most = inf if graph.options.continuity else max(TRAIL_ENDS, 4 * graph.size)
+        self._first_number = graph.first_number if graph.options.continuity else 0
         self._exits = exits
         self._joining = joining
         self._at: list[dict[ChannelEnd, Move]] = [{} for _ in range(graph.size)]
@@ -122,6 +123,8 @@ class Tails:
         at, home = self._at, start.node
         passed = self._listed[start] = []
         seen, dependencies, price, km = 1 << home, 0, self._joining, 0.0
+        if self._first_number:
+            dependencies = ~(1 << start.channel.number) << self._first_number
         end: ChannelEnd | None = start
         while end:
             head = end.head

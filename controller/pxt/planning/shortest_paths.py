@@ -32,25 +32,40 @@ _TURN = 6
 
 
 def distances(
-    moves: Callable[[int], Iterable[Move]], size: int, source: int, target: int = -1
+    moves: Callable[[int], Iterable[Move]],
+    size: int,
+    source: int,
+    target: int = -1,
+    *,
+    conflicts: int = 0,
+    beyond: Sequence[float] = (),
+    limit: float = inf,
 ) -> list[float]:
-    """Distances from ``source``, ignoring claims.
+    """Distances from ``source`` over the moves without ``conflicts``, ignoring claims.
 
     The search stops at ``target``. Nodes farther away then get the target's distance, which
     keeps the result a consistent estimate for :func:`admissible_paths`.
+
+    ``beyond`` is the least that a path must still go from each node (A*). A node that no path can
+    pass within ``limit`` is left at inf.
     """
-    found = [inf] * size
+    found, beyond = [inf] * size, beyond or [0] * size
     found[source] = 0
-    heap: list[tuple[float, int]] = [(0, source)]
+    heap: list[tuple[float, int, float]] = [(0, source, 0)]
     while heap:
-        length, node = heappop(heap)
+        _, node, length = heappop(heap)
         if node == target:
             return [other if other < length else length for other in found]
         if length == found[node]:
-            for head, move, _, _, _, _ in moves(node):
-                if length + move < found[head]:
-                    found[head] = length + move
-                    heappush(heap, (length + move, head))
+            for head, longer, _, _, _, dependencies in moves(node):
+                longer += length
+                if (
+                    longer < found[head]
+                    and (guess := longer + beyond[head]) <= limit
+                    and not dependencies & conflicts
+                ):
+                    found[head] = longer
+                    heappush(heap, (guess, head, longer))
     return found
 
 

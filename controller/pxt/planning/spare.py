@@ -252,7 +252,10 @@ class Spare:
         return before, after
 
     def take(self, link: int, count: int) -> None:
-        """Count channels of a link as used, or with a negative ``count`` as free again."""
+        """Count channels of a link as used, or with a negative ``count`` as free again.
+
+        Under continuity, their numbers must have been entered in ``taken``.
+        """
         graph = self.graph
         free = self.free[link] = self.free[link] - count
         if free < self.least_free:
@@ -262,6 +265,8 @@ class Spare:
         cost = graph.cost[link] * (self._factor[link] + self.prices.balance * excess)
         cost = cost if free > 0 else inf
         (a, b), km, dependencies = graph.ends[link], graph.km[link], graph.link_dependencies[link]
+        if graph.options.continuity:
+            dependencies |= self.taken[link] << graph.first_number
         self.exits[a][link] = b, cost, 1 << b, link, km, dependencies
         self.exits[b][link] = a, cost, 1 << a, link, km, dependencies
 
@@ -287,10 +292,10 @@ class Spare:
 
     def _hold(self, channel: SpareChannel, change: int) -> None:
         self._held[channel.link] += change
-        self.take(channel.link, change)
-        self.cost += change * self.graph.cost[channel.link]
         if channel.number:
             self.taken[channel.link] ^= 1 << channel.number
+        self.take(channel.link, change)
+        self.cost += change * self.graph.cost[channel.link]
 
     def trails(self) -> Iterator[tuple[list[ChannelEnd], bool]]:
         """Each trail as the ends that its channels leave by, and whether it is closed."""

@@ -47,7 +47,7 @@ class _Towards(dict[int, list[tuple[int, int]]]):
 
     def __init__(self, graph: Graph, target: int, closed: Collection[int]) -> None:
         self._moves = without(graph.moves, closed)
-        self.left = distances(self._moves, graph.size, target)
+        self.left = distances(self._moves, graph.size, target) if closed else graph.cost_to(target)
 
     def __missing__(self, node: int) -> list[tuple[int, int]]:
         left = self.left
@@ -82,6 +82,7 @@ class ShortestPaths:
             lambda target, closed: _Towards(graph, target, closed)
         )
         self._no_load = Load.none(graph)
+        self._by_hops = set(graph.cost) == {1}
         by_hops = graph.moves_by([1] * len(graph.ends))
         self._hops_to: Callable[[int], list[float]] = lru_cache(maxsize=1024)(
             lambda target: distances(by_hops.__getitem__, graph.size, target)
@@ -119,12 +120,13 @@ class ShortestPaths:
     ) -> Iterator[Path]:
         """The paths of at most so many hops and km, shortest first."""
         graph = self._graph
-        hops_to, km_to = self._hops_to(target), graph.km_to(target)
+        left, unknown = self._towards(target, closed).left, [0.0] * graph.size
+        hops_to = unknown if hops == inf else left if self._by_hops else self._hops_to(target)
+        km_to = unknown if km == inf else graph.km_to(target)
 
         def may_finish(node: int, hops_so_far: int, km_so_far: float) -> bool:
             return hops_so_far + hops_to[node] <= hops and km_so_far + km_to[node] <= km
 
-        left = self._towards(target, closed).left
         return paths_in_order(without(graph.moves, closed), source, target, left, may_finish)
 
 
@@ -215,7 +217,8 @@ def disjoint_pair(
     stretch of it. NetworkX's cheapest flow gives the same, and takes fifty times as long.
     """
     size, moves = graph.size, without(graph.moves_by_km if by_km else graph.moves, closed)
-    left = distances(moves, size, target)
+    known = graph.km_to if by_km else graph.cost_to
+    left = distances(moves, size, target) if closed else known(target)
     shortest = shortest_path(moves, source, target, left)
     if not shortest:
         return []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from math import inf
 
 from pxt.planning.graph import Request
@@ -15,12 +16,10 @@ def _shortest(
     spare: Spare, request: Request, limit: float, has_room: Callable[[int], object]
 ) -> Proposal | None:
     graph, conflicts = spare.graph, request.conflicts
-    known: dict[int, list[Move]] = {}
 
+    @cache
     def moves(node: int) -> list[Move]:
-        if node not in known:
-            known[node] = [m for m in graph.moves[node] if not m[5] & conflicts and has_room(m[3])]
-        return known[node]
+        return [m for m in graph.moves[node] if not m[5] & conflicts and has_room(m[3])]
 
     estimate = distances(moves, graph.size, request.target, request.source)
     if estimate[request.source] >= limit:

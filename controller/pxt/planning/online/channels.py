@@ -26,13 +26,12 @@ class Channels:
 
     def new_working(self, path: Path) -> Route:
         links = path.links
+        if self._graph.options.continuity:
+            route = self._graph.route(path, self.spare.common_numbers(links, 1) * len(links))
+            self.hold_working(route)
+            return route
         for link in links:
             self._count_working(link, 1)
-        if self._graph.options.continuity:
-            (number,) = self.spare.common_numbers(links, 1)
-            for link in links:
-                self._taken[link] |= 1 << number
-            return self._graph.route(path, [number] * len(links))
         return self._graph.route(path, map(self._take_lowest, links))
 
     def new_protection(self, span: Path, found: Proposal) -> Route:
@@ -55,7 +54,8 @@ class Channels:
         """Take exactly a route's channels, which must be free or fit to share."""
         path = self._graph.path(protection)
         shared = self._ends_of(path, protection.channels)
-        ends = self.spare.add(self._dependencies(working), path, shared)
+        common = protection.channels[0] if self._graph.options.continuity else 0
+        ends = self.spare.add(self._dependencies(working), path, shared, common)
         for end, number in zip(ends, protection.channels):
             end.channel.number = number
             self._taken[end.channel.link] |= 1 << number

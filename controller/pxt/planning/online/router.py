@@ -107,6 +107,8 @@ class Router:
         for relaxed in _relaxing(allowance, least):
             shortest = others if relaxed == allowance else [*compared, *others]
             terms = terms._replace(allowance=relaxed)
+            if self._is_limited(terms) and not self._is_possible(terms):
+                continue
             # A shortest path can cut off every partner although a disjoint pair exists.
             for paths in chain(([path] for path in shortest), self._longer(terms)):
                 if best := self._best(paths, terms):
@@ -141,6 +143,8 @@ class Router:
 
     def _protected(self, span: Path, request: Request, limit: float) -> list[Choice]:
         """A span with each route that is worth a look: at most one, without a lookahead."""
+        if request.km < inf and self._graph.least_km(request) == inf:
+            return []
         if self._margin:
             few = cheapest_few(self._spare, request, limit, self._margin, lookahead.ROUTES)
             return [Choice(span, route.cost, route) for route in few]
@@ -226,21 +230,34 @@ class Router:
 
     def _longer(self, terms: _Terms) -> Iterator[list[Path]]:
         """Sets of paths to compare, for a demand whose shortest ones cannot be protected."""
-        graph, (source, target, _, avoid, closed, allowance) = self._graph, terms
-        if min(allowance, graph.reach) < inf:
-            if self.fastest.between(source, target, avoid).km > allowance:
-                return
-            most = graph.reach
-            if graph.options.scope == "path":
-                most = min(most, allowance - graph.km_to(target)[source])
-            near = islice(self._paths.within(source, target, closed, km=most), 4 * SHORTEST_PATHS)
-            timely = (path for path in near if self.fastest.allows(path, avoid, allowance))
-            fastest = self.fastest.between(source, target, closed).workings
-            yield sorted(
-                {*islice(timely, LONGER_COMPARED), *fastest}, key=lambda p: (graph.length(p), p)
-            )
+        graph, (source, target, _, _, closed, _) = self._graph, terms
+        if self._is_limited(terms):
+            yield sorted(set(self._timely(terms)), key=lambda path: (graph.length(path), path))
         for path in chain(longer_paths(graph, source, target, closed), self._on_each_number(terms)):
             yield [path]
+
+    def _is_limited(self, terms: _Terms) -> bool:
+        return min(terms.allowance, self._graph.reach) < inf
+
+    def _is_possible(self, terms: _Terms) -> bool:
+        least = self.fastest.between(terms.source, terms.target, terms.avoid)
+        return least.km <= terms.allowance
+
+    def _timely(self, terms: _Terms) -> Iterator[Path]:
+        """Short paths that could be protected within the limits, if every channel were free."""
+        graph, (source, target, _, avoid, closed, allowance) = self._graph, terms
+        fastest, most = self.fastest.between(source, target, closed), graph.reach
+        yield from fastest.workings
+        if graph.options.scope == "path":
+            if allowance < fastest.km + 2 * ROUNDING_KM < inf:
+                return
+            for partner in fastest.workings:
+                yield from self.fastest.beside(partner, closed, allowance)
+            most = min(most, allowance - graph.km_to(target)[source])
+        tried = min(LONGER_COMPARED * self._compared, 4 * SHORTEST_PATHS)
+        near = islice(self._paths.within(source, target, closed, km=most), tried)
+        timely = (path for path in near if self.fastest.allows(path, avoid, allowance))
+        yield from islice(timely, LONGER_COMPARED)
 
     def _has_partner(self, span: Path, avoid: frozenset[int]) -> bool:
         """Whether a protection route would exist if every channel were free."""
@@ -298,8 +315,8 @@ class Router:
         numbers = spare.common_numbers(links, width) if graph.options.continuity else ()
         working = sum(1 << number for number in numbers)
         for link in links:
-            spare.take(link, width)
             spare.taken[link] ^= working
+            spare.take(link, width)
         laid: list[tuple[int, list[ChannelEnd]]] = []
         cost = 0.0
         try:
@@ -317,8 +334,8 @@ class Router:
             for dependencies, route in reversed(laid):
                 spare.remove(dependencies, route)
             for link in links:
-                spare.take(link, -width)
                 spare.taken[link] ^= working
+                spare.take(link, -width)
         return cost
 
 

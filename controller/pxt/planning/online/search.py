@@ -9,11 +9,13 @@ from __future__ import annotations
 from collections import defaultdict
 from functools import partial
 from math import inf
+from typing import NamedTuple
 
 from pxt.planning.baselines.mesh import most_sharing
 from pxt.planning.baselines.shortest import first_fit, on_new_channels
 from pxt.planning.graph import Request
 from pxt.planning.online.continuity import on_one_number
+from pxt.planning.pieces import ChannelEnd
 from pxt.planning.shortest_paths import (
     Move,
     admissible_paths,
@@ -42,7 +44,7 @@ def find_protection(spare: Spare, request: Request, limit: float = inf) -> Propo
         return search(request, limit)
     near = (*spare.ends[request.source], *spare.ends[request.target]) if graph.scheme.shares else ()
     shared = (end.channel.number for end in near if not end.dependencies & request.conflicts)
-    return on_one_number(spare, request, limit, search, shared)
+    return on_one_number(spare, request, limit, search, sorted(shared))
 
 
 def cheapest_few(
@@ -50,6 +52,13 @@ def cheapest_few(
 ) -> list[Proposal]:
     """Routes on trails that cost less than ``limit``, and at most ``margin`` over the first."""
     return _Trails(spare, request).few(request, limit, margin, most)
+
+
+class _Near(NamedTuple):
+    """The pieces at a span's ends. A tail comes with the end of its trail."""
+
+    through: list[Move]
+    tails: dict[int, list[tuple[ChannelEnd, Move]]]
 
 
 class _Trails:
@@ -61,38 +70,43 @@ class _Trails:
 
     def __init__(self, spare: Spare, request: Request) -> None:
         self._spare = spare
-        options = spare.graph.options
-        self._quick = not options.revisit and not options.continuity
         source, target, conflicts = request.source, request.target, request.conflicts
-        self._through = spare.through.between(request)
-        # A tail that passes the span's other end is a through piece, as far as it is of use.
-        self._tails = {
-            node: [
-                (trail_end, move)
-                for trail_end, move in spare.tails.at(node).items()
-                if not move[5] & conflicts and not move[2] >> other & 1
-            ]
-            for node, other in ((source, target), (target, source))
-        }
+        self._near: dict[int, _Near] = defaultdict(lambda: _Near([], {source: [], target: []}))
+        """By channel number. Without continuity, all are under 0."""
+        numbered = spare.graph.options.continuity
+        for move in spare.through.between(request):
+            self._near[numbered and move[3].channel.number].through.append(move)
+        self._exits: dict[int, list[Move]] = {}
+        for node, other in (source, target), (target, source):
+            for trail_end, move in spare.tails.at(node).items():
+                # A tail that passes the other end is a through piece, as far as it is of use.
+                if not move[5] & conflicts and not move[2] >> other & 1:
+                    near = self._near[numbered and trail_end.channel.number]
+                    near.tails[node].append((trail_end, move))
+            # Many demands between the same nodes leave many whole trails here, all barred.
+            exits = spare.exits[node].values()
+            self._exits[node] = [move for move in exits if not move[5] & conflicts]
 
-    def numbers(self) -> set[int]:
-        """The channel numbers of the pieces at the span's ends."""
-        tails = (move for found in self._tails.values() for _, move in found)
-        return {move[3].channel.number for move in (*self._through, *tails)}
+    def numbers(self) -> list[int]:
+        """The channel numbers of the pieces at the span's ends, those of through pieces first."""
+        return sorted(self._near, key=lambda number: (not self._near[number].through, number))
 
     def search(self, request: Request, limit: float) -> Proposal | None:
         return next(iter(self.few(request, limit, 0, 1)), None)
 
     def few(self, request: Request, limit: float, margin: float, most: int) -> list[Proposal]:
-        """The quick search knows nothing of km, channel numbers or revisits, and can fail."""
+        """The quick search knows nothing of km or revisits, and can fail."""
         spare, found = self._spare, []
-        if self._quick:
-            conflicts, first_moves = request.conflicts, {}
-            for node, tails in self._tails.items():
-                # Many demands between the same nodes leave many whole trails here, all barred.
-                allowed = [move for move in spare.exits[node].values() if not move[5] & conflicts]
-                first_moves[node] = allowed + [move for _, move in tails]
-            first_moves[request.source] += self._through
+        if number := request.number:
+            barred = spare.graph.conflicts_of_number(number)
+            request = request._replace(conflicts=request.conflicts | barred)
+        if not spare.graph.options.revisit:
+            conflicts, near = request.conflicts, self._near[number]
+            first_moves = {
+                node: self._exits[node] + [move for _, move in tails]
+                for node, tails in near.tails.items()
+            }
+            first_moves[request.source] += near.through
             seen = set()
             for met in from_both_ends(
                 spare.exits, first_moves, conflicts, limit, spare.least_exit, margin
@@ -111,10 +125,11 @@ class _Trails:
     def _pieces(self, request: Request) -> dict[int, list[Move]]:
         """The pieces at the span's ends, each way."""
         pieces: dict[int, list[Move]] = defaultdict(list)
-        for move in self._through:
+        near = self._near[request.number]
+        for move in near.through:
             pieces[request.source].append(move)
             pieces[request.target].append((request.source, *move[1:]))  # only its length is read
-        for node, tails in self._tails.items():
+        for node, tails in near.tails.items():
             for trail_end, move in tails:
                 head, length, claims, _, km, _ = move
                 pieces[node].append(move)
@@ -125,7 +140,7 @@ class _Trails:
 
     def _thorough(self, request: Request, limit: float) -> Proposal | None:
         spare, graph = self._spare, self._spare.graph
-        source, target, _, conflicts, _, number = request
+        source, target, _, conflicts, _, _ = request
         reach = graph.reach_of(request)
         if reach and reach[source] < 0:
             return None
@@ -140,8 +155,8 @@ class _Trails:
                 for move in spare.exits[node].values():
                     if not move[5] & conflicts and (type(move[3]) is int or not move[2] & barred):
                         found.append(move)
-                if number:
-                    found = [move for move in found if self._has_number(move, number)]
+                if reach:
+                    found = [move for move in found if reach[move[0]] >= 0]
                 known[node] = found
             return found
 
@@ -158,9 +173,3 @@ class _Trails:
                 return proposal(request, length, unwind(trace))
         # The cap on partial paths may have hidden every route. New channels alone have no rivals.
         return on_new_channels(spare, request, limit) if limit == inf else None
-
-    def _has_number(self, move: Move, number: int) -> bool:
-        tag = move[3]
-        if isinstance(tag, int):
-            return self._spare.has_room(tag, number)
-        return bool(tag.channel.number == number)
