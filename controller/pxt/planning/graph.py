@@ -133,7 +133,7 @@ class Graph:
         ]
         self.moves = self.moves_by(self.cost)
         self.moves_by_km = self.moves_by([km or _NEXT_DOOR for km in self.km])
-        self._distances: dict[tuple[bool, int, int], list[float]] = {}
+        self._km_to: dict[tuple[int, int], list[float]] = {}
 
     def moves_by(self, length: Sequence[float]) -> list[list[Move]]:
         """Each node's links, as moves that are tagged with the link."""
@@ -167,18 +167,12 @@ class Graph:
 
     def km_to(self, target: int, conflicts: int = 0) -> list[float]:
         """The least km from each node, over the links that have none of the ``conflicts``."""
-        return self._to(True, target, conflicts)
-
-    def cost_to(self, target: int) -> list[float]:
-        return self._to(False, target, 0)
-
-    def _to(self, by_km: bool, target: int, conflicts: int) -> list[float]:
-        if (key := (by_km, target, conflicts)) not in self._distances:
-            if len(self._distances) * self.size > 600_000:
-                self._distances.clear()
-            moves = (self.moves_by_km if by_km else self.moves).__getitem__
-            self._distances[key] = distances(moves, self.size, target, conflicts=conflicts)
-        return self._distances[key]
+        if (key := (target, conflicts)) not in self._km_to:
+            if len(self._km_to) * self.size > 500_000:
+                self._km_to.clear()
+            moves = self.moves_by_km.__getitem__
+            self._km_to[key] = distances(moves, self.size, target, conflicts=conflicts)
+        return self._km_to[key]
 
     def least_km(self, request: Request) -> float:
         """The km of the shortest protection route; inf if none is as short as is asked."""

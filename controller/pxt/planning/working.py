@@ -47,7 +47,7 @@ class _Towards(dict[int, list[tuple[int, int]]]):
 
     def __init__(self, graph: Graph, target: int, closed: Collection[int]) -> None:
         self._moves = without(graph.moves, closed)
-        self.left = distances(self._moves, graph.size, target) if closed else graph.cost_to(target)
+        self.left = distances(self._moves, graph.size, target)
 
     def __missing__(self, node: int) -> list[tuple[int, int]]:
         left = self.left
@@ -217,8 +217,7 @@ def disjoint_pair(
     stretch of it. NetworkX's cheapest flow gives the same, and takes fifty times as long.
     """
     size, moves = graph.size, without(graph.moves_by_km if by_km else graph.moves, closed)
-    known = graph.km_to if by_km else graph.cost_to
-    left = distances(moves, size, target) if closed else known(target)
+    left = graph.km_to(target) if by_km and not closed else distances(moves, size, target)
     shortest = shortest_path(moves, source, target, left)
     if not shortest:
         return []

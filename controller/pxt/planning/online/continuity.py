@@ -17,7 +17,7 @@ Search = Callable[[Request, float], Optional[Proposal]]
 def on_one_number(
     spare: Spare, request: Request, limit: float, search: Search, shared: Iterable[int]
 ) -> Proposal | None:
-    """The best of a search on each number, and of equals the first.
+    """The best of a search on each number, and of equals the lowest.
 
     Only the numbers in ``shared``, which have something to share, can beat the best route on new
     channels. All are searched if no number is free along the whole of that route.
@@ -27,7 +27,7 @@ def on_one_number(
         return None
     free = spare.common_numbers(fresh.path.links, 1) if fresh else []
     best = None
-    for number in dict.fromkeys([*shared, *free]) if free else spare.numbers():
+    for number in sorted({*shared, *free}) if free else spare.numbers():
         if found := search(request._replace(number=number), limit):
             best, limit = found, found.cost - 1e-9
     return best

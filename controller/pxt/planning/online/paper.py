@@ -59,7 +59,7 @@ class PaperRouter(Router):
         if not spare.graph.options.continuity:
             return below(request, limit)
         numbers = (piece.ends[0].channel.number for piece in shortcuts)
-        return on_one_number(spare, request, limit, below, sorted(numbers))
+        return on_one_number(spare, request, limit, below, numbers)
 
 
 def step_a_shortest_paths(

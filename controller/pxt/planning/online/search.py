@@ -44,7 +44,7 @@ def find_protection(spare: Spare, request: Request, limit: float = inf) -> Propo
         return search(request, limit)
     near = (*spare.ends[request.source], *spare.ends[request.target]) if graph.scheme.shares else ()
     shared = (end.channel.number for end in near if not end.dependencies & request.conflicts)
-    return on_one_number(spare, request, limit, search, sorted(shared))
+    return on_one_number(spare, request, limit, search, shared)
 
 
 def cheapest_few(
@@ -88,8 +88,8 @@ class _Trails:
             self._exits[node] = [move for move in exits if not move[5] & conflicts]
 
     def numbers(self) -> list[int]:
-        """The channel numbers of the pieces at the span's ends, those of through pieces first."""
-        return sorted(self._near, key=lambda number: (not self._near[number].through, number))
+        """The channel numbers of the pieces at the span's ends."""
+        return list(self._near)
 
     def search(self, request: Request, limit: float) -> Proposal | None:
         return next(iter(self.few(request, limit, 0, 1)), None)
