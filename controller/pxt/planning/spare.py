@@ -70,7 +70,7 @@ class Prices(NamedTuple):
             channels, and cheaper on one that has mostly working channels.
         choice: about the most by which a new channel is dearer between nodes that have many links,
             and cheaper between nodes that have two. Where there is no choice of turn, later routes
-            can follow a trail.
+            can follow a trail. It grows with the link's load, from nothing on an empty one.
         scarcity: in a mesh, for a shared hop, divided by the square of the number of channels on
             its link that the route could share. Taking the last makes a later route buy one.
     """
@@ -132,8 +132,9 @@ class Spare:
         joining = prices.joining * median(graph.cost or [1])
         self.tails = Tails(graph, self.exits, joining)
         self.through = Through(graph, self.ends)
-        self._factor = [1 + prices.choice * choice for choice in _choice_of_turns(graph)]
-        cheapest = (cost * (f - prices.balance) for cost, f in zip(graph.cost, self._factor))
+        self._choice = [prices.choice * choice for choice in _choice_of_turns(graph)]
+        least = (1 + min(0, choice) - prices.balance for choice in self._choice)
+        cheapest = (cost * factor for cost, factor in zip(graph.cost, least))
         self.least_exit = min([2 * joining, *cheapest])
         # With branch points, channels form no trails.
         self._joined = graph.scheme.preconnects
@@ -262,7 +263,8 @@ class Spare:
             self.least_free = free
         load = graph.capacity[link] - free
         excess = (2 * self._held[link] - load) / (load + _FEW_CHANNELS)
-        cost = graph.cost[link] * (self._factor[link] + self.prices.balance * excess)
+        choice = self._choice[link] * load / (load + 1)
+        cost = graph.cost[link] * (1 + choice + self.prices.balance * excess)
         cost = cost if free > 0 else inf
         (a, b), km, dependencies = graph.ends[link], graph.km[link], graph.link_dependencies[link]
         if graph.options.continuity:

@@ -39,6 +39,9 @@ TAIL = 0.2, 0.8, 0.8
 """The same, if its end lay no farther from every probe's target than the probe's source does, and
 again if it lay one hop nearer, and two."""
 
+FEW_DEMANDS = 30
+"""A plan of so many looks ahead with half the weight. One that stays small is never repaid."""
+
 RARE_TURN = 0.4
 """What a new cross-connect is charged if no other route turns from its one link to its other."""
 
@@ -138,9 +141,10 @@ class Lookahead:
                 sharers[at] if end else may_share(graph.link_dependencies[link])
             )
         new = self._worth(nodes, line, sharers, [(0, len(line))])
-        # Early trails have the most demands still to come.
+        # Early trails have the most demands still to come, if many come at all.
         weight: float = graph.size / PROBES * (200 / (spare.routes + 20)) ** 0.25
-        return graph.mean_cost * (weight * (old - new) + RARE_TURN * self._rarity(route))
+        belief = spare.routes / (spare.routes + FEW_DEMANDS)
+        return belief * graph.mean_cost * (weight * (old - new) + RARE_TURN * self._rarity(route))
 
     def _worth(
         self,
