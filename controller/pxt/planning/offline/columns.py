@@ -17,8 +17,8 @@ from pxt.planning.offline.pricing import Pricer
 from pxt.planning.offline.problem import Layout, Problem, join, split
 from pxt.planning.offline.walks import Walk, walk_of
 
-SEARCHES = 4
-"""Searches for new trails between two solutions of the linear program."""
+SEARCHES, KINDS_PER_SEARCH = 4, 28
+"""Searches for new trails between two solutions of the linear program, or more if it is large."""
 
 SMOOTHING = 0.8
 """The weight of earlier prices. The program's own swing from one extreme to another."""
@@ -129,14 +129,15 @@ class Pool:
             weight * old + (1 - weight) * new for old, new in zip(self._prices or duals, duals)
         ]
         self._pricer.set_prices(self._prices, self._wanted)
-        for _ in range(SEARCHES):
+        for _ in range(max(SEARCHES, sum(map(bool, self._wanted)) // KINDS_PER_SEARCH)):
             column = self._random.choice(columns)
             self.add(self._pricer.improve(column.trail, column.walk, walks))
 
-    def dive(self, kept: Sequence[Layout], stop: Callable[[], bool]) -> Layout:
+    def dive(self, kept: Sequence[Layout], stop: Callable[[], bool], stride: float = 0) -> Layout:
         """Round the mix to whole trails, a few at a time, inventing trails for what is left.
 
-        The result includes the ``kept`` trails. After ``stop`` it only finishes the rounding.
+        The result includes the ``kept`` trails. After ``stop`` it only finishes the rounding. Each
+        step fixes at least one trail, and at least the ``stride`` part of those still to be fixed.
         """
         wanted = list(self._wanted)
         chosen = [_only(trail, wanted) for trail in kept]
@@ -148,8 +149,9 @@ class Pool:
             pool.grow(round(ROUNDS * max(0.5, self._maturity())), stop)
             mix = pool.mix()
             whole = [column for share, column in mix for _ in range(int(share + 1e-6))]
-            if not whole:
-                whole = [max(mix, key=lambda entry: entry[0] + 0.1 * self._random.random())[1]]
+            short = max(1, int(stride * sum(share for share, _ in mix))) - len(whole)
+            mix.sort(key=lambda entry: -(entry[0] + 1e-6) % 1 + 0.1 * self._random.random())
+            whole += [column for _, column in mix[: max(0, short)]]
             chosen += [_only(column.trail, wanted) for column in whole]
             columns = pool.promising(POOL // 2)
         return join(chosen)

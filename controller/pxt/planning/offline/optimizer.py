@@ -17,6 +17,21 @@ SMALL, LARGE = 300, 1500
 GENERATING = 0.3
 """The part of the time spent on generating columns before the first rounding."""
 
+EXCHANGE = 0.03
+"""The part of the time after which a worker passes on the trails of its mix."""
+
+MANY = 1000
+"""Spans above which, if they repeat, the search works on their counts alone."""
+
+SHORT = 30
+"""Hops of the longest trail of the given plan that such a search starts from."""
+
+ROUNDINGS, CAREFUL_FROM = (0.1, 0.3), 0.6
+"""The parts of the time at which it rounds quickly, and from which it does so with care."""
+
+QUICK, CAREFUL = 0.4, 0.12
+"""The part of the trails that each step of those roundings fixes."""
+
 MEETINGS = 12
 """Times in a run at which an annealing worker that is behind goes on from the best layout."""
 
@@ -59,7 +74,9 @@ class Optimizer:
         tight = any(2 * used > problem.room[n] for n, used in problem.usage(self._best).items())
         repeats = len(problem.start) >= 2 * len(problem.counts)
         most = LARGE if repeats else SMALL
-        if workings > most or (worker % 2 and (tight or not repeats or workings > SMALL)):
+        if repeats and len(problem.start) > MANY and workings <= most:
+            self._generate_for_many()
+        elif workings > most or (worker % 2 and (tight or not repeats or workings > SMALL)):
             self._anneal(1)
         else:
             self._anneal(0.05)  # something better at once, for a run that is cut short
@@ -102,19 +119,47 @@ class Optimizer:
         self._offer(annealer.best)
         self._listen()
 
-    def _generate(self) -> None:
-        """Generate columns, then round them to whole plans again and again."""
-        problem, random, team = self._problem, self._random, self._team
+    def _new_pool(self, trails: Iterable[Layout]) -> Pool:
+        problem, random = self._problem, self._random
         pricer = Pricer(problem, self._engine.packer(problem, random), random, self._engine.walks)
         pool = Pool(problem, pricer, random, problem.counts)
-        pool.add(self._best)
+        for trail in trails:
+            pool.add(trail)
+        return pool
+
+    def _grow(self, pool: Pool, until: float) -> None:
         report = 0.0
-        while (now := team.progress()) < GENERATING:
+        while (now := self._team.progress()) < until:
             pool.grow(1, self._stop)
             if now > report:
-                report = now + GENERATING / 10
-                team.send(join(column.trail for _, column in pool.mix()), False)
+                report = now + EXCHANGE
+                self._team.send(join(column.trail for _, column in pool.mix()), False)
                 self._listen(pool)
+
+    def _generate_for_many(self) -> None:
+        """The mix has most trails many times, so rounding loses little, and the mix gets the time.
+
+        Its steps take no longer for more demands. A sweep of annealing would take seconds.
+        """
+        problem, team, rounding = self._problem, self._team, 0.0
+        # Long trails cannot be improved, and their prices say little about single spans.
+        short = (trail for trail in split(self._best) if len(problem.spare_links(trail)) <= SHORT)
+        alone = {span[:3]: (span,) for span in self._best}
+        pool = self._new_pool([*short, *alone.values()])
+        for until in ROUNDINGS:
+            self._grow(pool, until)
+            began = team.progress()
+            self._offer(pool.dive([], lambda: True, QUICK))
+            rounding = team.progress() - began
+        self._grow(pool, CAREFUL_FROM)
+        while team.progress() < 1 - rounding:
+            self._offer(pool.dive([], lambda: team.progress() > 1 - 2 * rounding, CAREFUL))
+            pool.grow(10, self._stop)
+
+    def _generate(self) -> None:
+        """Generate columns, then round them to whole plans again and again."""
+        problem, random, pool = self._problem, self._random, self._new_pool([self._best])
+        self._grow(pool, GENERATING)
         keep = 0.0
         while not self._stop():
             kept = [trail for trail in split(self._best) if random.random() < keep]
