@@ -19,7 +19,7 @@ from pxt.formats.parsing.workbook import Workbook
 from pxt.formats.plan_file import is_plan
 from pxt.formats.tables.demands import OWN_HEADINGS, DemandTable
 from pxt.formats.tables.sheets import demand_sheet
-from pxt.model import Demand
+from pxt.model import Demand, PxtError
 
 _NO_DEMANDS = "there are no demands in this file"
 
@@ -37,13 +37,11 @@ class DemandReader:
         self.account = Account("")
 
     def read(self, file: str) -> tuple[Demand, ...]:
-        content = read_content(
-            file, self._use, self._notify, MAX_DEMANDS, self._names, self._is_known
-        )
+        content = read_content(file, self._use, self._notify, MAX_DEMANDS, self._names)
         if isinstance(content, Workbook):
             return self._from_table(demand_sheet(content, self._use, self._names), "workbook")
-        if isinstance(content, Table):
-            return self._from_table(content)
+        if isinstance(content, list):
+            return self._from_text(content)
         if isinstance(content, Document):
             return self._from_document(content)
         self.account = Account(content.account.format)
@@ -70,8 +68,16 @@ class DemandReader:
                 raise draft.error(flow.place, str(error)) from None
         return volumes.demands(self._rate, self._notify)
 
-    def _is_known(self, cell: str) -> bool:
-        return cell in self._names or cell.lower() in OWN_HEADINGS
+    def _from_text(self, tables: list[Table]) -> tuple[Demand, ...]:
+        """The nodes are known, so a text that is split at the wrong delimiter does not read."""
+        errors = []
+        for table in tables:
+            try:
+                return self._from_table(table)
+            except PxtError as error:
+                cells = (cell for row in table.rows[:100] for cell in row.cells)
+                errors.append((sum(c in self._names or c in OWN_HEADINGS for c in cells), error))
+        raise max(errors, key=lambda pair: pair[0])[1]
 
     def _matched(self, draft: Draft) -> dict[Hashable, str]:
         """Net2Plan's traffic files name no real nodes. It matches them by their order."""
@@ -87,8 +93,11 @@ class DemandReader:
         return dict(zip(labels, nodes))
 
     def _from_table(self, table: Table, format: str = "") -> tuple[Demand, ...]:
-        reader = DemandTable(table, self._names, self._rate, self._use, self._notify)
+        notes: list[str] = []
+        reader = DemandTable(table, self._names, self._rate, self._use, notes.append)
         demands = reader.demands()
+        for note in notes:  # only now that this is known to be the right reading
+            self._notify(note)
         self.account = replace(reader.account, format=format or reader.account.format)
         return demands
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import Union
 
 from pxt.formats.building.choices import Choices
@@ -11,7 +11,7 @@ from pxt.formats.building.draft import Draft
 from pxt.formats.graphs import gml, gnpy, graphml, net2plan, node_link, sndlib
 from pxt.formats.graphs.miniedit import is_miniedit
 from pxt.formats.parsing.document import Document
-from pxt.formats.parsing.table import MAX_CELLS, Table, parse_table, records_table, tabulate
+from pxt.formats.parsing.table import MAX_CELLS, Table, parse_tables, records_table, tabulate
 from pxt.formats.parsing.text import (
     FORMATS,
     MAX_MARKUP,
@@ -26,8 +26,10 @@ from pxt.formats.parsing.text import (
 )
 from pxt.formats.parsing.workbook import Workbook, is_workbook
 from pxt.formats.parsing.xml_tree import parse_xml
+from pxt.formats.unread import refuse_if_unread
 
-Content = Union[Draft, Document, Table, Workbook]
+Content = Union[Draft, Document, list[Table], Workbook]
+"""A list has the tables that one text can be split into."""
 
 _KEYS = "name|nodes|links?|edges|demands|discover|hosts|format|network|elements|steps|faults|runs"
 _KEYS += "|routes"
@@ -48,11 +50,10 @@ def read_content(
     notify: Notify,
     most_rows: int = MAX_ROWS,
     names: Collection[str] = (),
-    is_known: Callable[[str], bool] = lambda _: False,
 ) -> Content:
     """A Document is one of our own files, MiniEdit's or GNPy's requests, or of no known kind.
 
-    The last three arguments are for ``parse_table``.
+    The last two arguments are for ``parse_tables``.
     """
     data = read_bytes(file)
     if len(data) > MAX_MARKUP * (4 if b"\0" in data[:4] else 1) and not _may_be_large(data):
@@ -71,6 +72,8 @@ def read_content(
     if suffix == "py" or re.search(r"(?m)^(from|import) mininet\b", start):
         cause = f"a Python file is run only if you ask for that. Use --custom {file} --topo NAME."
         raise error_at(file, None, cause)
+    if use.get("source") is None:
+        refuse_if_unread(start, file)
     is_xml = bool(re.match(r"<[?!]|<[\w:.-]+(\s+[\w:.-]+\s*=|\s*/?>\s*(<|$))", start))
     is_native = bool(re.match(r"\?SNDlib|(META|NODES|DEMANDS)\s*\(", start))
     # A table of demands may have a title such as "demands:".
@@ -84,7 +87,7 @@ def read_content(
             if _NOT_WESTERN.search(data):
                 to_text(data, file)  # which names the byte
             notify(f"{file}: not UTF-8, so read as Windows-1252")
-        return parse_table(text, file, most_rows, names, is_known)
+        return parse_tables(text, file, most_rows, names)
     if not is_unicode(data):
         to_text(data, file)  # which names the byte
     if is_xml or is_native:
@@ -95,7 +98,7 @@ def read_content(
     document = Document.parse(text, file)
     records = document.data if names and isinstance(document.data, list) else ()
     if records and all(isinstance(record, dict) for record in records):
-        return records_table(file, records, document.locate)
+        return [records_table(file, records, document.locate)]
     return _read_document(document, use, most_rows)
 
 
@@ -115,7 +118,9 @@ def _read_xml(text: str, file: str, use: Choices) -> Draft:
     if root.tag == "graphml":
         return graphml.read_graphml(root)
     if root.tag != "network":
-        raise root.error(f"<{root.tag}> is not a network. The formats are {FORMATS}.")
+        raise root.error(
+            f"<{root.tag}> is not a network that can be read. The formats are {FORMATS}."
+        )
     return (
         net2plan.read_net2plan(root, use) if net2plan.is_net2plan(root) else sndlib.read_xml(root)
     )
@@ -127,7 +132,7 @@ def _read_document(document: Document, use: Choices, most_rows: int) -> Content:
         rows = ((n, [_cell(cell) for cell in row]) for n, row in enumerate(data))
         table, locate = tabulate(document.file, rows, most_rows), document.locate
         table.locate = lambda index: locate((index,)) if locate else None
-        return table
+        return [table]
     if is_miniedit(document):
         return document
     if graph := node_link.find_graph(document, use):

@@ -22,11 +22,10 @@ from pxt.formats.graphs.miniedit import is_miniedit, read_miniedit
 from pxt.formats.network_file import read_network
 from pxt.formats.parsing.document import Document
 from pxt.formats.parsing.fields import MAX_NAME
-from pxt.formats.parsing.table import Table
 from pxt.formats.parsing.text import NOT_A_NETWORK, Notify, PathLike, error_at, log_note, quoted
 from pxt.formats.parsing.workbook import Workbook
 from pxt.formats.plan_file import is_plan, read_plan
-from pxt.formats.tables.links import read_links
+from pxt.formats.tables.readings import read_links
 from pxt.formats.tables.sheets import read_workbook
 from pxt.formats.traffic import Traffic, best_connected, with_traffic
 from pxt.model import Network, Plan, PxtError
@@ -191,7 +190,7 @@ def _load_file(
     content = read_content(file, use, notify)
     if isinstance(content, Workbook):
         content = read_workbook(content, use)
-    elif isinstance(content, Table):
+    elif isinstance(content, list):
         content = read_links(content, use)
     if isinstance(content, Document):
         loaded = _load_document(content, name, use, notify)

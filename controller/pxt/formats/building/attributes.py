@@ -6,6 +6,8 @@ import contextlib
 from collections.abc import Callable
 from typing import Any
 
+from pydantic import ValidationError
+
 from pxt.formats.building import values
 from pxt.formats.building.choices import Choices
 from pxt.formats.building.draft import Columns, Draft, Repeated
@@ -20,6 +22,7 @@ from pxt.formats.building.vocabulary import (
     names_unit,
     unit_of,
 )
+from pxt.formats.network_file import LinkEntry
 from pxt.formats.parsing.fields import number
 from pxt.formats.parsing.table import still_doubtful
 from pxt.formats.parsing.text import error_at, quoted
@@ -32,6 +35,7 @@ Column = dict[int, Any]
 
 _OURS_ONLY = ("delay", "parallel", "ports", "host_ports")
 """Other programs give these names other meanings and units."""
+_PLACES = {"3": "the third column", "4": "the fourth column", "cells": "the cells"}
 _NOT_BEFORE = ("channels", "cost")
 """In a format that a release has read, no synonym may change these, since routes depend on them."""
 
@@ -74,28 +78,42 @@ class Attributes:
                 continue
             self.used.setdefault(field, []).append(heading)
         if found:
-            source = some(list(map(quoted, self.used[field])))
-            if field == "km":
-                stated = unit or unit_of(self.used[field][0])
-                cells = self._columns.values[self.used[field][0]].values()
-                if any(map(values.has_unit, cells)):
-                    source += ", in the units that its cells state"
-                elif not stated and (units := self._unit_heading()):
-                    source += f", in the unit under {quoted(units)}"
-                elif stated:
-                    source += f", in {UNIT_NAMES[stated]}"
-                elif stated := self._draft.unit:
-                    source += f", in {UNIT_NAMES[stated]}"
-                    if stated != "km" and field not in self._draft.guesses:
-                        flag = self._use.flag(field, f"{self.used[field][0]}:km")
-                        self.notes.append(
-                            f"the file speaks of {UNIT_NAMES[stated]}, so the lengths are read as "
-                            f"such. If they are km, give {flag}"
-                        )
-                else:
-                    source += ", taken as km"
-            self.sources[field] = source
+            self.sources[field] = some(list(map(quoted, self.used[field])))
+        if found and field == "km":
+            self._explain_lengths(self.used[field][0], unit or unit_of(self.used[field][0]))
         return found
+
+    def _explain_lengths(self, heading: str, stated: str | None) -> None:
+        unit, flag = UNIT_NAMES[stated or self._draft.unit or "km"], self._use.flag
+        if any(map(values.has_unit, self._columns.values[heading].values())):
+            how = "in the units that its cells state"
+        elif not stated and (units := self._unit_heading()):
+            how = f"in the unit under {quoted(units)}"
+        else:
+            how = f"in {unit}" if stated or self._draft.unit else "taken as km"
+        if self._use.get("km") is None and "km" in self._draft.guesses:
+            self.sources["km"] = _PLACES.get(heading, f"column {heading}")
+            flags = [*[flag("cost", heading)] * self._works("cost", heading), flag("km", "")]
+            if "under" not in how:
+                note = f"read {self.sources['km']} as {unit}. If that is wrong, give "
+                self.notes.append(note + " or ".join(flags))
+        elif how == f"in {unit}" and not stated and unit != "km":
+            self.notes.append(
+                f"the file speaks of {unit}, so the lengths are read as such. "
+                f"If they are km, give {flag('km', f'{heading}:km')}"
+            )
+        self.sources["km"] += f", {how}"
+
+    def _works(self, field: str, heading: str) -> bool:
+        """Whether ``--use`` could take this column for the field, so that it is fit to suggest."""
+        try:
+            for value in {
+                repr(v): v for v in self._column(field, heading, None, False).values()
+            }.values():
+                LinkEntry.model_validate({"ends": ("a", "b"), field: value})
+        except (PxtError, ValidationError):
+            return False
+        return True
 
     def guess(self, field: str) -> Column:
         """Like ``read`` for a number, but it says nothing, and is empty if there is any doubt."""
@@ -137,15 +155,21 @@ class Attributes:
         of_links = self._columns is self._draft.edges
         hints = {h: might_mean(h) for h in self.unused() if h not in self._explained}
         hints = {h: hint if of_links or hint == "risks" else None for h, hint in hints.items()}
-        named = [h for h, hint in hints.items() if hint or (of_links and self._draft.table)]
+        named = [
+            h
+            for h, hint in hints.items()
+            if hint or (of_links and (self._draft.table or h.isdigit()))
+        ]
         if not named:
             return None
         note = f"did not use the {self._columns.kind}s' {some(list(map(quoted, named)))}"
         if not of_links:
             return f"{note}: only links can share a risk"
-        flags = [self._use.flag(hint, heading) for heading, hint in hints.items() if hint][:4]
-        if "km" not in self.sources:  # a weight is as often a length as a cost
-            flags += [self._use.flag("km", h) for h in named if h.lower() == "weight"]
+        offers = [(hint, heading) for heading, hint in hints.items() if hint]
+        if "km" not in self.sources and self._use.get("km") is None:
+            # A weight is as often a length as a cost.
+            offers += [("km", h) for h in named if h.lower() == "weight" or h.isdigit()]
+        flags = [self._use.flag(*offer) for offer in offers[:8] if self._works(*offer)]
         return f"{note}. To use one, give {' or '.join(flags)}" if flags else note
 
     def _choose(self, field: str) -> tuple[list[str], str | None, bool]:

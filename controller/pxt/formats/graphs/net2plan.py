@@ -19,7 +19,9 @@ from pxt.formats.parsing.text import MAX_NODES, MAX_ROWS, error_at, quoted
 from pxt.formats.parsing.xml_tree import Element
 from pxt.model.words import counted
 
-_BOOKKEEPING = {"id", "originNodeId", "destinationNodeId", "bidirectionalPairId", "isUp"}
+_LINK_ENDS, _DEMAND_ENDS = ("originNodeId", "destinationNodeId"), ("ingressNodeId", "egressNodeId")
+_VIRTUAL = re.compile("TAGNODE_INDICATIONVIRTUAL|^ANYCAST(ORIGIN|DESTINATION)")
+_BOOKKEEPING = {"id", *_LINK_ENDS, "bidirectionalPairId", "isUp"}
 _UNSET_AT_ZERO = {"lengthInKm", "linkLengthInKm", "capacity", "linkCapacityInErlangs", "population"}
 
 
@@ -50,6 +52,11 @@ def read_net2plan(root: Element, use: Choices) -> Draft:
         nodes = _by_place([*root.find("physicalTopology", "node"), *root.find("node")])
         links = _by_place(list(root.find("physicalTopology", "link")))
         demands = [(d, "offeredTrafficInErlangs") for d in root.find("demandSet", "demandEntry")]
+    if virtual := {key for key, node in nodes if _is_virtual(node)}:
+        nodes = [(key, node) for key, node in nodes if key not in virtual]
+        links = [(key, link) for key, link in links if virtual.isdisjoint(_ends(link))]
+        demands = [one for one in demands if virtual.isdisjoint(_ends(one[0], _DEMAND_ENDS))]
+        draft.leave_out(f"{counted(len(virtual), 'virtual node')}, or their links and demands")
     for key, node in nodes:
         draft.add_node(key, _attributes(node), node.line)
     risks = _risks(draft, root, layer, links)
@@ -62,7 +69,7 @@ def read_net2plan(root: Element, use: Choices) -> Draft:
         ids[key] = ids.get(link.attributes.get("bidirectionalPairId", ""), key)
         draft.add_edge(*_ends(link), attributes, link.line, ids[key])
     for demand, volume in demands:
-        ends = demand.attribute("ingressNodeId"), demand.attribute("egressNodeId")
+        ends = _ends(demand, _DEMAND_ENDS)
         draft.add_volume(*ends, Unquoted(demand.attribute(volume)), demand.line)
     if down := sum(one.attributes.get("isUp") == "false" for _, one in (*nodes, *links)):
         draft.notes.append(f"{counted(down, 'node or link')} marked as down: taken as working")
@@ -81,8 +88,14 @@ def _by_place(elements: Sequence[Element]) -> list[tuple[str, Element]]:
     return [(str(index), element) for index, element in enumerate(elements)]
 
 
-def _ends(link: Element) -> tuple[str, str]:
-    return link.attribute("originNodeId"), link.attribute("destinationNodeId")
+def _ends(element: Element, keys: tuple[str, str] = _LINK_ENDS) -> tuple[str, str]:
+    return element.attribute(keys[0]), element.attribute(keys[1])
+
+
+def _is_virtual(node: Element) -> bool:
+    """Net2Plan joins two such nodes to all others, as the ends of anycast demands."""
+    marks = (node.attributes.get("name"), *(t.attributes.get("value") for t in node.find("tag")))
+    return any(_VIRTUAL.search(mark or "") for mark in marks)
 
 
 def _attributes(element: Element) -> dict[str, Any]:
@@ -109,7 +122,10 @@ def _layer(draft: Draft, root: Element, use: Choices) -> Element:
         raise use.absent(root.file, "layer", names)
     if layers[1:]:
         draft.account.format += f", layer {quoted(names[index])}"
-    for name in (names[:index] + names[index + 1 :])[:10]:
+    others = (
+        n for n, one in zip(names, layers) if one is not layers[index] and any(one.find("link"))
+    )
+    for name in list(others)[:10]:
         draft.leave_out(f"layer {quoted(name)}", f"For that one, give {use.flag('layer', name)}")
     return layers[index]
 

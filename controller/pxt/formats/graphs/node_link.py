@@ -9,11 +9,14 @@ from typing import Any
 from pxt.formats.building.choices import Choices
 from pxt.formats.building.draft import Draft
 from pxt.formats.building.vocabulary import column_of, means
+from pxt.formats.network_file import LinkEntry
 from pxt.formats.parsing.document import Document
 from pxt.formats.parsing.fields import described
 from pxt.formats.parsing.syntax import KeyPath
 from pxt.formats.parsing.table import is_number, records_table
 from pxt.formats.parsing.text import MAX_NODES, MAX_ROWS, quoted
+from pxt.formats.typos import one_slip_apart
+from pxt.model.words import some
 
 _LINKS, _NODES, _DEMANDS = ("links", "edges"), ("nodes", "vertices"), ("demands", "traffic")
 _ENDS = ("source", "target")
@@ -75,8 +78,11 @@ def find_graph(document: Document, use: Choices) -> Document | None:
         return document if data.keys() <= {"name", "nodes", "links"} else None
     if not isinstance(first, dict) or "ends" in first:
         return None
-    named = use.get("source") is not None or any(means(k, "source") for k in _flat(first))
-    return document if named else None
+    # Keys that are all ours, or nearly, are those of our own file with a mistake in it.
+    is_ours = first.keys() <= LinkEntry.model_fields.keys() or any(
+        one_slip_apart(key.lower(), "ends") or key.lower() == "ends" for key in first
+    )
+    return None if is_ours and use.get("source") is None else document
 
 
 def _from_adjacency(document: Document) -> Document:
@@ -171,19 +177,8 @@ def _edge(
         a, b, *rest = entry
         numbered = {str(number): value for number, value in enumerate(rest, 3)}
         attributes = rest[0] if len(rest) == 1 and isinstance(rest[0], dict) else numbered
-        if (
-            attributes is numbered
-            and len(rest) == 1
-            and not draft.guesses
-            and use.get("km") is None
-        ):
+        if attributes is numbered and len(rest) == 1:
             draft.guesses["km"] = "3"
-            draft.notes.append(
-                f"read a link's third value as km. If not, give {use.flag('km', '')}"
-            )
-        elif attributes is numbered and rest[1:] and not draft.notes and use.get("km") is None:
-            flag = use.flag("km", "3")
-            draft.notes.append(f"a link has several values. Name the length, as in {flag}")
     elif isinstance(entry, dict):
         attributes = dict(entry)
         a, b = (_take_end(draft, path, attributes, end, use) for end in _ENDS)
@@ -201,7 +196,12 @@ def _end_key(keys: tuple[str, ...], end: str, chosen: str | None) -> str | None:
 def _take_end(draft: Draft, path: KeyPath, entry: dict[str, Any], end: str, use: Choices) -> object:
     key = _end_key(tuple(entry), end, use.get(end))
     if key is None:
-        cause = f'this link has no "{end}". If it has another name, give {use.flag(end)}.'
+        cause = f"the link's ends were not found: no {end} is among its keys: {some(list(map(quoted, entry)))}."
+        ids = [k for k, v in entry.items() if isinstance(v, (str, int))]
+        ids = [key for key in ids if str(entry[key]) in draft.keys or not draft.keys]
+        if len(ids) >= len(missing := _ENDS[_ENDS.index(end) :]):
+            flags = map(use.flag, missing, ids if len(ids) == len(missing) else ["NAME"] * 2)
+            cause += f" If it has another name, give {' '.join(flags)}."
         raise draft.error(path, cause)
     return entry.pop(key)
 

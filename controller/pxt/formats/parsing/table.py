@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import io
 import itertools
@@ -18,8 +19,11 @@ MAX_CELLS = 2 * MAX_VALUES
 TITLE_ROWS = 20
 """How far down a table may start."""
 
-_DELIMITERS = ",;\t|"
-_SPACES = " "
+SPACES = " "
+GAPS = "  "
+"""The delimiter of aligned columns, in which single spaces part the words of a name."""
+
+_DELIMITERS = ("\t", ";", "|", ",")
 _COMMENT = ("#", "%", "//", "```")
 _FILLED_LINE = re.compile(r"\n[ \t,;|]*[^\s#%/,;|]")
 _UNTRIMMED = re.compile("[ \t\n\xa0\u200b]")
@@ -80,7 +84,7 @@ class Table:
         headers = []
         for cells, line in self.comments:
             first = cells[0].lstrip("#%/ ")
-            rest = cells[1:] if self.delimiter == _SPACES and not first else [first, *cells[1:]]
+            rest = cells[1:] if self.delimiter == SPACES and not first else [first, *cells[1:]]
             if rest and is_header(row := Row(rest, line)):
                 headers.append(row)
         top = sorted([*headers[-1:], *self.rows[:TITLE_ROWS]], key=lambda row: row.line)
@@ -201,59 +205,51 @@ def records_table(
     return table
 
 
-def parse_table(
-    text: str,
-    file: str,
-    most_rows: int,
-    names: Collection[str] = (),
-    is_known: Callable[[str], bool] = lambda _: False,
-) -> Table:
-    """Split text at the delimiter that shows the most known cells, or else that looks right."""
+def parse_tables(text: str, file: str, most_rows: int, names: Collection[str] = ()) -> list[Table]:
+    """The text as each of the delimiters in it would split it, the likeliest first."""
     text = re.sub(r'(?i)\A"?sep=."?(?=\n)', "", text)
-    samples = {mark: _sample(text[: 2**18], mark, names) for mark in _DELIMITERS + _SPACES}
-    known = {mark: [sum(map(is_known, row)) for row in rows] for mark, rows in samples.items()}
-    best = max(_DELIMITERS, key=lambda mark: (sum(known[mark]), sum(map(len, samples[mark]))))
-    rows = itertools.dropwhile(lambda hits: hits[0] < 2, zip(known[best], known[_SPACES]))
-    if best == "\t" and any(by_tabs < 2 <= by_spaces for by_tabs, by_spaces in rows):
-        best = _SPACES
-    fitting = (mark for mark in (best, _SPACES) if max(known[mark], default=0) > 1)
-    delimiter = next(fitting, None) or _likely_delimiter(samples)
-    if delimiter == _SPACES and _is_aligned(text[: 2**14]):
-        text, delimiter = re.sub(r"(?<=\S) {2,}", "\t", text), "\t"
-    if not samples[_SPACES]:  # nothing but comments, of which one may be a header
-        delimiter = max(_DELIMITERS, key=text.count)
+    samples = {mark: _sample(text[: 2**18], mark, names) for mark in (*_DELIMITERS, SPACES, GAPS)}
+    # Spaces also split titles and names, so their rows count for half.
+    fit = {
+        mark: sum(len(cells) > 1 for cells in rows) / (2 if mark in (SPACES, GAPS) else 1)
+        for mark, rows in samples.items()
+    }
+    marks: list[str] = []
+    for mark in sorted(filter(fit.get, fit), key=lambda mark: -fit[mark]):
+        marks += [] if any(samples[mark] == samples[other] for other in marks) else [mark]
+    # In a file of nothing but comments, one of them may be a header.
+    first, *others = marks or [SPACES if samples[SPACES] else max(",;\t|", key=text.count)]
     # Counting is quick, and spares the time and memory that splitting a huge file would take.
-    if text.count("\n") + (delimiter != _SPACES) * text.count(delimiter) > MAX_CELLS:
+    if text.count("\n") + (first in _DELIMITERS) * text.count(first) > MAX_CELLS:
         raise error_at(file, None, f"more than the limit of {MAX_CELLS:,} cells")
-    named = (n for n, row in enumerate(samples[delimiter]) if sum(c in names for c in row) > 1)
+    named = (n for n, row in enumerate(samples[first]) if sum(c in names for c in row) > 1)
     most_lines = most_rows + next(named, TITLE_ROWS)
     if text.count("\n") >= most_lines and len(_FILLED_LINE.findall(f"\n{text}")) > most_lines:
         raise error_at(file, None, f"more than the limit of {most_rows:,} rows")
-    table = tabulate(file, _split(text, file, delimiter), most_rows, names, delimiter)
-    if not table.rows and not table.comments:
+    tables = [tabulate(file, _split(text, file, first), most_rows, names, first)]
+    if not tables[0].rows and not tables[0].comments:
         raise error_at(file, None, "the file is empty")
-    return table
+    for mark in others:
+        if mark in _DELIMITERS or not _has_empty_cells(tables[0]):
+            with contextlib.suppress(PxtError):
+                tables.append(tabulate(file, _split(text, file, mark), most_rows, names, mark))
+    return tables
 
 
-def _is_aligned(text: str) -> bool:
-    """Whether wide gaps part the columns, and single spaces the words of names."""
-    lines = [line.strip() for line in text.split("\n")[: 2 * TITLE_ROWS]]
-    lines = [line for line in lines if line and not line.startswith(_COMMENT)]
-    rows = [re.split(" {2,}", line) for line in lines]
-    phrases = [cell.split() for row in rows for cell in row if " " in cell]
-    return (
-        len({len(row) for row in rows}) == 1
-        and len(rows[0]) > 1
-        and len({len(line.split()) for line in lines}) > 1
-        and not any(re.search('["#{\t]', line) for line in lines)
-        and not any(is_number(words[0]) for words in phrases)
+def _has_empty_cells(table: Table) -> bool:
+    """Two tabs in a row only align the columns, unless the row is shorter than its neighbour."""
+    rows = table.rows if table.delimiter == "\t" else []
+    return any(
+        "" in row.cells and len(" ".join(row.cells).split()) < len(other.filled)
+        for pair in zip(rows, rows[1:])
+        for row, other in (pair, pair[::-1])
     )
 
 
 def _split(text: str, file: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    if delimiter == _SPACES:
+    if delimiter not in _DELIMITERS:
         for line, content in enumerate(io.StringIO(text), 1):
-            yield line, _words(content.strip().removesuffix(";"))
+            yield line, _words(content.strip().removesuffix(";"), delimiter)
         return
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     line = 1
@@ -265,10 +261,12 @@ def _split(text: str, file: str, delimiter: str) -> Iterator[tuple[int, list[str
         raise error_at(file, line, f"not valid CSV: {error}") from None
 
 
-def _words(line: str) -> list[str]:
+def _words(line: str, delimiter: str) -> list[str]:
     """Quotes hold a name together, and braces the attributes that NetworkX writes."""
     if " #" in line or "\t#" in line:
         line = re.sub(r"\s#(\D.*|$)", "", line)
+    if delimiter == GAPS and '"' not in line:
+        return re.split(r"\s{2,}|\t", line, maxsplit=MAX_CELLS)
     if "(" in line or "[" in line:
         line = re.sub(r"(?<=[a-zA-Z]) ([(\[][a-zA-Z/]{1,6}[)\]])", r"\1", line)  # length (km)
     if '"' not in line and not line.endswith("}"):
@@ -287,24 +285,3 @@ def _sample(text: str, delimiter: str, names: Collection[str]) -> list[list[str]
     except PxtError:
         return []
     return [row.cells for row in rows]
-
-
-def _likely_delimiter(samples: dict[str, list[list[str]]]) -> str:
-    def fit(mark: str) -> tuple[int, int]:
-        rows = [cells for cells in samples[mark] if len(cells) > 1 and not _is_cut_wrongly(cells)]
-        return len(rows), sum(is_number(cell) for cells in rows for cell in cells)
-
-    # Of two that split as well, a comma is the more likely to be part of a cell.
-    best = max("\t;|,", key=fit)
-    if fit(best)[0] and 2 * fit(best)[0] >= fit(_SPACES)[0]:
-        mixed = best == "\t" and any(map(_is_cut_wrongly, samples[best][-fit(best)[0] :]))
-        return _SPACES if mixed else best
-    return _SPACES
-
-
-def _is_cut_wrongly(cells: list[str]) -> bool:
-    """Whether spaces part the row, as in "A B 2,5", "1 2<tab>90" or "A B {'km': 1, ...}"."""
-    first, second = cells[0].split(), cells[1].split() if cells[1:] else []
-    if any(len(words) > 1 and all(map(is_number, words)) for words in (first, second)):
-        return True
-    return len(first) > 1 and ("{" in cells[0] or (len(cells) == 2 and is_number(cells[1])))

@@ -1,4 +1,4 @@
-"""A table as a network: tell its layout, and read it if it has a header or is a matrix."""
+"""Tables that show what they are: links under a header, and matrices."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from pxt.formats.building.choices import Choices
 from pxt.formats.building.draft import Draft
 from pxt.formats.building.vocabulary import (
-    UNIT_NAMES,
     bare_unit,
     column_of,
     means,
     might_mean,
     unit_of,
+    units_in,
 )
 from pxt.formats.parsing.syntax import Unquoted
 from pxt.formats.parsing.table import (
@@ -25,9 +25,8 @@ from pxt.formats.parsing.table import (
     is_units_row,
     without_margin,
 )
-from pxt.formats.parsing.text import error_at, quoted
+from pxt.formats.parsing.text import quoted
 from pxt.formats.tables import matrix
-from pxt.formats.tables.edge_list import add_rows, read_edge_list, table_draft
 from pxt.model.errors import suggestion
 from pxt.model.words import counted
 
@@ -35,17 +34,59 @@ _OF_DEMANDS = ("count", "volume", "demand", "demands", "priority", "vlan")
 _NUMERIC = ("km", "cost", "channels", "delay", "risks")
 _FAR = re.compile(r"(9{3,}|10{5,})(\.0+)?|1(\.0+)?[eE]\+?(0?[5-9]|[1-9]\d+)")
 """What programs write for "infinitely far"."""
+_SUMMARY = re.compile(r"(?i)(average|avg|mean|median|min(imum)?|max(imum)?|count)( \w+)?:?")
 _YES, _NO = {"true", "yes", "y", "x", "\u2713"}, {"false", "no", "n"}
 
 
-def read_links(table: Table, use: Choices) -> Draft:
-    if not table.rows:
-        raise error_at(table.file, None, "the file is empty")
-    if draft := read_marked(table, use):
-        return draft
-    if use.get("source") is None:
-        matrix.refuse_if_damaged(table)
-    return read_edge_list(table, use)
+def table_draft(table: Table, format: str, start: int = 0) -> Draft:
+    """``start`` is the table's first line. What stands above it may give the unit of length."""
+    draft = Draft(table.file, format)
+    draft.table, draft.declared = table, False
+    above = (row for row in (*table.comments, *table.rows[:TITLE_ROWS]) if row.line < start)
+    units = {unit for row in above for unit in units_in(" ".join(row.filled))}
+    draft.unit = units.pop() if len(units) == 1 else None
+    return draft
+
+
+def _is_summary(row: Row, ends: tuple[int, int]) -> bool:
+    label = row.filled[0]
+    return (matrix.is_total(label) or bool(_SUMMARY.fullmatch(label))) and not all(
+        map(row.cell, ends)
+    )
+
+
+def add_rows(
+    draft: Draft, table: Table, rows: Sequence[Row], headings: Sequence[str], ends: tuple[int, int]
+) -> None:
+    stop = len(rows)
+    while stop > 1 and _is_summary(rows[stop - 1], ends):
+        stop -= 1
+    if stop < len(rows):
+        draft.account.unused.append(f"the row{'s' * (len(rows) - stop > 1)} of totals")
+        rows = rows[:stop]
+    if outside := sum("*" in (row.cell(ends[0]), row.cell(ends[1])) for row in rows):
+        draft.leave_out(f'the {counted(outside, "row")} with "*" for a node')
+        rows = [row for row in rows if "*" not in map(row.cell, ends)]
+    draft.expect((row.cell(ends[0]), row.cell(ends[1])) for row in rows)
+    others = [(i, heading) for i, heading in enumerate(headings) if i not in ends]
+    for row in rows:
+        a, b = row.cell(ends[0]), row.cell(ends[1])
+        if not (a and b):
+            raise table.error(row, f"a link needs two nodes, found {table.shown(row)}")
+        cells = {
+            name: Unquoted(row.cells[i]) for i, name in others[: len(row.cells)] if row.cell(i)
+        }
+        draft.add_edge(_whole(a), _whole(b), cells, row.line)
+        if line := table.comment_starts.get(b):
+            cause = f"this reads both as a comment and as a link of {quoted(b)}. Rename that node."
+            raise draft.error(line, cause)
+
+
+def _whole(name: str) -> str:
+    """NumPy writes node 7 as 7.0 or 7.000e+00."""
+    if not name.isalnum() and re.fullmatch(r"\d{1,9}\.0|\d(\.\d+)?[eE]\+0\d", name):
+        return str(int(float(name))) if float(name).is_integer() else name
+    return name
 
 
 def read_marked(table: Table, use: Choices) -> Draft | None:
@@ -61,8 +102,12 @@ def read_marked(table: Table, use: Choices) -> Draft | None:
         # Titles and counts may stand above a matrix. The last rows of a list are none.
         is_title = len(row.filled) < 3 or not is_number(row.filled[-1])
         may_be_square &= is_title and len(rows) - start > 3
-    # Only now a comment, since those above a real header often describe it.
-    width = len(rows[-1].cells) if rows else 0
+    return None
+
+
+def read_commented(table: Table, use: Choices) -> Draft | None:
+    """Read a table whose header is a comment. Those above a real header often describe it."""
+    width = len(table.rows[-1].cells) if table.rows else 0
     rows = table.with_header(lambda row: len(row.cells) >= width and bool(_ends(row, use)))
     for start, row in enumerate(rows[:TITLE_ROWS]):
         if row not in table.rows[:TITLE_ROWS] and (
@@ -110,7 +155,8 @@ def _header(
     if any(is_number(row.cells[end]) for end in ends):
         return None
     below = rows[start + 1 : start + TITLE_ROWS]
-    if delimiter == " " and len(row.cells) > max(map(_width, below)):  # "links from west to east"
+    # A title such as "links from west to east" is wider than the rows below it.
+    if max(map(_width, below)) < (len(row.cells) if delimiter == " " else 2):
         return None
     others = {i: cell for i, cell in enumerate(row.cells) if cell and i not in ends}
     words = [i for i, cell in others.items() if not re.match(r"[-+.]?\d|\{", cell)]
@@ -123,6 +169,7 @@ def _header(
     links = (one for one in rows if one is not row and not (is_word and one.cells == row.cells))
     recurs = any(one.cell(end) in names for one in links for end in ends)
     doubtful = is_letter and any(len(one.cells) == len(row.cells) for one in rows[:start])
+    doubtful |= is_letter and any(map(is_number, row.cells))
     if recurs and any(means(others[i], "risks") and others[i].isalpha() for i in words):
         recurs = False
     return None if recurs or doubtful or (others and not words) else ends
@@ -141,6 +188,9 @@ def headings_of(header: Row, width: int) -> list[str]:
 
 def _link_table(table: Table, rows: list[Row], ends: tuple[int, int], use: Choices) -> Draft:
     header, body = rows[0], [row for row in rows[1:] if row.cells != rows[0].cells]
+    if {"working_channels", "protection_channels"} <= {cell.lower() for cell in header.cells}:
+        cause = "these are the routes of a plan, not a network. Give the plan's JSON file."
+        raise table.error(header, cause)
     of_demands = [cell for cell in header.cells if cell.lower() in _OF_DEMANDS]
     of_links = any(means(cell, "km") or means(cell, "risks") for cell in header.cells)
     if of_demands and not of_links and use.get("source") is None:
@@ -243,9 +293,6 @@ def _matrix(table: Table, rows: list[Row], use: Choices) -> Draft:
         draft.account.format = "distance matrix"
         if use.get("km") is None and not any(map(use.get, ("cost", "channels", "delay"))):
             draft.guesses["km"] = "cells"
-            other = f"{use.flag('cost', 'cells')} or {use.flag('km', '')}"
-            unit = UNIT_NAMES[draft.unit or "km"]
-            draft.notes.append(f"read the cells as {unit}. If they are not, give {other}")
         size = len(draft.keys)
         if size > 3 and len({frozenset(ends) for ends in draft.ends}) >= size * (size - 1) // 2:
             draft.notes.append("every two nodes are linked. Is this a table of traffic or routes?")

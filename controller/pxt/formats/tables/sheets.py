@@ -13,7 +13,8 @@ from pxt.formats.parsing.syntax import Unquoted
 from pxt.formats.parsing.table import MAX_CELLS, TITLE_ROWS, Row, Table
 from pxt.formats.parsing.text import error_at, quoted
 from pxt.formats.parsing.workbook import Workbook
-from pxt.formats.tables.links import headings_of, read_links, read_marked
+from pxt.formats.tables.links import headings_of, read_commented, read_marked
+from pxt.formats.tables.readings import read_links
 from pxt.model import PxtError
 from pxt.model.words import counted, some
 
@@ -88,7 +89,7 @@ def demand_sheet(book: Workbook, use: Choices, nodes: Collection[str]) -> Table:
 
 def _holds_links(sheet: Table, use: Choices) -> bool:
     try:
-        return read_marked(sheet, use) is not None
+        return bool(read_marked(sheet, use) or read_commented(sheet, use))
     except PxtError:  # perhaps links with a mistake, which is no reason to pass over them
         return True
 
@@ -97,7 +98,7 @@ def read_workbook(book: Workbook, use: Choices) -> Draft:
     name = _choose(
         book, use, "links", _LINKS, f"{_NODES}|{_DEMANDS}", lambda s: _holds_links(s, use)
     )
-    draft = read_links(_sheet(book, name), use)
+    draft = read_links([_sheet(book, name)], use)
     draft.account.format = f"workbook, {draft.account.format} on sheet {quoted(name)}"
     others = [other for other in book.names if other != name]
     for other in _called(book, _NODES):
