@@ -116,7 +116,6 @@ def test_addresses_are_kept_and_what_is_left_out_is_noted(files, capsys):
         ("self.addLink('s1', self.addSwitch('s3'), delay='soon')", 'a time such as "2ms"'),
         ("self.addLink('s1', self.addSwitch('a1'))", "dpid 0x1 already belongs"),
         ("self.addSwitch('s3', dpid='xyz')", "hex digits"),
-        ("self.addLink('s1', 's1')", "both ends"),
         ("self.addLink('s1', self.addHost('h1', ip='10.0.0'))", "such as 10.0.0.1/8"),
         ("self.addLink('s1', self.addHost('h1', mac='ff:0:0:0:0:1'))", "of one host"),
     ],

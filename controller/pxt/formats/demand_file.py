@@ -8,7 +8,7 @@ from dataclasses import replace
 from pxt.formats.building.build import names_in
 from pxt.formats.building.choices import Choices
 from pxt.formats.building.draft import Account, Draft
-from pxt.formats.building.volumes import NO_VOLUMES, Volumes
+from pxt.formats.building.volumes import NO_VOLUMES, Volumes, exact_volume
 from pxt.formats.demands import DemandEntry, expand_entries, not_a_node
 from pxt.formats.detect import read_content
 from pxt.formats.graphs import gnpy
@@ -63,7 +63,7 @@ class DemandReader:
             for end in (end for end in (a, b) if end not in self._names):
                 raise draft.error(flow.place, not_a_node("demand end", end, self._names))
             try:
-                volumes.add(self._names[a], self._names[b], flow.volume)
+                volumes.add(self._names[a], self._names[b], exact_volume(flow.volume))
             except ValueError as error:
                 raise draft.error(flow.place, str(error)) from None
         return volumes.demands(self._rate, self._notify)
@@ -73,7 +73,8 @@ class DemandReader:
         errors = []
         for table in tables:
             try:
-                return self._from_table(table)
+                if (demands := self._from_table(table)) or not errors:
+                    return demands
             except PxtError as error:
                 cells = (cell for row in table.rows[:100] for cell in row.cells)
                 errors.append((sum(c in self._names or c in OWN_HEADINGS for c in cells), error))

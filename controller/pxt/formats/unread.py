@@ -8,7 +8,8 @@ from pxt.formats.parsing.text import FORMATS, error_at
 
 _SIGNS = {
     "Graphviz DOT": r'(?i)\A(\s|//.*\n|/\*[^*]*\*/)*(strict )?(di)?graph\s*("[^"]*"|\w+)?\s*\{',
-    "a Containerlab topology": r"""(?s)\A(?=.*^topology:)(?=.*^[ -]*\{?endpoints["']?:)""",
+    "a Mermaid diagram": r"\A(```mermaid\s+)?(graph|flowchart) (TB|TD|BT|LR|RL)\b",
+    "a Containerlab topology": r"""(?s)\A(?=.*^topology:)(?=.*\b(endpoints|kinds?|image)["']?:)""",
     "a P4 tutorial's topology": r'(?s)\A(?=.*"switches":)(?=.*"s\d+-p\d+"\s*\])',
     "a BRITE topology": r"\ATopology: \( *\d+ Nodes",
     "a Rocketfuel router map": r"\A-?\d+ @\S+ .{0,99}->",

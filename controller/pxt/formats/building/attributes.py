@@ -107,9 +107,8 @@ class Attributes:
     def _works(self, field: str, heading: str) -> bool:
         """Whether ``--use`` could take this column for the field, so that it is fit to suggest."""
         try:
-            for value in {
-                repr(v): v for v in self._column(field, heading, None, False).values()
-            }.values():
+            found = self._column(field, heading, None, False).values()
+            for value in {repr(value): value for value in found}.values():  # each only once
                 LinkEntry.model_validate({"ends": ("a", "b"), field: value})
         except (PxtError, ValidationError):
             return False
@@ -155,11 +154,7 @@ class Attributes:
         of_links = self._columns is self._draft.edges
         hints = {h: might_mean(h) for h in self.unused() if h not in self._explained}
         hints = {h: hint if of_links or hint == "risks" else None for h, hint in hints.items()}
-        named = [
-            h
-            for h, hint in hints.items()
-            if hint or (of_links and (self._draft.table or h.isdigit()))
-        ]
+        named = [h for h in hints if hints[h] or (of_links and (self._draft.table or h.isdigit()))]
         if not named:
             return None
         note = f"did not use the {self._columns.kind}s' {some(list(map(quoted, named)))}"

@@ -3,21 +3,37 @@
 from __future__ import annotations
 
 import math
+import re
 from fractions import Fraction
 
 from pxt.formats.demands import numbered
 from pxt.formats.parsing.fields import number
+from pxt.formats.parsing.syntax import Unquoted
+from pxt.formats.parsing.table import plain_number
 from pxt.formats.parsing.text import MAX_DEMANDS, Notify, error_at
 from pxt.model import Demand
 from pxt.model.words import counted
 
 NO_VOLUMES = "there are no volumes here for --channel-rate to divide"
+BIT_RATE = re.compile(r"(?i)(.*\d) ?([kmgt])(?:b(?:ps|(?:its?)?(?:/s)?)|b?e)?")
+_GBIT_IN = {prefix: Fraction(1000) ** power for power, prefix in enumerate("kmgt", -2)}
 
 
-def exact_volume(volume: object) -> Fraction:
-    """Exact, so that 0.3 at a rate of 0.1 is 3. Raises ValueError with the cause."""
+def exact_volume(volume: object, doubtful: str = "", heading: str = "") -> Fraction:
+    """Exact, so that 0.3 at a rate of 0.1 is 3. Raises ValueError with the cause.
+
+    A bit rate such as "100G" is brought to the unit in its ``heading``, or else to Gbit/s.
+    Only a table, which has ``doubtful`` marks, may have decimal commas.
+    """
+    scale = Fraction(1)
+    if isinstance(volume, str) and (rate := BIT_RATE.fullmatch(volume)):
+        unit = re.search("([kmgt])b(?:ps|it|/s)", heading.lower())
+        scale = _GBIT_IN[rate[2].lower()] / _GBIT_IN[unit[1] if unit else "g"]
+        volume = Unquoted(rate[1])
+    if isinstance(volume, str) and doubtful:
+        volume = Unquoted(plain_number(volume, doubtful))
     try:
-        amount = Fraction(str(number(volume)))
+        amount = scale * Fraction(str(number(volume)))
     except ValueError as error:
         raise ValueError(f"volume: {error}") from None
     if amount < 0:
@@ -37,9 +53,8 @@ class Volumes:
         self._file = file
         self._flows: dict[tuple[str, str], Fraction] = {}
 
-    def add(self, a: str, b: str, volume: object) -> None:
-        """Raises ValueError with the cause."""
-        self._flows[a, b] = self._flows.get((a, b), 0) + exact_volume(volume)
+    def add(self, a: str, b: str, volume: Fraction) -> None:
+        self._flows[a, b] = self._flows.get((a, b), 0) + volume
 
     def demands(self, rate: float | None, notify: Notify) -> tuple[Demand, ...]:
         """A channel is two-way, so a pair needs the larger of its two directions."""

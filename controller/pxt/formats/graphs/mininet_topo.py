@@ -60,7 +60,7 @@ class _Reader:
         self._topo, self._file, self._line_of = topo, file, line_of
         self._origins: dict[tuple[object, ...], list[Mapping[str, Any]]] = {}
         self._options: set[str] = set()
-        self._parallel = self._host_links = 0
+        self._parallel = self._loops = self._host_links = 0
         self._nodes: dict[str, dict[str, Any]] = {}
         self._links: list[dict[str, Any]] = []
         self._first: dict[tuple[str, str], dict[str, Any]] = {}
@@ -95,6 +95,7 @@ class _Reader:
     def unused(self) -> str:
         counts = {
             "parallel link": self._parallel,
+            "self-loop": self._loops,
             "other host link": self._host_links,
             "unconnected host": len(self._topo.hosts()) - len(self._hosts),
         }
@@ -115,6 +116,9 @@ class _Reader:
     def _add_link(self, options: Mapping[str, Any]) -> None:
         a, b = options["node1"], options["node2"]
         ports, delay = (options["port1"], options["port2"]), self._delay(options)
+        if a == b:
+            self._loops += 1
+            return
         if a in self._nodes and b in self._nodes:
             entry = {"ends": [a, b], "ports": ports, "delay": delay, "parallel": 1}
             first = self._first.setdefault(node_pair(a, b), entry)

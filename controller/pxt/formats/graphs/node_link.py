@@ -79,9 +79,8 @@ def find_graph(document: Document, use: Choices) -> Document | None:
     if not isinstance(first, dict) or "ends" in first:
         return None
     # Keys that are all ours, or nearly, are those of our own file with a mistake in it.
-    is_ours = first.keys() <= LinkEntry.model_fields.keys() or any(
-        one_slip_apart(key.lower(), "ends") or key.lower() == "ends" for key in first
-    )
+    is_slip = any(key.lower() == "ends" or one_slip_apart(key.lower(), "ends") for key in first)
+    is_ours = is_slip or first.keys() <= LinkEntry.model_fields.keys()
     return None if is_ours and use.get("source") is None else document
 
 
@@ -196,12 +195,12 @@ def _end_key(keys: tuple[str, ...], end: str, chosen: str | None) -> str | None:
 def _take_end(draft: Draft, path: KeyPath, entry: dict[str, Any], end: str, use: Choices) -> object:
     key = _end_key(tuple(entry), end, use.get(end))
     if key is None:
-        cause = f"the link's ends were not found: no {end} is among its keys: {some(list(map(quoted, entry)))}."
-        ids = [k for k, v in entry.items() if isinstance(v, (str, int))]
-        ids = [key for key in ids if str(entry[key]) in draft.keys or not draft.keys]
-        if len(ids) >= len(missing := _ENDS[_ENDS.index(end) :]):
-            flags = map(use.flag, missing, ids if len(ids) == len(missing) else ["NAME"] * 2)
-            cause += f" If it has another name, give {' '.join(flags)}."
+        cause = f"the link's ends were not found. It has {some(list(map(quoted, entry)))}"
+        plain = [k for k, value in entry.items() if isinstance(value, (str, int))]
+        ends = [k for k in plain if str(entry[k]) in draft.keys or not draft.keys]
+        if len(ends) >= len(missing := _ENDS[_ENDS.index(end) :]):
+            flags = map(use.flag, missing, ends if len(ends) == len(missing) else ["NAME"] * 2)
+            cause += f". If the ends are among these, give {' '.join(flags)}."
         raise draft.error(path, cause)
     return entry.pop(key)
 

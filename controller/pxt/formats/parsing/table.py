@@ -63,6 +63,7 @@ class Table:
         comments: Those near the top, one of which may be the header.
         comment_starts: The first cell of each comment, with its line.
         locate: Turns a row's ``line`` into a line of the file, where the two differ.
+        is_parted: The first two cells of a row were one, such as "A-B".
     """
 
     file: str
@@ -72,6 +73,7 @@ class Table:
     comment_starts: dict[str, int] = field(default_factory=dict)
     locate: Callable[[int], int | None] = int
     merges: list[Merge] = field(default_factory=list)
+    is_parted: bool = False
 
     def error(self, row: Row, cause: str) -> PxtError:
         return error_at(self.file, self.locate(row.line), cause)
@@ -211,7 +213,7 @@ def parse_tables(text: str, file: str, most_rows: int, names: Collection[str] = 
     samples = {mark: _sample(text[: 2**18], mark, names) for mark in (*_DELIMITERS, SPACES, GAPS)}
     # Spaces also split titles and names, so their rows count for half.
     fit = {
-        mark: sum(len(cells) > 1 for cells in rows) / (2 if mark in (SPACES, GAPS) else 1)
+        mark: sum(len(row.filled) > 1 for row in rows) / (2 if mark in (SPACES, GAPS) else 1)
         for mark, rows in samples.items()
     }
     marks: list[str] = []
@@ -222,7 +224,7 @@ def parse_tables(text: str, file: str, most_rows: int, names: Collection[str] = 
     # Counting is quick, and spares the time and memory that splitting a huge file would take.
     if text.count("\n") + (first in _DELIMITERS) * text.count(first) > MAX_CELLS:
         raise error_at(file, None, f"more than the limit of {MAX_CELLS:,} cells")
-    named = (n for n, row in enumerate(samples[first]) if sum(c in names for c in row) > 1)
+    named = (n for n, row in enumerate(samples[first]) if sum(c in names for c in row.cells) > 1)
     most_lines = most_rows + next(named, TITLE_ROWS)
     if text.count("\n") >= most_lines and len(_FILLED_LINE.findall(f"\n{text}")) > most_lines:
         raise error_at(file, None, f"more than the limit of {most_rows:,} rows")
@@ -274,14 +276,13 @@ def _words(line: str, delimiter: str) -> list[str]:
     return [word[1] or word[2] or "" for word in itertools.islice(_WORD.finditer(line), MAX_CELLS)]
 
 
-def _sample(text: str, delimiter: str, names: Collection[str]) -> list[list[str]]:
+def _sample(text: str, delimiter: str, names: Collection[str]) -> list[Row]:
     lines = (
         (line, cells)
         for line, cells in _split(text, "", delimiter)
         if any(cells) and (cells[0] in names or not cells[0].startswith(_COMMENT))
     )
     try:
-        rows = tabulate("", itertools.islice(lines, 2 * TITLE_ROWS), MAX_CELLS, names).rows
+        return tabulate("", itertools.islice(lines, 2 * TITLE_ROWS), MAX_CELLS, names).rows
     except PxtError:
         return []
-    return [row.cells for row in rows]

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 
 from pxt.formats.building.choices import DEMAND_FIELDS, Choices
 from pxt.formats.building.draft import Account
 from pxt.formats.building.vocabulary import OWN_NAMES, column_of, is_own_name, means
-from pxt.formats.building.volumes import Volumes, channels_for, exact_volume
+from pxt.formats.building.volumes import BIT_RATE, Volumes, channels_for, exact_volume
 from pxt.formats.demands import DemandEntry, expand_entries, not_a_node
 from pxt.formats.parsing.document import Document
 from pxt.formats.parsing.fields import is_id
@@ -50,6 +51,7 @@ class DemandTable:
         self._notify = notify
         self._error = table.error
         self._volumes = Volumes(table.file)
+        self._heading = ""  # of the volumes
         self._entries: list[tuple[DemandEntry, Document]] = []
         self.account = Account("demand list")
 
@@ -199,11 +201,12 @@ class DemandTable:
             raise self._error(header, f'--channel-rate needs a column "volume", or {flag}')
         if {"count", "volume"} <= columns.keys():
             del columns["count" if self._rate else "volume"]
-        sized = {"count", "volume"} & columns.keys()
-        self._leave_out(
-            [cell for i, cell in enumerate(header.cells) if cell and i not in columns.values()],
-            "" if sized else f". For numbers of demands, give {self._use.flag('count')}",
-        )
+        unused = {i: cell for i, cell in enumerate(header.cells) if i not in columns.values()}
+        counts = [h for i, h in unused.items() if h and "".join(r.cell(i) for r in rows).isdigit()]
+        advice = ""
+        if counts and not {"count", "volume"} & columns.keys():
+            advice = f". For numbers of demands, give {self._use.flag('count', counts[0])}"
+        self._leave_out(list(filter(None, unused.values())), advice)
         return columns
 
     def _leave_out(self, headings: list[str], advice: str = "") -> None:
@@ -249,6 +252,7 @@ class DemandTable:
         if self._is_header(rows[0]):
             header, rows = rows[0], rows[1:]
             columns = self._columns(header, rows)
+            self._heading = header.cells[columns["volume"]] if "volume" in columns else ""
             if rows and is_units_row(rows[0], (columns[end] for end in _ENDS)):
                 rows = rows[1:]
             # pandas leaves the column of row numbers without a heading.
@@ -272,7 +276,7 @@ class DemandTable:
             values = {field: Unquoted(row.cells[i]) for field, i in columns.items() if row.cell(i)}
             a, b = (self._node(str(values.pop(end, "")), row) for end in _ENDS)
             if by_pair:
-                self._add_volume(a, b, values.get("volume"), row)
+                self._volumes.add(a, b, self._volume(values.get("volume"), row))
             else:
                 self._add(a, b, values, row)
         if "volume" in columns and not by_pair and not self._rate:
@@ -284,21 +288,19 @@ class DemandTable:
                 "its own; list a pair once if its two rows are one demand"
             )
 
-    def _number(self, cell: str | None) -> Unquoted | None:
-        return None if cell is None else Unquoted(plain_number(cell, self._table.doubtful_marks))
-
-    def _add_volume(self, a: str, b: str, cell: str | None, row: Row) -> None:
+    def _volume(self, cell: str | None, row: Row) -> Fraction:
         try:
-            self._volumes.add(a, b, self._number(cell))
+            return exact_volume(cell and Unquoted(cell), self._table.doubtful_marks, self._heading)
         except ValueError as error:
             raise self._error(row, str(error)) from None
 
     def _add(self, a: str, b: str, values: dict[str, Unquoted], row: Row) -> None:
+        if "volume" in values:
+            volume = self._volume(values.pop("volume"), row)
+            values["count"] = Unquoted(channels_for(volume, self._rate))
         try:
-            if "volume" in values:
-                volume = exact_volume(self._number(values.pop("volume")))
-                values["count"] = Unquoted(channels_for(volume, self._rate))
-            if limit := self._number(values.get("max_restoration")):
+            if limit := values.get("max_restoration"):
+                limit = Unquoted(plain_number(limit, self._table.doubtful_marks))
                 values["max_restoration"] = limit
         except ValueError as error:
             raise self._error(row, str(error)) from None
@@ -307,7 +309,7 @@ class DemandTable:
             return
         if re.fullmatch(r"\d+,00?", count):
             values["count"] = Unquoted(count.replace(",", "."))
-        elif re.fullmatch(r"\d*[.,]\d+", count) and not re.fullmatch(r"\d+\.00?", count):
+        elif BIT_RATE.fullmatch(count) or re.fullmatch(r"(?!\d+\.00?$)\d*[.,]\d+", count):
             cause = f"{quoted(count)} is not a plain count. If it is a volume, give --channel-rate."
             raise self._error(row, cause)
         table = self._table
@@ -317,7 +319,7 @@ class DemandTable:
         self._entries.append((document.validate(DemandEntry), document))
 
     def _read_matrix(self, rows: list[Row]) -> None:
-        self.account.format = "demand matrix"
+        self.account.format, self._heading = "demand matrix", rows[0].cells[0]
         rows, remarks = matrix.without_remarks(rows, self._names)
         self._leave_out(remarks)
         rows, had_totals = matrix.without_totals(rows, self._names)
@@ -327,7 +329,7 @@ class DemandTable:
         local = 0
         for a, b, cell, row in matrix.cells_of(self._table, rows, self._node):
             if self._rate:
-                self._add_volume(a, b, cell, row)
+                self._volumes.add(a, b, self._volume(cell, row))
             elif a == b:
                 local += 1
             else:

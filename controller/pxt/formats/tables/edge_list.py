@@ -37,6 +37,7 @@ _DECORATION = {"-", "--", "->", "<->", ":", "="}
 _JOINTS = (", ?", " ?(?:<?--?>?|\u2013) ?", ":", " ")
 _LINK_TAGS = {"link", "edge", "arc", "span", "e", "a", "l"}
 _OTHER_TAGS = {"node", "no", "vertex", "n", "v", "p", "c"}
+_LINKS_TITLE = re.compile(r"(?i)\W*(link|(links|edges|arcs)(\W+\d+)?)\W*")
 _LAST_WORDS = (["-1"], ["end"], ["eof"])
 
 
@@ -70,6 +71,10 @@ class Reading(NamedTuple):
         return self.table.shown(Row([names.get(n, f"c{n}") for n in _numbers(width)], 0))
 
 
+def flags_for(ends: tuple[int, int], use: Choices) -> str:
+    return " ".join(use.flag(end, str(column + 1)) for end, column in zip(_ENDS, ends))
+
+
 def _numbers(width: int) -> list[str]:
     return [str(n + 1) for n in range(width)]
 
@@ -78,7 +83,11 @@ def _is_count(cell: str) -> bool:
     return bool(re.fullmatch("[0-9]{1,9}", cell))
 
 
-def tidied(table: Table) -> Table:
+def heads_links(row: Row) -> bool:
+    return len(row.cells) < 4 and bool(_LINKS_TITLE.fullmatch(" ".join(row.cells)[:50]))
+
+
+def _tidied(table: Table) -> Table:
     """Take "A -- B" and "(1, 2, 90)," as plain rows, and drop a last row such as "END"."""
     rows = []
     for cells, line in without_margin(table.rows):
@@ -96,25 +105,30 @@ def tidied(table: Table) -> Table:
 
 def ends_apart(table: Table) -> Iterator[Table]:
     """The table with two cells for each first cell such as "A-B" or "A,B", if all rows have one."""
-    table = tidied(table)
+    table = _tidied(table)
     for joint in _JOINTS:
         rows: list[Row] = []
         for cells, line in reversed(table.rows):
             ends = re.split(joint, cells[0].removesuffix(":"))
-            is_first = len(rows) == len(table.rows) - 1 > 0  # and so perhaps a header
-            follows = is_first or not cells[1:] or is_number(cells[1]) or "=" in cells[1]
-            if len(ends) != 2 or not all(ends) or not follows:
+            if len(ends) != 2 or not all(ends):
                 break
             rows.append(Row([*ends, *cells[1:]], line))
         above = table.rows[: -len(rows) or None]
-        if len(above) <= min(len(rows), TITLE_ROWS) and not any(
+        are_titles = len(above) <= min(len(rows), TITLE_ROWS) and not any(
             is_number(row.cell(1)) and not is_number(row.cells[0]) for row in above
-        ):
-            yield replace(table, rows=above + rows[::-1])
+        )
+        # "s1-eth1 s2-eth1" has two names that hold a joint, and neither recurs at the other end.
+        recur = {row.cells[0] for row in rows} & {row.cells[1] for row in rows}
+        thirds = (cell for row in rows[:-1] or rows for cell in row.filled[2:3])
+        has_values = all(is_number(cell) or "=" in cell for cell in thirds)
+        is_new = rows and ("," not in joint or any(row.cells[2:] for row in rows))  # or it is CSV
+        if is_new and (are_titles or heads_links(above[-1])) and (recur or has_values):
+            yield replace(table, rows=above + rows[::-1], is_parted=True)
 
 
 def list_readings(table: Table, use: Choices) -> list[Reading]:
     """Every way to take the rows for links, the plainest first."""
+    table = _tidied(table)
     if all(len(row.filled) < 2 for row in table.rows):
         raise table.error(table.rows[0], NOT_A_NETWORK)
     if use.get("source") is None and (pairs := _of_neighbours(table.rows)):
@@ -273,12 +287,10 @@ def _by_columns(table: Table, above: list[Row], rows: list[Row], use: Choices) -
         else:
             add_rows(draft, table, rows, numbers, ends)
             if is_moved := ends != (0, 1) and not any(map(use.get, _ENDS)):
-                a, b, flags = ends[0] + 1, ends[1] + 1, " ".join(map(use.flag, _ENDS, "12"))
-                draft.notes.append(f"took columns {a} and {b} for the ends. If not, give {flags}")
                 draft.link_ids = draft.edges.values.pop("1", {})
                 if len(numbers) == 3 and is_number(rows[0].cells[0]):
                     cause = 'the columns read both as "source target km" and as "id source target"'
-                    flags += " or " + " ".join(map(use.flag, _ENDS, "23"))
+                    flags = f"{flags_for((0, 1), use)} or {flags_for(ends, use)}"
                     tie = table.error(rows[0], f"{cause}. Give {flags}.")
             _guess_lengths(draft, use, ports=("2", "4") if is_moved and not ends[0] else ())
         _add_numbered_nodes(draft)
@@ -306,10 +318,12 @@ def _possible_ends(
         source = int(chosen[0] or 1) - 1
         return [(source, int(chosen[1] or source + 2) - 1)]
     found = [(0, 1)]
+    if table.is_parted:
+        return found
     first, second, third, fourth = ([row.cell(i) for row in rows] for i in range(4))
     if all(map(str.__ne__, second, third)) and all(third) and len({*first}) == len(rows) > 1:
         found.append((1, 2))
-    has_ports = all(fourth) and ({*first} & {*third} or all(map(is_number, second)))
+    has_ports = all(cell[-1:].isdigit() for cell in (*second, *fourth))
     if has_ports and all(a != b and b and not is_number(b) for a, b in zip(first, third)):
         found.append((0, 2))
     return found

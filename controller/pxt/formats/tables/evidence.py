@@ -1,9 +1,14 @@
-"""What speaks against one reading of a table of links."""
+"""What speaks against one reading of a table of links.
+
+A wrong reading cuts names apart, or takes other cells for names. Its nodes then fail to recur, and
+its graph breaks up.
+"""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from pxt.formats.parsing.table import SPACES, is_grouped, is_number
@@ -11,92 +16,98 @@ from pxt.formats.parsing.text import quoted
 from pxt.formats.tables.edge_list import Reading
 from pxt.model.words import counted
 
-_Pairs = list[tuple[str, str]]
-_MISCUT = re.compile("[,;|\t]"), re.compile("[;|]|,$")
-"""Signs that a name was cut from its row at the wrong place. The stronger ones match both."""
+COMMON, RARE, GRAVE = 1, 2, 5
+"""The weight of a doubt, by how often a true network gives the same sign."""
+
+_SEVERAL_CELLS = re.compile(r"[\d.]+( [\d.]+)+|.* \{.*|.*,|(.* )?\w+=\S+")
 
 
-class Evidence(NamedTuple):
-    """The user is told of the ``doubts``. The rest are traits that a true network may also have.
+class Doubt(NamedTuple):
+    """One with no ``cause`` only ranks the readings, and the user is not told of it."""
 
-    Attributes:
-        weight: Of all the evidence together.
-        is_damning: There are two doubts, or one grave one.
-        is_split: The links fall into a few pieces.
-        is_one_sided: No node is both a first end and a second, or hardly any has two links.
-        repeats: A link is listed twice, or joins a node to itself.
-        loose: The share of the nodes that have only one link.
-    """
-
-    doubts: list[str]
     weight: int
-    is_damning: bool
-    is_split: bool
-    is_one_sided: bool
-    repeats: bool
-    loose: float
+    cause: str = ""
 
 
-def evidence_against(reading: Reading) -> Evidence:
-    draft = reading.draft
-    pairs = [(str(a), str(b)) for a, b in draft.ends]
+def doubts_about(reading: Reading) -> Iterator[Doubt]:
+    if reading.draft.declared:  # a matrix lists its nodes
+        return
+    pairs = [(str(a), str(b)) for a, b in reading.draft.ends]
     degree = Counter(end for pair in pairs for end in pair)
-    recurring = {a for a, _ in pairs} & {b for _, b in pairs}
-    loose = list(degree.values()).count(1) / max(len(degree), 1)
-    is_one_sided = not recurring or loose > 0.8
-    repeats = len({pair for pair in pairs if pair[0] != pair[1]}) < len(pairs)
-
-    names = [*degree, *draft.link_ids.values()]
-    lengths = draft.edges.values.get(draft.guesses.get("km", ""), {}).values()
-    miscuts = sum(any(map(sign.search, names)) for sign in _MISCUT)
-    miscuts += len({bool(re.search(r" [\d.]+$", name)) for name in names}) > 1
-    miscuts += any(re.search(r"\d \d", cell) and not is_grouped(cell) for cell in lengths)
-
-    doubts, grave, pieces = [], [], _pieces(pairs) if reading.rows else 1
-    if reading.rows:
-        if pieces > 1:
-            is_many = pieces > 2 and 3 * pieces > len(degree)
-            (grave if is_many else doubts).append(f"the links fall into {pieces:,} pieces")
-        numbers = {name for name in degree if is_number(name)}
-        if len(degree) <= 3 * len(numbers) < 3 * len(degree) and not numbers & recurring:
-            doubts.append(f"numbers such as {min(numbers)} stand among the names")
-        doubts += _wrong_counts(reading, pairs, reading.listed or len(degree))
-        grave += _wrong_names(reading, names, degree.keys() - numbers)
-    elif len(pairs) > 2 and draft.account.format == "link table":
-        lone = ("-".join(pair) for pair in pairs if degree[pair[0]] == degree[pair[1]] == 1)
-        doubts += [f"{quoted(link)} touches no other link. Is it a link?" for link in lone][:1]
-    weight = len(doubts) + 2 * len(grave) + is_one_sided + repeats + miscuts
-    is_damning = bool(grave) or len(doubts) + (is_one_sided and miscuts > 0) > 1
-    is_split = pieces > 1 and not grave
-    return Evidence(grave + doubts, weight, is_damning, is_split, is_one_sided, repeats, loose)
+    yield from _of_shape(pairs, degree)
+    words = {name for name in degree if not is_number(name)}
+    for doubt in (*_of_names(reading, [*degree]), *_of_columns(reading, pairs, words)):
+        yield doubt if reading.rows else Doubt(doubt.weight)  # under a header, any name may stand
+    yield from _of_counts(reading, pairs, reading.listed or len(degree))
 
 
-def _pieces(pairs: _Pairs) -> int:
+def _of_shape(pairs: list[tuple[str, str]], degree: Counter[str]) -> Iterator[Doubt]:
     import networkx
 
-    return networkx.number_connected_components(networkx.Graph(pairs))
+    pieces = networkx.number_connected_components(networkx.Graph(pairs))
+    if pieces > 1:
+        lone = next((f"{a}-{b}" for a, b in pairs if degree[a] == degree[b] == 1), None)
+        cause = f"the links fall into {pieces:,} pieces"
+        cause += f", and {quoted(lone)} touches no other link" if lone else ""
+        # A column of ids can join the few pieces of a true network, so those weigh nothing.
+        yield Doubt(GRAVE if pieces > 2 and 3 * pieces > len(degree) else 0, cause)
+    if not {a for a, _ in pairs} & {b for _, b in pairs}:  # no node is at both kinds of end
+        yield Doubt(COMMON)
+    if 2 * list(degree.values()).count(1) > len(degree):  # most nodes have only one link
+        yield Doubt(COMMON)
+    if len({(a, b) for a, b in pairs if a != b}) < len(pairs):  # loops, or links listed twice
+        yield Doubt(COMMON)
 
 
-def _wrong_counts(reading: Reading, pairs: _Pairs, nodes: int) -> list[str]:
+def _of_names(reading: Reading, names: list[str]) -> Iterator[Doubt]:
+    """Signs that the rows were split at the wrong delimiter."""
+    names = [*names, *reading.draft.link_ids.values()]
+    if name := next(filter(_SEVERAL_CELLS.fullmatch, names), None):
+        yield Doubt(GRAVE, f"{quoted(name)} would be the name of a node")
+    if any(re.search(",|  ", name) for name in names):
+        yield Doubt(COMMON)
+    if any(re.search("[;|\t]|,$", name) for name in names):
+        yield Doubt(RARE)
+    # A cell that ends in a number may be two cells, unless all names do, as with "Site 1".
+    others = {cell for row in reading.rows for cell in row.cells if not is_grouped(cell)} - {*names}
+    if len({*map(_ends_in_number, names)}) > 1 or any(map(_ends_in_number, others)):
+        yield Doubt(COMMON)
+
+
+def _ends_in_number(cell: str) -> bool:
+    return " " in cell and is_number(cell.rpartition(" ")[2])
+
+
+def _of_counts(reading: Reading, pairs: list[tuple[str, str]], nodes: int) -> Iterator[Doubt]:
     """A count of links may be of rows, or of pairs of nodes, or of both directions of each."""
     linked = len({frozenset(pair) for pair in pairs})
     links, counts = {len(pairs), linked, 2 * linked}, {*reading.counts}
-    if counts <= {nodes, *links} and (len(reading.counts) < 2 or counts & links):
-        return []
-    stated, rows = " and ".join(map(str, reading.counts)), counted(len(pairs), "row")
-    return [f"it starts with {stated}, but lists {counted(nodes, 'node')} in {rows}"]
+    if not counts <= {nodes, *links} or (reading.counts[1:] and not counts & links):
+        stated, rows = " and ".join(map(str, reading.counts)), counted(len(pairs), "row")
+        yield Doubt(RARE, f"it starts with {stated}, but lists {counted(nodes, 'node')} in {rows}")
 
 
-def _wrong_names(reading: Reading, names: list[str], words: set[str]) -> list[str]:
-    """Spaces cut a name of two words in two. The halves then always stand side by side."""
-    for name in (name for name in names if re.fullmatch(r"[\d.]+( [\d.]+)+|.* \{.*|.*,", name)):
-        return [f"{quoted(name)} would be one name"]
-    rows = [row.cells for row in reading.rows]
-    others = [cells[max(reading.ends) + 1 :][:1] for cells in rows]
-    if 2 * sum(bool(words.intersection(cells)) for cells in others) > len(rows):
-        return ["a third column also holds the names of nodes"]
-    if reading.table.delimiter != SPACES or not all(cells[2:] for cells in rows):
-        return []
+def _of_columns(reading: Reading, pairs: list[tuple[str, str]], words: set[str]) -> Iterator[Doubt]:
+    """Signs that the ends are not in these two columns. ``words`` are the names but for numbers."""
+    sources, targets = ({pair[end] for pair in pairs} for end in (0, 1))
+    numbers = (sources | targets) - words
+    are_many = numbers >= targets or numbers >= sources or 2 * len(numbers) >= len(words)
+    if words and are_many and not numbers & sources & targets:
+        yield Doubt(RARE, f"numbers such as {min(numbers)} stand among the names")
+    rows, by_spaces = [row.cells for row in reading.rows], reading.table.delimiter == SPACES
+    if 2 * sum(row.cell(max(reading.ends) + 1) in words for row in reading.rows) > len(rows):
+        cause = "a further column also holds the names of nodes"
+        yield (
+            Doubt(GRAVE, f"{cause}, as if they lacked quotes") if by_spaces else Doubt(RARE, cause)
+        )
+    elif by_spaces and (name := _cut_name(rows)):
+        yield Doubt(GRAVE, f"{quoted(name)} may be one name, which then needs quotes")
+
+
+def _cut_name(rows: list[list[str]]) -> str | None:
+    """A name that spaces have cut in two, if each row has one. Its halves are never apart."""
+    if not all(cells[2:] and not is_number(cells[2]) for cells in rows):
+        return None
     uses = Counter(cell for cells in rows for cell in cells[:4])
     pairs = Counter(pair for cells in rows for pair in zip(cells, cells[1:4]))
     halves = {
@@ -105,6 +116,4 @@ def _wrong_names(reading: Reading, names: list[str], words: set[str]) -> list[st
         if times == uses[a] == uses[b] and re.fullmatch(r"[^\W\d]{2,}\.? [^\W\d]{2,}", f"{a} {b}")
     }
     found = [halves.intersection(zip(cells, cells[1:3])) for cells in rows]
-    if not all(found) or any(is_number(cells[2]) for cells in rows):
-        return []
-    return [f"{quoted(' '.join(min(found[0])))} may be one name, which then needs quotes"]
+    return " ".join(min(found[0])) if found and all(found) else None

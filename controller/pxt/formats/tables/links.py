@@ -18,6 +18,7 @@ from pxt.formats.building.vocabulary import (
 )
 from pxt.formats.parsing.syntax import Unquoted
 from pxt.formats.parsing.table import (
+    SPACES,
     TITLE_ROWS,
     Row,
     Table,
@@ -50,9 +51,8 @@ def table_draft(table: Table, format: str, start: int = 0) -> Draft:
 
 def _is_summary(row: Row, ends: tuple[int, int]) -> bool:
     label = row.filled[0]
-    return (matrix.is_total(label) or bool(_SUMMARY.fullmatch(label))) and not all(
-        map(row.cell, ends)
-    )
+    is_labelled = matrix.is_total(label) or _SUMMARY.fullmatch(label)
+    return bool(is_labelled) and not all(map(row.cell, ends))
 
 
 def add_rows(
@@ -155,8 +155,7 @@ def _header(
     if any(is_number(row.cells[end]) for end in ends):
         return None
     below = rows[start + 1 : start + TITLE_ROWS]
-    # A title such as "links from west to east" is wider than the rows below it.
-    if max(map(_width, below)) < (len(row.cells) if delimiter == " " else 2):
+    if delimiter == SPACES and len(row.cells) > max(map(_width, below)):  # a title such as "A to B"
         return None
     others = {i: cell for i, cell in enumerate(row.cells) if cell and i not in ends}
     words = [i for i, cell in others.items() if not re.match(r"[-+.]?\d|\{", cell)]
@@ -186,9 +185,16 @@ def headings_of(header: Row, width: int) -> list[str]:
     return headings
 
 
+def _holds_routes(header: Row, body: list[Row]) -> bool:
+    """Whether ``pxt convert`` wrote this from a plan. Some columns may have been deleted since."""
+    columns = {cell.lower(): index for index, cell in enumerate(header.cells)}
+    routes = (columns[name] for name in ("working", "protection") if name in columns)
+    return "working_km" in columns or any(">" in row.cell(i) for i in routes for row in body)
+
+
 def _link_table(table: Table, rows: list[Row], ends: tuple[int, int], use: Choices) -> Draft:
     header, body = rows[0], [row for row in rows[1:] if row.cells != rows[0].cells]
-    if {"working_channels", "protection_channels"} <= {cell.lower() for cell in header.cells}:
+    if _holds_routes(header, body):
         cause = "these are the routes of a plan, not a network. Give the plan's JSON file."
         raise table.error(header, cause)
     of_demands = [cell for cell in header.cells if cell.lower() in _OF_DEMANDS]

@@ -1,30 +1,37 @@
-"""Choose among the readings of a table of links.
+"""The one place that chooses among the readings of a table of links.
 
-A text may split at several delimiters, and its rows may fit several layouts. A wrong reading
-makes up names and so breaks the graph up, while in the right one the nodes recur. The reading with
-the least evidence against it is taken, and a file that still reads two ways is refused.
+A text may split at several delimiters, and its rows may fit several layouts. The reading with the
+least evidence against it is taken. The file is refused if even that one is not credible, or if
+another is as good.
 """
 
 from __future__ import annotations
 
-import re
-from collections.abc import Sequence
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from pxt.formats.building.choices import Choices
 from pxt.formats.building.draft import Draft
-from pxt.formats.parsing.table import TITLE_ROWS, Table
-from pxt.formats.parsing.text import error_at
+from pxt.formats.parsing.table import GAPS, SPACES, TITLE_ROWS, Table
+from pxt.formats.parsing.text import error_at, quoted
 from pxt.formats.tables import matrix
-from pxt.formats.tables.edge_list import Reading, ends_apart, list_readings, tidied
-from pxt.formats.tables.evidence import Evidence, evidence_against
+from pxt.formats.tables.edge_list import Reading, ends_apart, flags_for, heads_links, list_readings
+from pxt.formats.tables.evidence import GRAVE, RARE, doubts_about
 from pxt.formats.tables.links import read_commented, read_marked
 from pxt.model import PxtError
 from pxt.model.words import counted
 
-_LINKS = re.compile(r"(?i)\W*(link|(links|edges|arcs)(\W+\d+)?)\W*")
-_ERROR_WEIGHT = 2
-"""Of an error in the likeliest reading. Only a reading with less against it takes its place."""
+
+class _Weighed(NamedTuple):
+    """``loose`` is the share of the nodes that have only one link."""
+
+    reading: Reading
+    weight: int
+    causes: list[str]
+    loose: float
 
 
 def read_links(tables: Sequence[Table], use: Choices) -> Draft:
@@ -32,61 +39,94 @@ def read_links(tables: Sequence[Table], use: Choices) -> Draft:
     if not tables[0].rows:
         raise error_at(tables[0].file, None, "the file is empty")
     is_open = use.get("source") is None
-    parted = [one for table in tables if is_open for one in ends_apart(table)]
-    found: list[tuple[Reading, Evidence]] = []
-    failure, is_marked = None, False
-    for table in (*tables, *parted):
+    parted = (one for table in tables if is_open for one in ends_apart(table))
+    best, *others = _candidates(itertools.chain(tables, parted), use)
+    reading = best.reading
+    if is_open and reading.rows and best.causes and best.weight >= GRAVE:
+        advice = f"If these rows are links as they stand, put {reading.header} above them."
+        raise reading.table.error(reading.rows[0], f"{', and '.join(best.causes)}. {advice}")
+    if reading.tie:
+        raise reading.tie
+    for other in others:
+        if is_open and _is_rival(other, best):
+            raise _two_ways(reading, other.reading)
+    reading.draft.notes += best.causes
+    return reading.draft
+
+
+def _candidates(tables: Iterable[Table], use: Choices) -> list[_Weighed]:
+    """The best reading of each table, and the best of those first."""
+    found: list[_Weighed] = []
+    failure, has_header = None, False
+    for table in tables:
+        readings, is_plain = [], False
         try:
-            # Once a header is seen, a mistake below it is no reason to take it for a title.
-            was_marked, is_marked = is_marked, True
-            draft = read_marked(table, use)
-            is_marked = was_marked or bool(draft)
-            readings = [Reading(table, draft)] if draft else [] if is_marked else _plain(table, use)
+            if draft := read_marked(table, use):
+                readings = [Reading(table, draft)]
+            elif is_plain := not has_header:
+                readings = _plain_readings(table, use)
         except PxtError as error:
             failure = failure or (None if found else error)
-            continue
-        weighed = [(reading, evidence_against(reading)) for reading in readings]
-        # A column of ids can join the two pieces of a true network, so here those do not count.
-        found += sorted(weighed, key=lambda one: (one[1].weight - one[1].is_split, one[1].loose))[
-            :1
-        ]
-    found.sort(key=lambda one: (one[1].weight, one[0].titled))
-    if failure and not (found and found[0][1].weight < _ERROR_WEIGHT):
+        # Once a header is seen, a mistake below it is no reason to take it for a title.
+        has_header = not is_plain
+        found += [_best_columns(readings, use)] if readings else []
+        if found and not (found[-1].weight or found[-1].reading.titled):
+            break  # none can be better
+    found.sort(key=lambda one: (one.weight, one.reading.titled))
+    # An error in the likeliest reading is more often a slip in the file than a wrong reading.
+    # So another takes its place only with little against it, and less still if it has no header.
+    if failure and not (found and found[0].weight + bool(found[0].reading.rows) <= RARE):
         raise failure
-    (best, evidence), *others = found
-    if is_open and best.rows and evidence.is_damning:
-        advice = f"If these rows are links as they stand, put {best.header} above them."
-        raise best.table.error(best.rows[0], f"{', and '.join(evidence.doubts)}. {advice}")
-    if best.tie:
-        raise best.tie
-    for other, against in others if best.rows and evidence.is_one_sided else ():
-        # No node recurs to tell the two apart, and only the other finds lengths.
-        if other.draft.guesses and not (best.draft.guesses or against.doubts or against.repeats):
-            raise _two_ways(best, other)
-    best.draft.notes += evidence.doubts
-    return best.draft
+    return found
 
 
-def _plain(table: Table, use: Choices) -> list[Reading]:
+def _plain_readings(table: Table, use: Choices) -> list[Reading]:
     """With no header at its top, a table may have sections, such as "[nodes]" and "[links]"."""
-    rows = table.rows[: 2 * len(table.rows) // 3 + 1][: len(table.rows) - 1]
-    titles = (n for n, row in enumerate(rows, 1) if _LINKS.fullmatch(" ".join(row.cells)[:50]))
-    if start := next(titles, 0):
-        remarks = table.comments + rows[: min(start, TITLE_ROWS)]  # which may give a unit
+    if start := next((n for n, row in enumerate(table.rows[:-1], 1) if heads_links(row)), 0):
+        remarks = table.comments + table.rows[: min(start, TITLE_ROWS)]  # which may give a unit
         table = replace(table, rows=table.rows[start:], comments=remarks)
     if draft := (read_marked(table, use) if start else None) or read_commented(table, use):
         readings = [Reading(table, draft)]
     else:
         if use.get("source") is None:
             matrix.refuse_if_damaged(table)
-        readings = list_readings(tidied(table), use)
+        readings = list_readings(table, use)
     for reading in readings if start > 1 else ():
         reading.draft.leave_out(f"the {counted(start, 'row')} above the links")
     return readings
 
 
-def _two_ways(*readings: Reading) -> PxtError:
-    links = ['a link from "{}" to "{}"'.format(*one.draft.ends[0]) for one in readings]
-    headers = " or ".join(one.header for one in readings)
-    cause = f"this reads both as {' and as '.join(links)}. Put {headers} above it."
-    return readings[0].table.error(readings[0].rows[0], cause)
+def _best_columns(readings: list[Reading], use: Choices) -> _Weighed:
+    """Of equals, the plainest is taken. A note names the next, unless the choice was evident."""
+    best, *others = sorted(map(_weighed, readings), key=lambda one: (one.weight, one.loose))
+    for other in others[:1]:
+        if best.reading.ends != (0, 1) or (other.weight, other.loose) == (best.weight, best.loose):
+            a, b = (column + 1 for column in best.reading.ends)
+            note = f"took columns {a} and {b} for the ends. If that is wrong, give "
+            best.reading.draft.notes.append(note + flags_for(other.reading.ends, use))
+    return best
+
+
+def _weighed(reading: Reading) -> _Weighed:
+    doubts = list(doubts_about(reading))
+    degrees = list(Counter(end for pair in reading.draft.ends for end in pair).values())
+    causes = [doubt.cause for doubt in doubts if doubt.cause]
+    loose = degrees.count(1) / max(len(degrees), 1)
+    return _Weighed(reading, sum(doubt.weight for doubt in doubts), causes, loose)
+
+
+def _is_rival(other: _Weighed, best: _Weighed) -> bool:
+    """Whether ``other`` is as good. Only commas and spaces are likely to stand in names."""
+    a, b = best.reading, other.reading
+    if not (a.rows and b.rows) or b.tie or a.table.delimiter not in (",", SPACES, GAPS):
+        return False
+    is_level = (other.weight, b.titled) == (best.weight, a.titled) and other.loose <= best.loose
+    return is_level and a.draft.ends != b.draft.ends
+
+
+def _two_ways(a: Reading, b: Reading) -> PxtError:
+    rows = (row for row in zip(a.rows, a.draft.ends, b.draft.ends) if row[1] != row[2])
+    row, *links = next(rows, (a.rows[-1], a.draft.ends[-1], b.draft.ends[-1]))
+    one, other = (" to ".join(map(quoted, link)) for link in links)
+    cause = f"this reads both as a link from {one} and as one from {other}."
+    return a.table.error(row, f"{cause} Part the cells with tabs.")
