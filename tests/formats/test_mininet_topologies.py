@@ -106,6 +106,13 @@ def test_addresses_are_kept_and_what_is_left_out_is_noted(files, capsys):
     assert capsys.readouterr().out == ""
 
 
+@pytest.mark.parametrize("ports", ["", ", port1=8, port2=9"])
+def test_a_self_loop_is_left_out_with_a_note(files, ports):
+    ring = "self.addSwitch('s3')", *(f"self.addLink('s{n}', 's{n % 3 + 1}')" for n in (1, 2, 3))
+    assert len(custom(files, *ring, f"self.addLink('s1', 's1'{ports})").links) == 3
+    assert files.said("not used", "1 self-loop")
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [

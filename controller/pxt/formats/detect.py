@@ -118,9 +118,7 @@ def _read_xml(text: str, file: str, use: Choices) -> Draft:
     if root.tag == "graphml":
         return graphml.read_graphml(root)
     if root.tag != "network":
-        raise root.error(
-            f"<{root.tag}> is not a network that can be read. The formats are {FORMATS}."
-        )
+        raise root.error(f"<{root.tag}> is not a network that is read. The formats are {FORMATS}.")
     return (
         net2plan.read_net2plan(root, use) if net2plan.is_net2plan(root) else sndlib.read_xml(root)
     )

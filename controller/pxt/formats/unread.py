@@ -7,7 +7,7 @@ import re
 from pxt.formats.parsing.text import FORMATS, error_at
 
 _SIGNS = {
-    "Graphviz DOT": r'(?i)\A(\s|//.*\n|/\*[^*]*\*/)*(strict )?(di)?graph\s*("[^"]*"|\w+)?\s*\{',
+    "Graphviz DOT": r'(?i)^[ \t]*(strict )?(di)?graph([ \t]+("[^"\n]*"|\w+))?\s*\{',
     "a Mermaid diagram": r"\A(```mermaid\s+)?(graph|flowchart) (TB|TD|BT|LR|RL)\b",
     "a Containerlab topology": r"""(?s)\A(?=.*^topology:)(?=.*\b(endpoints|kinds?|image)["']?:)""",
     "a P4 tutorial's topology": r'(?s)\A(?=.*"switches":)(?=.*"s\d+-p\d+"\s*\])',

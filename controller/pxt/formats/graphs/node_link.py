@@ -8,7 +8,7 @@ from typing import Any
 
 from pxt.formats.building.choices import Choices
 from pxt.formats.building.draft import Draft
-from pxt.formats.building.vocabulary import column_of, means
+from pxt.formats.building.vocabulary import column_of, means, might_mean
 from pxt.formats.network_file import LinkEntry
 from pxt.formats.parsing.document import Document
 from pxt.formats.parsing.fields import described
@@ -197,7 +197,8 @@ def _take_end(draft: Draft, path: KeyPath, entry: dict[str, Any], end: str, use:
     if key is None:
         cause = f"the link's ends were not found. It has {some(list(map(quoted, entry)))}"
         plain = [k for k, value in entry.items() if isinstance(value, (str, int))]
-        ends = [k for k in plain if str(entry[k]) in draft.keys or not draft.keys]
+        others = [k for k in plain if not (means(k, "link_name") or might_mean(k))]
+        ends = [k for k in others if str(entry[k]) in draft.keys or not draft.keys]
         if len(ends) >= len(missing := _ENDS[_ENDS.index(end) :]):
             flags = map(use.flag, missing, ends if len(ends) == len(missing) else ["NAME"] * 2)
             cause += f". If the ends are among these, give {' '.join(flags)}."

@@ -241,6 +241,7 @@ def parse_tables(text: str, file: str, most_rows: int, names: Collection[str] = 
 def _has_empty_cells(table: Table) -> bool:
     """Two tabs in a row only align the columns, unless the row is shorter than its neighbour."""
     rows = table.rows if table.delimiter == "\t" else []
+    rows = rows[1:] if rows and "".join(rows[0].cells).isdigit() else rows  # counts are shorter
     return any(
         "" in row.cells and len(" ".join(row.cells).split()) < len(other.filled)
         for pair in zip(rows, rows[1:])

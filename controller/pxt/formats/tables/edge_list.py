@@ -196,9 +196,8 @@ def _after_titles(table: Table, rows: list[Row], use: Choices) -> Iterator[Readi
         if use.get(end) not in (None, *doubtful.cells):
             raise use.absent(table.file, end, doubtful.cells)
     titles = [row for row in rows[:start] if not _counts([row])]
-    for reading in _by_columns(
-        table, rows[:start], rows[start:], Choices() if kind == _HEADER else use
-    ):
+    by_number = Choices() if kind == _HEADER else use
+    for reading in _by_columns(table, rows[:start], rows[start:], by_number):
         if titles:
             more = f" and {counted(len(titles) - 1, 'more row')}" * (len(titles) > 1)
             reading.draft.notes.insert(0, f"took {table.shown(titles[0])}{more} for a title")
@@ -258,11 +257,12 @@ def _after_nodes(table: Table, rows: list[Row], use: Choices) -> Iterator[Readin
             continue
         for reading in _by_columns(table, above, links, use):
             reading.draft.leave_out(f"the {counted(len(nodes), 'row')} of nodes above the links")
+            header = reading._replace(rows=rows[start:]).header
             cause = (
                 f"the {len(nodes):,} rows above read both as links and as nodes. For links, put "
-                f'{reading.header} above them. For nodes, put "links" in a row below them.'
+                f'{header} above them. For nodes, put "links" in a row below them.'
             )
-            is_clear = counts or not all(is_number(row.cells[1]) for row in nodes)
+            is_clear = counts or not all(is_number(c) for row in nodes for c in row.cells[:2])
             tie = reading.tie if is_clear else table.error(links[0], cause)
             yield reading._replace(listed=len(nodes), tie=tie)
 
@@ -286,13 +286,13 @@ def _by_columns(table: Table, above: list[Row], rows: list[Row], use: Choices) -
                 draft.add_edge(row.cell(0), row.cell(1), _attributes(table, row), row.line)
         else:
             add_rows(draft, table, rows, numbers, ends)
-            if is_moved := ends != (0, 1) and not any(map(use.get, _ENDS)):
+            if ends != (0, 1) and not any(map(use.get, _ENDS)):
                 draft.link_ids = draft.edges.values.pop("1", {})
-                if len(numbers) == 3 and is_number(rows[0].cells[0]):
+                if len(numbers) == 3 and is_number(rows[0].cells[0]) and is_number(rows[0].cell(2)):
                     cause = 'the columns read both as "source target km" and as "id source target"'
                     flags = f"{flags_for((0, 1), use)} or {flags_for(ends, use)}"
                     tie = table.error(rows[0], f"{cause}. Give {flags}.")
-            _guess_lengths(draft, use, ports=("2", "4") if is_moved and not ends[0] else ())
+            _guess_lengths(draft, rows, use)
         _add_numbered_nodes(draft)
         yield Reading(table, draft, rows, ends, _counts(above), tie=tie)
 
@@ -308,7 +308,7 @@ def _add_numbered_nodes(draft: Draft) -> None:
 def _possible_ends(
     table: Table, rows: list[Row], numbers: list[str], use: Choices
 ) -> list[tuple[int, int]]:
-    """The first two columns, or those after an id, or those before the ports in "s1 2 s2 1"."""
+    """Those that were chosen, or else the first two columns and the two after a link's id."""
     _check_widths(table, rows)
     chosen = [use.get(end) for end in _ENDS]
     for end, number in zip(_ENDS, chosen):
@@ -317,16 +317,10 @@ def _possible_ends(
     if any(chosen):
         source = int(chosen[0] or 1) - 1
         return [(source, int(chosen[1] or source + 2) - 1)]
-    found = [(0, 1)]
-    if table.is_parted:
-        return found
-    first, second, third, fourth = ([row.cell(i) for row in rows] for i in range(4))
-    if all(map(str.__ne__, second, third)) and all(third) and len({*first}) == len(rows) > 1:
-        found.append((1, 2))
-    has_ports = all(cell[-1:].isdigit() for cell in (*second, *fourth))
-    if has_ports and all(a != b and b and not is_number(b) for a, b in zip(first, third)):
-        found.append((0, 2))
-    return found
+    ids, ends = ({cell for row in rows for cell in row.cells[a:b]} for a, b in ((0, 1), (1, 3)))
+    are_ids = len(ids) == len(rows) > 1 and all(map(is_number, ids & ends)) and not table.is_parted
+    are_links = all(row.cell(2) not in ("", row.cell(1)) for row in rows)
+    return [(0, 1), (1, 2)] if are_ids and are_links else [(0, 1)]
 
 
 def _check_widths(table: Table, rows: list[Row]) -> None:
@@ -347,17 +341,18 @@ def _check_widths(table: Table, rows: list[Row]) -> None:
         raise table.error(row, cause + advice * any(map(str.isalpha, row.cells)))
 
 
-def _guess_lengths(draft: Draft, use: Choices, ports: Sequence[str]) -> None:
+def _guess_lengths(draft: Draft, rows: list[Row], use: Choices) -> None:
     """One column of numbers is the length. Among several, a guess would be unsafe."""
-    taken = {*ports, *map(use.get, ("risks", "channels", "cost", "delay"))}
+    taken = {use.get(field) for field in ("risks", "channels", "cost", "delay")}
     numeric = []
     for heading, column in draft.edges.values.items():
         cells = {cell for cell in column.values() if not is_nothing(cell)}
+        down = [cell for row in rows if (cell := row.cell(int(heading) - 1))]
         if (
             heading not in taken
             and 2 * sum(cell[0].isdigit() or is_number(cell) for cell in cells) > len(cells)
-            and not cells <= {"-1", "0", "1", "1.0"}
-            and not (len(cells) > 3 and counts_up(list(column.values())))
+            and not cells <= {"-1", "0", "1", "1.0"}  # flags
+            and not (len(down) > 3 and counts_up(down))
         ):
             numeric.append(heading)
     if not numeric or use.get("km") is not None:

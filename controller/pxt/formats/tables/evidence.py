@@ -36,16 +36,13 @@ def doubts_about(reading: Reading) -> Iterator[Doubt]:
     degree = Counter(end for pair in pairs for end in pair)
     yield from _of_shape(pairs, degree)
     words = {name for name in degree if not is_number(name)}
-    for doubt in (*_of_names(reading, [*degree]), *_of_columns(reading, pairs, words)):
+    for doubt in (*_of_cells(reading, [*degree]), *_of_columns(reading, pairs, words)):
         yield doubt if reading.rows else Doubt(doubt.weight)  # under a header, any name may stand
     yield from _of_counts(reading, pairs, reading.listed or len(degree))
 
 
 def _of_shape(pairs: list[tuple[str, str]], degree: Counter[str]) -> Iterator[Doubt]:
-    import networkx
-
-    pieces = networkx.number_connected_components(networkx.Graph(pairs))
-    if pieces > 1:
+    if (pieces := _pieces(pairs)) > 1:
         lone = next((f"{a}-{b}" for a, b in pairs if degree[a] == degree[b] == 1), None)
         cause = f"the links fall into {pieces:,} pieces"
         cause += f", and {quoted(lone)} touches no other link" if lone else ""
@@ -59,7 +56,18 @@ def _of_shape(pairs: list[tuple[str, str]], degree: Counter[str]) -> Iterator[Do
         yield Doubt(COMMON)
 
 
-def _of_names(reading: Reading, names: list[str]) -> Iterator[Doubt]:
+def _pieces(pairs: list[tuple[str, str]]) -> int:
+    """Not by NetworkX, which takes longer to import than most tables take to read."""
+    piece_of = {end: [end] for pair in pairs for end in pair}
+    for a, b in pairs:
+        smaller, larger = sorted((piece_of[a], piece_of[b]), key=len)
+        if smaller is not larger:
+            larger += smaller
+            piece_of.update(dict.fromkeys(smaller, larger))
+    return len({piece[0] for piece in piece_of.values()})
+
+
+def _of_cells(reading: Reading, names: list[str]) -> Iterator[Doubt]:
     """Signs that the rows were split at the wrong delimiter."""
     names = [*names, *reading.draft.link_ids.values()]
     if name := next(filter(_SEVERAL_CELLS.fullmatch, names), None):
@@ -68,6 +76,10 @@ def _of_names(reading: Reading, names: list[str]) -> Iterator[Doubt]:
         yield Doubt(COMMON)
     if any(re.search("[;|\t]|,$", name) for name in names):
         yield Doubt(RARE)
+    # Rows that differ only in their empty cells are aligned by tabs.
+    rows = [row for row in reading.table.rows if reading.table.delimiter == "\t" and row.cells[1:]]
+    if len({len(row.filled) for row in rows}) == 1 < len({len(row.cells) for row in rows}):
+        yield Doubt(COMMON)
     # A cell that ends in a number may be two cells, unless all names do, as with "Site 1".
     others = {cell for row in reading.rows for cell in row.cells if not is_grouped(cell)} - {*names}
     if len({*map(_ends_in_number, names)}) > 1 or any(map(_ends_in_number, others)):

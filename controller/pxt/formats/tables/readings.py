@@ -66,7 +66,8 @@ def _candidates(tables: Iterable[Table], use: Choices) -> list[_Weighed]:
             elif is_plain := not has_header:
                 readings = _plain_readings(table, use)
         except PxtError as error:
-            failure = failure or (None if found else error)
+            is_likeliest = not found or not (is_plain or has_header)  # or the first with a header
+            failure = failure or (error if is_likeliest else None)
         # Once a header is seen, a mistake below it is no reason to take it for a title.
         has_header = not is_plain
         found += [_best_columns(readings, use)] if readings else []
@@ -97,13 +98,15 @@ def _plain_readings(table: Table, use: Choices) -> list[Reading]:
 
 
 def _best_columns(readings: list[Reading], use: Choices) -> _Weighed:
-    """Of equals, the plainest is taken. A note names the next, unless the choice was evident."""
+    """The first column may hold ids. Where the evidence is even, as in a star, it holds nodes."""
     best, *others = sorted(map(_weighed, readings), key=lambda one: (one.weight, one.loose))
-    for other in others[:1]:
-        if best.reading.ends != (0, 1) or (other.weight, other.loose) == (best.weight, best.loose):
-            a, b = (column + 1 for column in best.reading.ends)
-            note = f"took columns {a} and {b} for the ends. If that is wrong, give "
-            best.reading.draft.notes.append(note + flags_for(other.reading.ends, use))
+    for other in others:
+        note = f"If that is wrong, give {flags_for(other.reading.ends, use)}"
+        if best.reading.ends != (0, 1):
+            advice = f". {note}" if other.weight < GRAVE else ""
+            best.reading.draft.notes.append(f"took the first column for the links' ids{advice}")
+        elif (other.weight, other.loose) == (best.weight, best.loose):
+            best.reading.draft.notes.append(f"took the first column for nodes, not ids. {note}")
     return best
 
 
