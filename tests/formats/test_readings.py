@@ -88,6 +88,7 @@ def test_a_mesh_reads_the_same_in_any_layout(tmp_path, size, seed, name, gap, to
         "from\t\tto\tkind\nA\t\tB\tnew\nB\tC\told\nC\t\tA\tnew\n",
         "\tfrom,to\n\tA,B\n\tB,C\n\tC,A\n",
         "1 A B\n2 B C\n3 C A\n",
+        "A;B 1 0\nB;C 1 0\nC;A 1 0\n",
     ],
 )
 def test_a_triangle(files, text):
@@ -117,6 +118,7 @@ def test_rows_that_may_be_nodes_or_links(files):
         ("Boston New York 5\nReno New York 7\n", '"New York" may be one name'),
         ("Site 1 Site 2 5\nSite 2 Site 3 7\n", "lacked quotes"),
         ("s1 2 s2 1\ns2 2 s3 1\ns3 2 s1 1\n", "numbers such as 2 stand among the names"),
+        ("A, B 1 0\nA, C 2 0\nB, A 3 0\nB, C 4 0\nC, A 5 0\nC, B 6 0\n", "fall into 3 pieces"),
         ("1 101\n2 102\n3 103\n4 104\n", "fall into 4 pieces"),
         ("My data\nfrom,to\nA,#3\n#3,B\n", "net:4: "),
         ("from ; to ; km\nA ; B ; 1\nC ;  ; 2\n", "net:3: a link needs two nodes"),

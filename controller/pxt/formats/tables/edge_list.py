@@ -34,7 +34,7 @@ _ENDS = ("source", "target")
 _LINK, _TITLE = "a link", "a title"
 _HEADER, _COUNTS = "a header that is not known", "the numbers of nodes and links"
 _DECORATION = {"-", "--", "->", "<->", ":", "="}
-_JOINTS = (", ?", " ?(?:<?--?>?|\u2013) ?", ":", " ")
+_JOINTS = ("[,;|] ?", " ?(?:<?--?>?|\u2013) ?", ":", " ")
 _LINK_TAGS = {"link", "edge", "arc", "span", "e", "a", "l"}
 _OTHER_TAGS = {"node", "no", "vertex", "n", "v", "p", "c"}
 _LINKS_TITLE = re.compile(r"(?i)\W*(link|(links|edges|arcs)(\W+\d+)?)\W*")

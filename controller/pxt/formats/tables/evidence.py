@@ -42,13 +42,15 @@ def doubts_about(reading: Reading) -> Iterator[Doubt]:
 
 
 def _of_shape(pairs: list[tuple[str, str]], degree: Counter[str]) -> Iterator[Doubt]:
+    recurring = {a for a, _ in pairs} & {b for _, b in pairs}  # nodes in both columns
     if (pieces := _pieces(pairs)) > 1:
         lone = next((f"{a}-{b}" for a, b in pairs if degree[a] == degree[b] == 1), None)
         cause = f"the links fall into {pieces:,} pieces"
         cause += f", and {quoted(lone)} touches no other link" if lone else ""
         # A column of ids can join the few pieces of a true network, so those weigh nothing.
-        yield Doubt(GRAVE if pieces > 2 and 3 * pieces > len(degree) else 0, cause)
-    if not {a for a, _ in pairs} & {b for _, b in pairs}:  # no node is at both kinds of end
+        are_many = pieces > 2 and (3 * pieces > len(degree) or not recurring)
+        yield Doubt(GRAVE if are_many else 0, cause)
+    if not recurring:
         yield Doubt(COMMON)
     if 2 * list(degree.values()).count(1) > len(degree):  # most nodes have only one link
         yield Doubt(COMMON)
@@ -67,9 +69,9 @@ def _pieces(pairs: list[tuple[str, str]]) -> int:
     return len({piece[0] for piece in piece_of.values()})
 
 
-def _of_cells(reading: Reading, names: list[str]) -> Iterator[Doubt]:
+def _of_cells(reading: Reading, nodes: list[str]) -> Iterator[Doubt]:
     """Signs that the rows were split at the wrong delimiter."""
-    names = [*names, *reading.draft.link_ids.values()]
+    names = [*nodes, *reading.draft.link_ids.values()]
     if name := next(filter(_SEVERAL_CELLS.fullmatch, names), None):
         yield Doubt(GRAVE, f"{quoted(name)} would be the name of a node")
     if any(re.search(",|  ", name) for name in names):
@@ -81,8 +83,8 @@ def _of_cells(reading: Reading, names: list[str]) -> Iterator[Doubt]:
     if len({len(row.filled) for row in rows}) == 1 < len({len(row.cells) for row in rows}):
         yield Doubt(COMMON)
     # A cell that ends in a number may be two cells, unless all names do, as with "Site 1".
-    others = {cell for row in reading.rows for cell in row.cells if not is_grouped(cell)} - {*names}
-    if len({*map(_ends_in_number, names)}) > 1 or any(map(_ends_in_number, others)):
+    others = {cell for row in reading.rows for cell in row.cells if not is_grouped(cell)} - {*nodes}
+    if len({*map(_ends_in_number, nodes)}) > 1 or any(map(_ends_in_number, others)):
         yield Doubt(COMMON)
 
 
@@ -118,7 +120,7 @@ def _of_columns(reading: Reading, pairs: list[tuple[str, str]], words: set[str])
 
 def _cut_name(rows: list[list[str]]) -> str | None:
     """A name that spaces have cut in two, if each row has one. Its halves are never apart."""
-    if not all(cells[2:] and not is_number(cells[2]) for cells in rows):
+    if not all(cells[2:] and not is_number(cells[2]) and "=" not in cells[2] for cells in rows):
         return None
     uses = Counter(cell for cells in rows for cell in cells[:4])
     pairs = Counter(pair for cells in rows for pair in zip(cells, cells[1:4]))

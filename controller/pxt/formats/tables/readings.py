@@ -75,8 +75,8 @@ def _candidates(tables: Iterable[Table], use: Choices) -> list[_Weighed]:
             break  # none can be better
     found.sort(key=lambda one: (one.weight, one.reading.titled))
     # An error in the likeliest reading is more often a slip in the file than a wrong reading.
-    # So another takes its place only with little against it, and less still if it has no header.
-    if failure and not (found and found[0].weight + bool(found[0].reading.rows) <= RARE):
+    # So another takes its place only if no more speaks against it than against a plain star.
+    if failure and not (found and found[0].weight + bool(found[0].causes) <= RARE):
         raise failure
     return found
 
