@@ -89,10 +89,41 @@ def test_a_mesh_reads_the_same_in_any_layout(tmp_path, size, seed, name, gap, to
         "\tfrom,to\n\tA,B\n\tB,C\n\tC,A\n",
         "1 A B\n2 B C\n3 C A\n",
         "A;B 1 0\nB;C 1 0\nC;A 1 0\n",
+        "nodes: 3\nlinks: 3\nA\tB\nB\tC\nC\tA\n",
+        "My lab\nversion 2\n3 3\nA 1 2\nB 3 4\nC 5 6\nA B\nB C\nC A\n",
+        "3,3\nlink,A,B\nlink,B,C\nlink,C,A\n",
     ],
 )
 def test_a_triangle(files, text):
     assert links(files.load(text)) == dict.fromkeys(map(frozenset, ("AB", "BC", "CA")))
+
+
+@pytest.mark.parametrize(
+    "graph", [nx.cycle_graph(7), nx.petersen_graph(), nx.wheel_graph(6), nx.path_graph(4)]
+)
+def test_neighbours_whose_node_is_the_number_of_their_row(files, graph):
+    rows = [(len(graph), graph.size()), *([n + 1 for n in graph[node]] for node in graph)]
+    network = files.load("".join(" ".join(map(str, row)) + "\n" for row in rows))
+    assert links(network) == {frozenset((str(a + 1), str(b + 1))): None for a, b in graph.edges}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Node A  Node Z\nSite 1  Site 2\nSite 2  Site 3\nSite 3  Site 1\n",
+        "Site 1  Site 2  Site 3\n0  1  1\n1  0  1\n1  1  0\n",
+    ],
+)
+def test_aligned_names_stay_whole(files, text):
+    assert list(files.load(text).nodes) == ["Site 1", "Site 2", "Site 3"]
+
+
+def test_dashes_between_ends_are_no_blanks_of_a_matrix(files):
+    assert len(files.load("nodes: 4\n0 - 1 5\n0 - 3 8\n1 - 2 5\n2 - 3 8\n").links) == 4
+
+
+def test_quotes_are_advised_only_for_words(files):
+    assert "quotes" not in files.refusal("1 2 1 c red\n2 3 1\n3 1 1\n")
 
 
 def test_two_readings_are_both_named_and_the_advice_works(files):
@@ -120,6 +151,8 @@ def test_rows_that_may_be_nodes_or_links(files):
         ("s1 2 s2 1\ns2 2 s3 1\ns3 2 s1 1\n", "numbers such as 2 stand among the names"),
         ("A, B 1 0\nA, C 2 0\nB, A 3 0\nB, C 4 0\nC, A 5 0\nC, B 6 0\n", "fall into 3 pieces"),
         ("1 101\n2 102\n3 103\n4 104\n", "fall into 4 pieces"),
+        ("3 3\n1 70 9\n2 80 7\n3 90 4\nL1 1 2\nL2 2 3\nL3 3 1\n", "starts with 3 and 3"),
+        ("from,to,kind\nA,B,x\nB,C,x\n\nsrc,dst,volume\nA,C,5\n", "net:5: a second table"),
         ("My data\nfrom,to\nA,#3\n#3,B\n", "net:4: "),
         ("from ; to ; km\nA ; B ; 1\nC ;  ; 2\n", "net:3: a link needs two nodes"),
     ],
@@ -132,6 +165,7 @@ def test_no_credible_reading(files, text, message):
     ("text", "note"),
     [
         ("A B\nB C\nC A\nD E\nE F\nF D\n", "fall into 2 pieces"),
+        ('{"links": [{"src": "a/1", "dst": "b/1"}, {"src": "b/2", "dst": "c/1"}]}', "2 pieces"),
         ("L1 hub a 5\nL2 hub b 6\nL3 hub c 7\n", "--use source=2 --use target=3"),
         ("4 5\n0 1 5\n1 7 2\n2 4 9\n3 6 8\n0 1 2\n1 2 9\n2 3 4\n3 0 7\n", "starts with 4 and 5"),
     ],
@@ -174,6 +208,8 @@ def test_a_case_in_a_format_that_is_not_read(cases, name, kind):
         ("graph LR\nA --> B\n", "Mermaid"),
         ("name: lab\ntopology:\n  nodes:\n    a: {kind: linux}\n", "Containerlab"),
         ('{"switches": {"s1": {}}, "links": [["h1", "s1-p1"]]}', "P4"),
+        ('{"links": [{"src": "of:000000000000000a/1", "dst": "of:000000000000000b/2"}]}', "ONOS"),
+        ("33D32945 STP File\nE 1 2 3\n", "SteinLib"),
         ("Topology: ( 2 Nodes, 1 Edges )\n", "BRITE"),
         ("1 @Town,+XX + (1) -> <2> =r1 r0\n", "Rocketfuel"),
         ("<NUMBER OF NODES> 2\n1 2 5\n", "TNTP"),

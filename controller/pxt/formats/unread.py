@@ -11,6 +11,8 @@ _SIGNS = {
     "a Mermaid diagram": r"\A(```mermaid\s+)?(graph|flowchart) (TB|TD|BT|LR|RL)\b",
     "a Containerlab topology": r"""(?s)\A(?=.*^topology:)(?=.*\b(endpoints|kinds?|image)["']?:)""",
     "a P4 tutorial's topology": r'(?s)\A(?=.*"switches":)(?=.*"s\d+-p\d+"\s*\])',
+    "an ONOS topology": r'"src"\s*:\s*"of:[0-9a-f]{16}/\d+"',
+    "a SteinLib file": r"(?i)\A33D32945 STP",
     "a BRITE topology": r"\ATopology: \( *\d+ Nodes",
     "a Rocketfuel router map": r"\A-?\d+ @\S+ .{0,99}->",
     "a TNTP road network": r"^<NUMBER OF NODES>",

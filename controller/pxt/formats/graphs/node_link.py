@@ -15,6 +15,7 @@ from pxt.formats.parsing.fields import described
 from pxt.formats.parsing.syntax import KeyPath
 from pxt.formats.parsing.table import is_number, records_table
 from pxt.formats.parsing.text import MAX_NODES, MAX_ROWS, quoted
+from pxt.formats.tables.evidence import count_pieces
 from pxt.formats.typos import one_slip_apart
 from pxt.model.words import some
 
@@ -127,6 +128,8 @@ def read_node_link(document: Document, use: Choices) -> Draft:
     for a, b, attributes, path in edges:
         link_id = path[1] if isinstance(path[1], str) else None
         draft.add_edge(ids.get(a, a), ids.get(b, b), attributes, path, link_id)
+    if not draft.declared:  # the ends may be ports, with the nodes under a key that is not known
+        draft.notes.append(count_pieces([edge[:2] for edge in edges])[1])
     parts = [document, *([document.child("graph")] if isinstance(data.get("graph"), dict) else ())]
     for part in parts:
         demands = _key(part.data, _DEMANDS)

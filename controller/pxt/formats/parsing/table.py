@@ -216,6 +216,9 @@ def parse_tables(text: str, file: str, most_rows: int, names: Collection[str] = 
         mark: sum(len(row.filled) > 1 for row in rows) / (2 if mark in (SPACES, GAPS) else 1)
         for mark, rows in samples.items()
     }
+    is_aligned = len({len(row.cells) for row in samples[GAPS]}) == 1 and fit[GAPS]
+    if is_aligned and samples[GAPS] != samples[SPACES]:  # with names of several words
+        fit[GAPS] = fit[SPACES] + 0.1
     marks: list[str] = []
     for mark in sorted(filter(fit.get, fit), key=lambda mark: -fit[mark]):
         marks += [] if any(samples[mark] == samples[other] for other in marks) else [mark]
@@ -268,8 +271,8 @@ def _words(line: str, delimiter: str) -> list[str]:
     """Quotes hold a name together, and braces the attributes that NetworkX writes."""
     if " #" in line or "\t#" in line:
         line = re.sub(r"\s#(\D.*|$)", "", line)
-    if delimiter == GAPS and '"' not in line:
-        return re.split(r"\s{2,}|\t", line, maxsplit=MAX_CELLS)
+    if delimiter == GAPS:
+        return [cell.strip('"') for cell in re.split(r"\s{2,}|\t", line, maxsplit=MAX_CELLS)]
     if "(" in line or "[" in line:
         line = re.sub(r"(?<=[a-zA-Z]) ([(\[][a-zA-Z/]{1,6}[)\]])", r"\1", line)  # length (km)
     if '"' not in line and not line.endswith("}"):

@@ -26,7 +26,7 @@ from pxt.formats.parsing.table import (
 )
 from pxt.formats.parsing.text import MAX_NODES, NOT_A_NETWORK, quoted
 from pxt.formats.tables.links import add_rows, table_draft
-from pxt.formats.tables.matrix import counts_up
+from pxt.formats.tables.matrix import counts_up, refuse_if_damaged
 from pxt.model import PxtError
 from pxt.model.words import counted
 
@@ -131,16 +131,27 @@ def list_readings(table: Table, use: Choices) -> list[Reading]:
     table = _tidied(table)
     if all(len(row.filled) < 2 for row in table.rows):
         raise table.error(table.rows[0], NOT_A_NETWORK)
-    if use.get("source") is None and (pairs := _of_neighbours(table.rows)):
+    if use.get("source") is None and (pairs := _of_neighbours(_numbered(table.rows))):
         draft = table_draft(table, "lists of neighbours")
         add_rows(draft, table, pairs, (), (0, 1))
         _add_numbered_nodes(draft)
         return [Reading(table, draft)]
+    if use.get("source") is None:
+        refuse_if_damaged(table)
     rows = _untagged(table.rows)
     readings = list(_after_nodes(table, rows, use)) or list(_after_titles(table, rows, use))
     for reading in readings if (others := len(table.rows) - len(rows)) else ():
         reading.draft.leave_out(f"the {counted(others, 'row')} that give no link")
     return readings
+
+
+def _numbered(rows: list[Row]) -> list[Row]:
+    """METIS has the two counts, and then a row of neighbours for each node, which it omits."""
+    ends = sum(len(row.cells) for row in rows[1:])
+    if len(rows) < 5 or _counts(rows[:1])[:2] != [len(rows) - 1, ends / 2]:
+        return rows
+    lists = [Row([str(n), *row.cells], row.line) for n, row in enumerate(rows[1:], 1)]
+    return lists if len(_of_neighbours(lists)) == ends else rows
 
 
 def _of_neighbours(rows: list[Row]) -> list[Row]:
@@ -164,7 +175,7 @@ def _of_neighbours(rows: list[Row]) -> list[Row]:
 
 def _untagged(rows: list[Row]) -> list[Row]:
     """Some files start each row with its kind, as in "node 1 ..." and "link 1 2", or as DIMACS."""
-    tags = {row.cells[0].lower() for row in rows if len(row.cells) > 1}
+    tags = {row.cells[0].lower() for row in rows[len(_counts(rows[:1])) > 1 :] if row.cells[1:]}
     if len(tags & _LINK_TAGS) != 1 or not tags <= _LINK_TAGS | _OTHER_TAGS:
         return rows
     links = [Row(row.cells[1:], row.line) for row in rows if row.cells[0].lower() in _LINK_TAGS]
@@ -239,7 +250,7 @@ def _kind(row: Row, rest: list[Row]) -> str:
 def _after_nodes(table: Table, rows: list[Row], use: Choices) -> Iterator[Reading]:
     """The links below a row for each node. They start where a node is named a second time."""
     wide = [number for number, row in enumerate(rows[:TITLE_ROWS]) if row.cells[1:]]
-    for start in wide[:3]:  # after a title, counts, both or neither
+    for start in wide[:5]:  # after any titles and counts
         listed: set[str] = set()
         for stop, (cells, _) in enumerate(rows[start : start + MAX_NODES + 1], start):  # noqa: B007
             if cells[0] in listed or len(cells) < 2:
@@ -337,8 +348,8 @@ def _check_widths(table: Table, rows: list[Row]) -> None:
         raise table.error(table.rows[0], NOT_A_NETWORK)
     for row in (row for row in rows if len(row.cells) != usual):
         cause = f"expected {counted(usual, 'cell')}, as in other rows, found {table.shown(row)}."
-        advice = " A name with spaces needs quotes."
-        raise table.error(row, cause + advice * any(map(str.isalpha, row.cells)))
+        has_words = re.search(r"(?<!\S)[^\W\d]\S* [^\W\d]", " ".join(row.cells[:3]))
+        raise table.error(row, cause + " A name with spaces needs quotes." * bool(has_words))
 
 
 def _guess_lengths(draft: Draft, rows: list[Row], use: Choices) -> None:

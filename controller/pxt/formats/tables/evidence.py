@@ -43,10 +43,8 @@ def doubts_about(reading: Reading) -> Iterator[Doubt]:
 
 def _of_shape(pairs: list[tuple[str, str]], degree: Counter[str]) -> Iterator[Doubt]:
     recurring = {a for a, _ in pairs} & {b for _, b in pairs}  # nodes in both columns
-    if (pieces := _pieces(pairs)) > 1:
-        lone = next((f"{a}-{b}" for a, b in pairs if degree[a] == degree[b] == 1), None)
-        cause = f"the links fall into {pieces:,} pieces"
-        cause += f", and {quoted(lone)} touches no other link" if lone else ""
+    pieces, cause = count_pieces(pairs)
+    if cause:
         # A column of ids can join the few pieces of a true network, so those weigh nothing.
         are_many = pieces > 2 and (3 * pieces > len(degree) or not recurring)
         yield Doubt(GRAVE if are_many else 0, cause)
@@ -58,15 +56,19 @@ def _of_shape(pairs: list[tuple[str, str]], degree: Counter[str]) -> Iterator[Do
         yield Doubt(COMMON)
 
 
-def _pieces(pairs: list[tuple[str, str]]) -> int:
-    """Not by NetworkX, which takes longer to import than most tables take to read."""
+def count_pieces(pairs: list[tuple[str, str]]) -> tuple[int, str]:
+    """With a note if there are several. NetworkX takes longer to import than most files to read."""
     piece_of = {end: [end] for pair in pairs for end in pair}
     for a, b in pairs:
         smaller, larger = sorted((piece_of[a], piece_of[b]), key=len)
         if smaller is not larger:
             larger += smaller
             piece_of.update(dict.fromkeys(smaller, larger))
-    return len({piece[0] for piece in piece_of.values()})
+    pieces = len({piece[0] for piece in piece_of.values()})
+    lone = next((f"{a}-{b}" for a, b in pairs if len(piece_of[a]) == 2), None)
+    note = f"the links fall into {pieces:,} pieces"
+    note += f", and {quoted(lone)} touches no other link" if lone else ""
+    return pieces, note if pieces > 1 else ""
 
 
 def _of_cells(reading: Reading, nodes: list[str]) -> Iterator[Doubt]:
@@ -76,7 +78,7 @@ def _of_cells(reading: Reading, nodes: list[str]) -> Iterator[Doubt]:
         yield Doubt(GRAVE, f"{quoted(name)} would be the name of a node")
     if any(re.search(",|  ", name) for name in names):
         yield Doubt(COMMON)
-    if any(re.search("[;|\t]|,$", name) for name in names):
+    if any(re.search("[;|\t]|[,:]$", name) for name in names):
         yield Doubt(RARE)
     # Rows that differ only in their empty cells are aligned by tabs.
     rows = [row for row in reading.table.rows if reading.table.delimiter == "\t" and row.cells[1:]]
@@ -98,7 +100,10 @@ def _of_counts(reading: Reading, pairs: list[tuple[str, str]], nodes: int) -> It
     links, counts = {len(pairs), linked, 2 * linked}, {*reading.counts}
     if not counts <= {nodes, *links} or (reading.counts[1:] and not counts & links):
         stated, rows = " and ".join(map(str, reading.counts)), counted(len(pairs), "row")
-        yield Doubt(RARE, f"it starts with {stated}, but lists {counted(nodes, 'node')} in {rows}")
+        cause = f"it starts with {stated}, but lists {counted(nodes, 'node')} in {rows}"
+        # A file may lack rows or have nodes with no link. It hardly has more of both than it says.
+        has_more = reading.counts[1:] and min(nodes, linked) > max(counts)
+        yield Doubt(GRAVE if has_more else RARE, cause)
 
 
 def _of_columns(reading: Reading, pairs: list[tuple[str, str]], words: set[str]) -> Iterator[Doubt]:

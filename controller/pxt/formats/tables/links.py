@@ -11,6 +11,7 @@ from pxt.formats.building.draft import Draft
 from pxt.formats.building.vocabulary import (
     bare_unit,
     column_of,
+    is_own_name,
     means,
     might_mean,
     unit_of,
@@ -31,6 +32,7 @@ from pxt.formats.tables import matrix
 from pxt.model.errors import suggestion
 from pxt.model.words import counted
 
+_ENDS = ("source", "target")
 _OF_DEMANDS = ("count", "volume", "demand", "demands", "priority", "vlan")
 _NUMERIC = ("km", "cost", "channels", "delay", "risks")
 _FAR = re.compile(r"(9{3,}|10{5,})(\.0+)?|1(\.0+)?[eE]\+?(0?[5-9]|[1-9]\d+)")
@@ -139,7 +141,7 @@ def _below(draft: Draft, titles: Sequence[Row]) -> Draft:
 
 
 def _ends(row: Row, use: Choices) -> tuple[int, int] | None:
-    a, b = (column_of(row.cells[:200], end, use.get(end)) for end in ("source", "target"))
+    a, b = (column_of(row.cells[:200], end, use.get(end)) for end in _ENDS)
     return None if a is None or b is None or a == b else (a, b)
 
 
@@ -212,6 +214,9 @@ def _link_table(table: Table, rows: list[Row], ends: tuple[int, int], use: Choic
         header, body = Row(cells, header.line), body[1:]
     if not body:
         raise table.error(header, "there are no links under this header")
+    for row in body:
+        if all(is_own_name(row.cell(i), e) for i, e in zip(ends, _ENDS)):
+            raise table.error(row, "a second table starts here. Give it a file of its own.")
     if table.delimiter:
         # An unquoted delimiter inside a cell would move every later cell of its row.
         for row in (row for row in body if len(row.cells) > len(header.cells)):

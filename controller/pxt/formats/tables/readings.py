@@ -17,7 +17,6 @@ from pxt.formats.building.choices import Choices
 from pxt.formats.building.draft import Draft
 from pxt.formats.parsing.table import GAPS, SPACES, TITLE_ROWS, Table
 from pxt.formats.parsing.text import error_at, quoted
-from pxt.formats.tables import matrix
 from pxt.formats.tables.edge_list import Reading, ends_apart, flags_for, heads_links, list_readings
 from pxt.formats.tables.evidence import GRAVE, RARE, doubts_about
 from pxt.formats.tables.links import read_commented, read_marked
@@ -89,8 +88,6 @@ def _plain_readings(table: Table, use: Choices) -> list[Reading]:
     if draft := (read_marked(table, use) if start else None) or read_commented(table, use):
         readings = [Reading(table, draft)]
     else:
-        if use.get("source") is None:
-            matrix.refuse_if_damaged(table)
         readings = list_readings(table, use)
     for reading in readings if start > 1 else ():
         reading.draft.leave_out(f"the {counted(start, 'row')} above the links")
