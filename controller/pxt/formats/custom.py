@@ -13,7 +13,7 @@ from typing import Any
 from mininet import topo, topolib
 from mininet.util import splitArgs
 
-from pxt.formats.graphs.mininet_topo import read_topo
+from pxt.formats.graphs.mininet_topo import Topology, read_topo
 from pxt.formats.parsing.fields import MAX_NAME
 from pxt.formats.parsing.text import MAX_LINKS, Notify, error_at, quoted, read_text
 from pxt.model import Network, PxtError
@@ -57,9 +57,7 @@ def load_topo(
     if not hasattr(built, "g"):
         raise error_at(place, None, f"{quoted(name)} does not call Topo.__init__")
     with _users_code(files, place):  # names and ports can be any objects
-        return read_topo(
-            built, form[:MAX_NAME], place, notify, separate, lambda it: lines.get(id(it))
-        )
+        return read_topo(Topology.of(built, lines), form[:MAX_NAME], place, notify, separate)
 
 
 def _run(file: str) -> dict[str, Any]:

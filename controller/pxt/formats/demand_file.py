@@ -70,7 +70,7 @@ class DemandReader:
 
     def _from_text(self, tables: list[Table]) -> tuple[Demand, ...]:
         """The nodes are known, so a text that is split at the wrong delimiter does not read."""
-        errors = []
+        errors: list[tuple[int, PxtError]] = []
         for table in tables:
             try:
                 if (demands := self._from_table(table)) or not errors:
@@ -94,10 +94,9 @@ class DemandReader:
         return dict(zip(labels, nodes))
 
     def _from_table(self, table: Table, format: str = "") -> tuple[Demand, ...]:
-        notes: list[str] = []
-        reader = DemandTable(table, self._names, self._rate, self._use, notes.append)
+        reader = DemandTable(table, self._names, self._rate, self._use)
         demands = reader.demands()
-        for note in notes:  # only now that this is known to be the right reading
+        for note in reader.notes:  # only now that this is known to be the right reading
             self._notify(note)
         self.account = replace(reader.account, format=format or reader.account.format)
         return demands

@@ -90,8 +90,8 @@ class _Claims:
         for n in range(entry.count):
             name = given[n] if given else self._new_id()
             vlan = entry.vlan + n * entry.channels if entry.vlan else None
-            demand = Demand(name, entry.ends, entry.priority, entry.channels, vlan, entry.hosts)
-            demand = replace(demand, max_restoration=entry.max_restoration)
+            details = entry.priority, entry.channels, vlan, entry.hosts, entry.max_restoration
+            demand = Demand(name, entry.ends, *details)
             self._claim(demand, source)
             yield demand
 
@@ -162,14 +162,8 @@ def parse_demands(data: object, network: Network, new_id: Callable[[], str]) -> 
 
 def demand_details(demand: Demand) -> dict[str, Any]:
     """The keys of a demand's entry, other than id and ends, that are not at their defaults."""
-    details = {
-        "channels": demand.channels if demand.channels != 1 else None,
-        "priority": demand.priority or None,
-        "vlan": demand.vlan,
-        "hosts": demand.hosts or None,
-        "max_restoration": demand.max_restoration,
-    }
-    return {key: value for key, value in details.items() if value is not None}
+    keys = "channels", "priority", "vlan", "hosts", "max_restoration"
+    return {key: value for key in keys if (value := getattr(demand, key)) != getattr(Demand, key)}
 
 
 def demands_to_json(demands: Sequence[Demand]) -> list[Any]:

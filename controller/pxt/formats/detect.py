@@ -11,7 +11,14 @@ from pxt.formats.building.draft import Draft
 from pxt.formats.graphs import gml, gnpy, graphml, net2plan, node_link, sndlib
 from pxt.formats.graphs.miniedit import is_miniedit
 from pxt.formats.parsing.document import Document
-from pxt.formats.parsing.table import MAX_CELLS, Table, parse_tables, records_table, tabulate
+from pxt.formats.parsing.table import (
+    MAX_CELLS,
+    Table,
+    as_cells,
+    parse_tables,
+    records_table,
+    tabulate,
+)
 from pxt.formats.parsing.text import (
     FORMATS,
     MAX_MARKUP,
@@ -98,7 +105,7 @@ def read_content(
     document = Document.parse(text, file)
     records = document.data if names and isinstance(document.data, list) else ()
     if records and all(isinstance(record, dict) for record in records):
-        return [records_table(file, records, document.locate)]
+        return [records_table(document, records)]
     return _read_document(document, use, most_rows)
 
 
@@ -127,9 +134,8 @@ def _read_xml(text: str, file: str, use: Choices) -> Draft:
 def _read_document(document: Document, use: Choices, most_rows: int) -> Content:
     data = document.data
     if isinstance(data, list) and data and all(isinstance(row, list) for row in data):
-        rows = ((n, [_cell(cell) for cell in row]) for n, row in enumerate(data))
-        table, locate = tabulate(document.file, rows, most_rows), document.locate
-        table.locate = lambda index: locate((index,)) if locate else None
+        table = tabulate(document.file, enumerate(map(as_cells, data)), most_rows)
+        table.locate = lambda index: document.line([index])
         return [table]
     if is_miniedit(document):
         return document
@@ -137,7 +143,3 @@ def _read_document(document: Document, use: Choices, most_rows: int) -> Content:
         return node_link.read_node_link(graph, use)
     topology = gnpy.unwrapped(document, "elements")
     return gnpy.read_gnpy(topology) if topology and "links" not in topology.data else document
-
-
-def _cell(value: object) -> str:
-    return "" if value is None else "[...]" if isinstance(value, list) else str(value)

@@ -136,11 +136,11 @@ def load(
         raise error_at(file, None, NO_VOLUMES)
     elif isinstance(source, Network):
         loaded = Loaded(source, account=Account("Mininet topology"))
-    elif shipped.holds_plan(file):
+    elif shipped.entry_of(file).is_plan:
         loaded = _load_document(shipped.shipped_document(file), file, choices, notify)
     else:
         loaded = Loaded(shipped.load_shipped(file), account=Account("shipped network"))
-    large = large or (shipped.large_nodes(file) if is_shipped else ())
+    large = large or (shipped.entry_of(file).large if is_shipped else ())
     network, names = loaded.network, _names(loaded)
     if demands is not None:
         reader = DemandReader(names, channel_rate, choices, notify)

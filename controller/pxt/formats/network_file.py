@@ -167,12 +167,11 @@ def _with_nodes_by_name(document: Document) -> Document:
         if nodes.setdefault(str(name), details) is not details:
             raise document.error(("nodes", index), f"node {quoted(name)} is listed twice")
 
-    def locate(path: KeyPath) -> int | None:
-        if path[1:] and path[0] == "nodes":
-            path = "nodes", list(nodes).index(str(path[1])), *path[2:]
-        return document.locate(path) if document.locate else None
+    def origin(path: KeyPath) -> KeyPath:
+        is_node = path[1:] and path[0] == "nodes"
+        return ("nodes", list(nodes).index(str(path[1])), *path[2:]) if is_node else path
 
-    return Document({**document.data, "nodes": nodes}, document.file, document.locate and locate)
+    return document.reshaped({**document.data, "nodes": nodes}, origin)
 
 
 def _hosts(content: NetworkFile, nodes: dict[str, Node], document: Document) -> tuple[LabHost, ...]:

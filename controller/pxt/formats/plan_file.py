@@ -37,6 +37,7 @@ FORMAT = 3
 label, the shared-mesh scheme, and the names and failure rates of links."""
 
 _ALWAYS_WRITTEN = "scheme", "disjoint", "scope", "revisit", "risks"
+_DETAILS = "priority", "bundle", "vlan", "cause", "hosts", "identity", "max_restoration", "note"
 _MEASURES = "max_restoration", "switching_time", "max_km"
 _Limit = Optional[Annotated[Number, Field(gt=0)]]
 
@@ -56,53 +57,37 @@ class _Route(Schema):
         return Route(tuple(self.nodes), tuple(self.channels), (*self.via,) if any(self.via) else ())
 
 
-class _Routed(Schema):
+class _Demand(Schema):
     id: Name
     ends: Ends
+    priority: Priority = 0
+    vlan: Optional[Label] = None
+    hosts: Flag = False
+    max_restoration: _Limit = None
+
+
+class _Routed(_Demand):
     working: _Route
     protection: Optional[_Route] = None
     detours: list[Optional[_Route]] = Field(default_factory=list)
-    priority: Priority = 0
     bundle: Optional[Name] = None
-    vlan: Optional[Label] = None
     cause: Optional[StrictStr] = None
-    hosts: Flag = False
     identity: Optional[Annotated[Whole, Field(ge=1, le=MAX_IDENTITY)]] = None
-    max_restoration: _Limit = None
     note: Optional[StrictStr] = None
     restoration_ms: Optional[Number] = None  # follows from the routes, so it is not read
 
     def routed(self) -> RoutedDemand:
-        return RoutedDemand(
-            self.id,
-            self.ends,
-            self.working.route(),
-            self.protection.route() if self.protection else None,
-            tuple(detour.route() if detour else None for detour in self.detours),
-            self.priority,
-            self.bundle,
-            self.vlan,
-            self.cause,
-            self.hosts,
-            self.identity,
-            self.max_restoration,
-            self.note,
-        )
+        protection, *detours = (r.route() if r else None for r in (self.protection, *self.detours))
+        routes = self.working.route(), protection, tuple(detours)
+        return RoutedDemand(self.id, self.ends, *routes, **{k: getattr(self, k) for k in _DETAILS})
 
 
-class _Blocked(Schema):
-    id: Name
-    ends: Ends
+class _Blocked(_Demand):
     channels: Label = 1
-    priority: Priority = 0
-    vlan: Optional[Label] = None
-    hosts: Flag = False
-    max_restoration: _Limit = None
     cause: StrictStr
 
     def blocked(self) -> Blocked:
-        demand = Demand(self.id, self.ends, self.priority, self.channels, self.vlan, self.hosts)
-        return Blocked(replace(demand, max_restoration=self.max_restoration), self.cause)
+        return Blocked(Demand(**self.model_dump(exclude={"cause"})), self.cause)
 
 
 class _Options(Schema):
@@ -148,17 +133,8 @@ def route_to_json(route: Route | None) -> dict[str, Any] | None:
 
 def routed_to_json(demand: RoutedDemand) -> dict[str, Any]:
     """One entry of a plan's ``demands``. Keys after ``protection`` appear only when set."""
-    details = {
-        "detours": [route_to_json(detour) for detour in demand.detours],
-        "priority": demand.priority,
-        "bundle": demand.bundle,
-        "vlan": demand.vlan,
-        "cause": demand.cause,
-        "hosts": demand.hosts,
-        "identity": demand.identity,
-        "max_restoration": demand.max_restoration,
-        "note": demand.note,
-    }
+    details: dict[str, Any] = {"detours": [route_to_json(detour) for detour in demand.detours]}
+    details.update({key: getattr(demand, key) for key in _DETAILS})
     return {
         "id": demand.id,
         "ends": list(demand.ends),

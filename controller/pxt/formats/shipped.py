@@ -58,23 +58,19 @@ def is_shipped(file: str) -> bool:
     return file in _NAMES and not os.path.isfile(file)
 
 
-def holds_plan(name: str) -> bool:
-    return SHIPPED[_NAMES[name][0]].is_plan
-
-
-def large_nodes(name: str) -> tuple[str, ...]:
-    return SHIPPED[_NAMES[name][0]].large
+def entry_of(name: str) -> Shipped:
+    return SHIPPED[_NAMES[name][0]]
 
 
 def shipped_document(name: str) -> Document:
     graph, _ = _NAMES[name]
-    file = f"{graph}.{'json' if holds_plan(name) else 'yaml'}"
+    file = f"{graph}.{'json' if entry_of(name).is_plan else 'yaml'}"
     return Document.parse(resources.files("pxt.topologies").joinpath(file).read_text("utf-8"), file)
 
 
 def load_shipped(name: str) -> Network:
     document = shipped_document(name)
-    if holds_plan(name):
+    if entry_of(name).is_plan:
         return read_plan(document)[0].network
-    network, large = replace(read_network(document, name), name=name), large_nodes(name)
+    network, large = replace(read_network(document, name), name=name), entry_of(name).large
     return with_traffic(network, _NAMES[name][1], large=large) if large else network

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal
 
+from pxt.formats.building.vocabulary import column_of
 from pxt.formats.parsing.text import error_at, quoted
 from pxt.model import PxtError
 from pxt.model.errors import suggestion
@@ -69,6 +70,14 @@ class Choices:
         there = some([quoted(name) for name in names if name], 12)
         flag = self.flag(field, self.get(field) or "")
         return error_at(file, None, f"{flag} names nothing here. There are: {there}.")
+
+    def among(self, file: str, field: str, names: Sequence[str]) -> int | None:
+        """The index of the name that was chosen for a field, if one was."""
+        if (chosen := self.get(field)) is None:
+            return None
+        if (index := column_of(names, field, chosen)) is None:
+            raise self.absent(file, field, names)
+        return index
 
     def require_all_asked(self, file: str) -> None:
         for field, name in self._given.items():

@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, Field
 
 from pxt.formats.building.draft import Draft
 from pxt.formats.parsing.document import Document
-from pxt.formats.parsing.fields import Name, OpenSchema, at_most, number
+from pxt.formats.parsing.fields import Name, OpenSchema, at_most, number, under
 from pxt.formats.parsing.syntax import Unquoted
 from pxt.formats.parsing.table import Table, records_table
 from pxt.formats.parsing.text import MAX_DEMANDS, MAX_VALUES, Notify, quoted
@@ -35,36 +35,20 @@ def _unprefixed(value: object) -> object:
 
 
 Number = Annotated[float, BeforeValidator(_decimal)]
+_Amount = Annotated[Number, Field(ge=0)]
 _Type = Literal[
     "Roadm", "Transceiver", "Fiber", "RamanFiber", "Edfa", "Multiband_amplifier", "Fused"
 ]
 
 
-class _Location(OpenSchema):
-    latitude: Optional[Number] = None
-    longitude: Optional[Number] = None
-
-
-class _Metadata(OpenSchema):
-    location: Optional[_Location] = None
-
-
-class _Params(OpenSchema):
-    length: Annotated[Number, Field(ge=0)] = 0
-    length_units: Literal["km", "m"] = "km"
-
-
 class _Element(OpenSchema):
     uid: Name
     type: Annotated[_Type, BeforeValidator(_unprefixed)]
-    metadata: Optional[_Metadata] = None
-    params: Optional[_Params] = None
-
-    @property
-    def km(self) -> float:
-        if self.type not in _FIBRES or not self.params:
-            return 0
-        return self.params.length / (1000 if self.params.length_units == "m" else 1)
+    lat: Optional[Number] = under("metadata", "location", "latitude")
+    lon: Optional[Number] = under("metadata", "location", "longitude")
+    params: Optional[dict[str, Any]] = None  # or a length in any other shape would pass for none
+    length: _Amount = under("params", "length", default=0)
+    unit: Literal["km", "m"] = under("params", "length_units", default="km")
 
 
 class _Connection(OpenSchema):
@@ -77,19 +61,11 @@ class _Topology(OpenSchema):
     connections: Annotated[list[_Connection], at_most(MAX_VALUES)]
 
 
-class _Bandwidth(OpenSchema):
-    path_bandwidth: Optional[Annotated[Number, Field(ge=0)]] = None
-
-
-class _Constraints(OpenSchema):
-    bandwidth: Optional[_Bandwidth] = Field(None, alias="te-bandwidth")
-
-
 class _Request(OpenSchema):
     id: Optional[Name] = Field(None, alias="request-id")
     source: Name
     destination: Name
-    constraints: Optional[_Constraints] = Field(None, alias="path-constraints")
+    bits: Optional[_Amount] = under("path-constraints", "te-bandwidth", "path_bandwidth")
     route: Any = Field(None, alias="explicit-route-objects")
 
 
@@ -112,15 +88,13 @@ def read_requests(document: Document, names: Collection[str], notify: Notify) ->
     services = document.validate(_Services)
     records = []
     for request in services.requests:
-        limits = request.constraints.bandwidth if request.constraints else None
-        bits = limits.path_bandwidth if limits else None
         ends = request.source, request.destination
         a, b = (end if end in names else _KIND.sub("", end) for end in ends)
-        volume = bits / 1e9 if bits else None
+        volume = request.bits / 1e9 if request.bits else None
         records.append({"request-id": request.id or "", "source": a, "target": b, "volume": volume})
     if services.synchronization or any(request.route for request in services.requests):
         notify(f"{document.file}: did not use the requests' routes, or which must be disjoint")
-    return records_table(document.file, records, document.child("path-request").locate)
+    return records_table(document.child("path-request"), records)
 
 
 def read_gnpy(document: Document) -> Draft:
@@ -147,18 +121,12 @@ def read_gnpy(document: Document) -> Draft:
     draft.account.unused.append("the optical parameters")
     nodes = {u: e for u, e in elements.items() if e.type in _NODES and u not in clients}
     for uid, element in nodes.items():
-        draft.add_node(uid, _details(element), None)
+        is_placed = element.lon or element.lat  # GNPy writes 0, 0 for "unknown"
+        place = {"lon": element.lon, "lat": element.lat} if is_placed else {}
+        draft.add_node(uid, {"label": _KIND.sub("", uid), **place}, None)
     for a, b, km in _chains(document, elements, onward, nodes):
         draft.add_edge(a, b, {"km": round(km, 3) or None}, None)
     return draft
-
-
-def _details(element: _Element) -> dict[str, object]:
-    details: dict[str, object] = {"label": _KIND.sub("", element.uid)}
-    place = element.metadata.location if element.metadata else None
-    if place and (place.longitude or place.latitude):  # GNPy writes 0, 0 for "unknown"
-        details.update(lon=place.longitude, lat=place.latitude)
-    return details
 
 
 def _chains(
@@ -173,12 +141,13 @@ def _chains(
     for start in nodes:
         for uid, index in onward[start].items():
             km = 0.0
-            while elements[uid].type not in _NODES:
+            while (element := elements[uid]).type not in _NODES:
                 if uid in passed or len(onward[uid]) != 1:
                     cause = f"{quoted(uid)} must have one connection in and one out"
                     raise document.error(("connections", index), cause)
                 passed.add(uid)
-                km += elements[uid].km
+                if element.type in _FIBRES:
+                    km += element.length / (1000 if element.unit == "m" else 1)
                 ((uid, index),) = onward[uid].items()
             if uid in nodes:
                 chains.append((start, uid, km))

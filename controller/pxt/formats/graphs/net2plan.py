@@ -12,7 +12,6 @@ from typing import Any
 
 from pxt.formats.building.choices import Choices
 from pxt.formats.building.draft import Draft
-from pxt.formats.building.vocabulary import column_of
 from pxt.formats.parsing.syntax import Unquoted
 from pxt.formats.parsing.table import is_number
 from pxt.formats.parsing.text import MAX_NODES, MAX_ROWS, error_at, quoted
@@ -115,11 +114,8 @@ def _layer(draft: Draft, root: Element, use: Choices) -> Element:
     layers = list(root.find("layer"))
     names = [layer.attributes.get("name") or layer.attribute("id") for layer in layers]
     marked = [i for i, one in enumerate(layers) if one.attributes.get("isDefaultLayer") == "true"]
-    index: int | None = marked[0] if marked else 0
-    if (chosen := use.get("layer")) is not None:
-        index = column_of(names, "layer", chosen)
-    if index is None:
-        raise use.absent(root.file, "layer", names)
+    if (index := use.among(root.file, "layer", names)) is None:
+        index = marked[0] if marked else 0
     if layers[1:]:
         draft.account.format += f", layer {quoted(names[index])}"
     others = (

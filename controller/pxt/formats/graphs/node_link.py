@@ -60,8 +60,7 @@ def find_graph(document: Document, use: Choices) -> Document | None:
     """The part that holds the links, unless this is our own network file or a saved plan."""
     data = document.data
     if isinstance(data, list):
-        locate = document.locate
-        wrapped = Document({"links": data}, document.file, locate and (lambda p: locate(p[1:])))
+        wrapped = document.reshaped({"links": data}, lambda path: path[1:])
         return wrapped if data and isinstance(data[0], dict) else None
     if not isinstance(data, dict) or {"format", "network"} <= data.keys():
         return None
@@ -103,13 +102,8 @@ def _from_adjacency(document: Document) -> Document:
                 links.append({**rest, "source": node["id"], "target": entry["id"]})
                 paths.append(("adjacency", index, step))
         done.add(str(node["id"]))
-
-    def locate(path: KeyPath) -> int | None:
-        if path[1:] and path[0] == "edges":
-            path = paths[int(path[1])]
-        return document.locate(path) if document.locate else None
-
-    return Document({**data, "edges": links}, document.file, locate)
+    data["edges"] = links
+    return document.reshaped(data, lambda p: paths[int(p[1])] if p[1:] and p[0] == "edges" else p)
 
 
 def read_node_link(document: Document, use: Choices) -> Draft:
@@ -130,13 +124,10 @@ def read_node_link(document: Document, use: Choices) -> Draft:
         draft.add_edge(ids.get(a, a), ids.get(b, b), attributes, path, link_id)
     if not draft.declared:  # the ends may be ports, with the nodes under a key that is not known
         draft.notes.append(count_pieces([edge[:2] for edge in edges])[1])
-    parts = [document, *([document.child("graph")] if isinstance(data.get("graph"), dict) else ())]
-    for part in parts:
-        demands = _key(part.data, _DEMANDS)
-        if demands and part.data[demands]:
-            _add_demands(
-                draft, part.child(demands), () if part is document else ("graph",), demands
-            )
+    for above in [(), ("graph",)] if isinstance(data.get("graph"), dict) else [()]:
+        part = document.child(*above)
+        if (demands := _key(part.data, _DEMANDS)) and part.data[demands]:
+            _add_demands(draft, part.child(demands), above, demands)
         if "pxt" in part.data:
             draft.own = part.child("pxt")
         for key, value in part.data.items():
@@ -229,6 +220,6 @@ def _add_demands(draft: Draft, demands: Document, above: KeyPath, key: str) -> N
             for b, volume in row.items():
                 draft.add_volume(a, b, volume, (*above, key, a, b))
     elif isinstance(data, list) and all(isinstance(entry, dict) for entry in data):
-        draft.listed = records_table(demands.file, map(_flat, data), demands.locate)
+        draft.listed = records_table(demands, map(_flat, data))
     else:
         draft.leave_out(quoted(key), "Give each demand a source and a target")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import typing
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -73,10 +73,17 @@ class Document:
 
     def child(self, *path: str | int) -> Document:
         """The part of this document at a key path."""
-        data, locate = self.data, self.locate
+        data = self.data
         for key in path:
             data = data[key]
-        return Document(data, self.file, (lambda rest: locate((*path, *rest))) if locate else None)
+        return self.reshaped(data, lambda rest: (*path, *rest))
+
+    def reshaped(self, data: Any, origin: Callable[[KeyPath], KeyPath]) -> Document:
+        """Other data made from this. ``origin`` gives the path here for a path in that."""
+        return Document(data, self.file, self.locate and (lambda path: self.line(origin(path))))
+
+    def line(self, path: KeyPath) -> int | None:
+        return self.locate(path) if self.locate else None
 
     def error(self, path: KeyPath, cause: str) -> PxtError:
         """An error at the line of ``path``, or of as much of the path as exists."""

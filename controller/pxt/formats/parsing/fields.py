@@ -7,7 +7,7 @@ import re
 import unicodedata
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import AliasPath, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 from pxt.formats.parsing.syntax import Unquoted
 from pxt.formats.parsing.text import quoted
@@ -34,6 +34,11 @@ class OpenSchema(BaseModel):
     """Base for the models of other programs' files, which hold many more keys than we need."""
 
     model_config = ConfigDict(extra="ignore", defer_build=True)
+
+
+def under(*keys: str, default: object = None) -> Any:
+    """A field whose value stands some mappings down."""
+    return Field(default, validation_alias=AliasPath(*keys))
 
 
 def described(value: object) -> str:

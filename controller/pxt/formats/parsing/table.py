@@ -8,10 +8,10 @@ import io
 import itertools
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from pxt.formats.parsing.syntax import Locate
+from pxt.formats.parsing.document import Document
 from pxt.formats.parsing.text import MAX_DEMANDS, MAX_VALUES, error_at, quoted
 from pxt.model import PxtError
 
@@ -190,21 +190,17 @@ def _is_rule(cells: list[str]) -> bool:
     return not "".join(cells).strip("-=:+")
 
 
-def records_table(
-    file: str, records: Iterable[Mapping[str, object]], locate: Locate | None
-) -> Table:
-    """A document's list of mappings, with their keys for a header."""
+def records_table(document: Document, records: Iterable[Mapping[str, object]]) -> Table:
+    """One mapping for each entry of the document's list, with their keys for a header."""
     filled = [{k: v for k, v in one.items() if v is not None} for one in records]
     header = list(dict.fromkeys(key for one in filled for key in one))
+    rows = itertools.chain([header], (as_cells(map(one.get, header)) for one in filled))
+    table = tabulate(document.file, enumerate(rows), MAX_DEMANDS, comments=False)
+    return replace(table, locate=lambda number: document.line([max(number - 1, 0)]))
 
-    def cells(one: Mapping[str, object]) -> list[str]:
-        found = (one.get(key, "") for key in header)
-        return ["..." if isinstance(value, (list, dict)) else str(value) for value in found]
 
-    rows = enumerate(itertools.chain([header], map(cells, filled)))
-    table = tabulate(file, rows, MAX_DEMANDS, comments=False)
-    table.locate = lambda number: locate((max(number - 1, 0),)) if locate else None
-    return table
+def as_cells(values: Iterable[object]) -> list[str]:
+    return ["" if v is None else "..." if isinstance(v, (list, dict)) else str(v) for v in values]
 
 
 def parse_tables(text: str, file: str, most_rows: int, names: Collection[str] = ()) -> list[Table]:

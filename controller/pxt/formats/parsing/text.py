@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import json
 import logging
 import os
@@ -39,14 +38,6 @@ FORMATS = (
 )
 NOT_A_NETWORK = f"not a network. The formats are {FORMATS}."
 
-# The UTF-32 marks come first because one of them begins with a UTF-16 mark.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 _PACKED = {b"PK\x03\x04": "a ZIP archive or a spreadsheet", b"\x1f\x8b": "compressed with gzip"}
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]{1,40})["']""")
 
@@ -136,13 +127,9 @@ def _decode(data: bytes, file: str, fallback: str | None) -> str:
 
 
 def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    if re.match(rb"(?:[^\0]\0){2}", data):
-        return "utf-16-le"
-    if re.match(rb"(?:\0[^\0]){2}", data):
-        return "utf-16-be"
+    encoding = json.detect_encoding(data)  # by a byte order mark, or else by the NULs
+    if encoding in ("utf-8-sig", "utf-16", "utf-32") or data[:4].count(0) > 1:
+        return encoding.removesuffix("-sig")
     declared = _XML_ENCODING.match(data)
     # A declaration that can be read as ASCII is not in UTF-16, whatever it says.
     if declared and not declared[1].lower().startswith(b"utf"):

@@ -23,7 +23,7 @@ from pxt.formats.parsing.table import (
     plain_number,
     without_margin,
 )
-from pxt.formats.parsing.text import Notify, error_at, quoted
+from pxt.formats.parsing.text import error_at, quoted
 from pxt.formats.tables import matrix
 from pxt.formats.typos import one_slip_apart
 from pxt.model import Demand
@@ -40,15 +40,10 @@ class DemandTable:
     """
 
     def __init__(
-        self,
-        table: Table,
-        names: Mapping[str, str],
-        rate: float | None,
-        use: Choices,
-        notify: Notify,
+        self, table: Table, names: Mapping[str, str], rate: float | None, use: Choices
     ) -> None:
         self._table, self._names, self._rate, self._use = table, names, rate, use
-        self._notify = notify
+        self.notes: list[str] = []
         self._error = table.error
         self._volumes = Volumes(table.file)
         self._heading = ""  # of the volumes
@@ -66,10 +61,10 @@ class DemandTable:
         else:
             self._read_list(rows)
         listed = expand_entries(self._entries, {*self._names.values()})
-        return listed or self._volumes.demands(self._rate, self._notify)
+        return listed or self._volumes.demands(self._rate, self.notes.append)
 
     def _note(self, note: str) -> None:
-        self._notify(f"{self._table.file}: {note}")
+        self.notes.append(f"{self._table.file}: {note}")
 
     def _in_the_nodes_case(self, row: Row) -> Row:
         """The top of a matrix is a header, and people write those in other case."""
@@ -233,11 +228,8 @@ class DemandTable:
         numbers = [str(n + 1) for n in range(len(top.cells))]
         columns = {"source": 0, "target": 1, "volume" if self._rate else "count": 2}
         for field in DEMAND_FIELDS:
-            if (number := self._use.get(field)) is not None:
-                if number not in numbers:
-                    raise self._use.absent(self._table.file, field, numbers)
-                columns = {name: i for name, i in columns.items() if i != int(number) - 1}
-                columns[field] = int(number) - 1
+            if (index := self._use.among(self._table.file, field, numbers)) is not None:
+                columns = {name: i for name, i in columns.items() if i != index} | {field: index}
         return columns
 
     def _node(self, name: str, row: Row) -> str:

@@ -204,8 +204,7 @@ def _after_titles(table: Table, rows: list[Row], use: Choices) -> Iterator[Readi
     else:
         raise table.error(rows[0], NOT_A_NETWORK)
     for end in _ENDS if kind == _HEADER else ():
-        if use.get(end) not in (None, *doubtful.cells):
-            raise use.absent(table.file, end, doubtful.cells)
+        use.among(table.file, end, doubtful.cells)  # refuses a name that is not there
     titles = [row for row in rows[:start] if not _counts([row])]
     by_number = Choices() if kind == _HEADER else use
     for reading in _by_columns(table, rows[:start], rows[start:], by_number):
@@ -321,13 +320,9 @@ def _possible_ends(
 ) -> list[tuple[int, int]]:
     """Those that were chosen, or else the first two columns and the two after a link's id."""
     _check_widths(table, rows)
-    chosen = [use.get(end) for end in _ENDS]
-    for end, number in zip(_ENDS, chosen):
-        if number is not None and number not in numbers:
-            raise use.absent(table.file, end, numbers)
-    if any(chosen):
-        source = int(chosen[0] or 1) - 1
-        return [(source, int(chosen[1] or source + 2) - 1)]
+    source, target = (use.among(table.file, end, numbers) for end in _ENDS)
+    if (source, target) != (None, None):
+        return [(source or 0, (source or 0) + 1 if target is None else target)]
     ids, ends = ({cell for row in rows for cell in row.cells[a:b]} for a, b in ((0, 1), (1, 3)))
     are_ids = len(ids) == len(rows) > 1 and all(map(is_number, ids & ends)) and not table.is_parted
     are_links = all(row.cell(2) not in ("", row.cell(1)) for row in rows)

@@ -112,12 +112,10 @@ def read_commented(table: Table, use: Choices) -> Draft | None:
     width = len(table.rows[-1].cells) if table.rows else 0
     rows = table.with_header(lambda row: len(row.cells) >= width and bool(_ends(row, use)))
     for start, row in enumerate(rows[:TITLE_ROWS]):
-        if row not in table.rows[:TITLE_ROWS] and (
-            ends := _header(rows, start, table.delimiter, use)
-        ):
-            body = [one for one in rows[start + 1 :] if len(one.cells) > 1]
-            if len(body) == len(rows) - start - 1 and len(row.cells) <= max(map(_width, body)):
-                return _below(_link_table(table, rows[start:], ends, use), rows[:start])
+        ends = row not in table.rows[:TITLE_ROWS] and _header(rows, start, table.delimiter, use)
+        widths = [*map(_width, rows[start + 1 :])] if ends else []
+        if ends and min(widths, default=0) > 1 and len(row.cells) <= max(widths):
+            return _below(_link_table(table, rows[start:], ends, use), rows[:start])
     return None
 
 

@@ -7,6 +7,7 @@ that start with their label.
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 
 from pxt.formats.parsing.table import Row, Table, is_grouped, is_number, without_margin
@@ -132,17 +133,14 @@ def counts_up(cells: Sequence[str]) -> bool:
 
 def without_totals(rows: list[Row], nodes: Collection[str] = ()) -> tuple[list[Row], bool]:
     """Drop the columns and rows of sums. Also says whether there were any."""
-    sums = {
-        i for i, label in enumerate(rows[0].cells) if i and is_total(label) and label not in nodes
-    }
-    kept = [
-        rows[0],
-        *(row for row in rows[1:] if row.cells[0] in nodes or not is_total(row.cells[0])),
-    ]
+
+    def is_sum(label: str) -> bool:
+        return is_total(label) and label not in nodes
+
+    sums = {i for i, label in enumerate(rows[0].cells) if i and is_sum(label)}
+    kept = [rows[0], *(row for row in rows[1:] if not is_sum(row.cells[0]))]
     if sums:
-        kept = [
-            Row([c for i, c in enumerate(row.cells) if i not in sums], row.line) for row in kept
-        ]
+        kept = [Row([c for i, c in enumerate(cells) if i not in sums], n) for cells, n in kept]
     return kept, bool(sums) or len(kept) < len(rows)
 
 
@@ -152,12 +150,9 @@ def cells_of(
     """The cells that are not empty or zero, each after its two nodes. ``node`` reads a label."""
     header = rows[0]
     across = [node(label, header) for label in header.cells[1:]]
+    for name in (name for name, uses in Counter(across).items() if uses > 1):
+        raise table.error(header, f"column {quoted(name)} is repeated")
     seen: set[str] = set()
-    for name in across:
-        if name in seen:
-            raise table.error(header, f"column {quoted(name)} is repeated")
-        seen.add(name)
-    seen.clear()
     for row in rows[1:]:
         a = node(row.cells[0], row)
         if a in seen:

@@ -61,9 +61,7 @@ def _choose(
     fits: Callable[[Table], object],
 ) -> str:
     """The sheet that was chosen, or whose name says so, or the only one that ``fits``."""
-    if (chosen := use.get("sheet")) is not None:
-        if (index := column_of(book.names, "sheet", chosen)) is None:
-            raise use.absent(book.file, "sheet", book.names)
+    if (index := use.among(book.file, "sheet", book.names)) is not None:
         return book.names[index]
     names = _called(book, pattern) or [n for n in book.names if n not in _called(book, others)]
     exact = [name for name in names if name.lower() in (what, what[:-1], "service")]
