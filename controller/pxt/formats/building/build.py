@@ -203,7 +203,6 @@ class _Builder:
 
     def _read_edges(self) -> list[Edge]:
         draft = self._draft
-        draft.expect(draft.ends)
         ends = [(self._end(a, i), self._end(b, i)) for i, (a, b) in enumerate(draft.ends)]
         columns = {field: self._edges.read(field) for field in _LINK_FIELDS}
         columns = {field: column for field, column in columns.items() if column}

@@ -20,6 +20,7 @@ from pxt.model import PxtError
 Place = Union[int, KeyPath, None]
 """A line, or a path in a document, whose line is looked for only if there is an error."""
 
+_TOO_MANY_LINKS = f"more than the limit of {MAX_LINKS:,} links"
 _POINTS = {"pos", "position", "coords", "coordinates"}
 
 
@@ -105,6 +106,7 @@ class Draft:
         self.traffic: list[Flow] = []
         self.listed: Table | None = None
         self.node_file: str | None = None
+        self._pairs: set[frozenset[Hashable]] = set()
 
     def line(self, place: Place) -> int | None:
         if isinstance(place, int):
@@ -130,10 +132,10 @@ class Draft:
                 flat[f"{name}.x"], flat[f"{name}.y"] = flat.pop(name)[:2]
         self.nodes.add(flat, place)
 
-    def expect(self, ends: Iterable[tuple[Hashable, Hashable]]) -> None:
+    def expect(self, ends: Iterable[tuple[str, str]]) -> None:
         """Refuse too many links at once, before time goes into their attributes."""
-        if len({frozenset((a, b)) for a, b in ends if a != b}) > MAX_LINKS:
-            raise self.error(None, f"more than the limit of {MAX_LINKS:,} links")
+        if len({(a, b) if a < b else (b, a) for a, b in ends if a != b}) > MAX_LINKS:
+            raise self.error(None, _TOO_MANY_LINKS)
 
     def add_edge(
         self,
@@ -143,6 +145,10 @@ class Draft:
         place: Place,
         link_id: str | None = None,
     ) -> None:
+        if source != target:
+            self._pairs.add(frozenset((source, target)))
+        if len(self._pairs) > MAX_LINKS:
+            raise self.error(None, _TOO_MANY_LINKS)
         if len(self.ends) >= MAX_EDGES:
             raise self.error(None, f"more than the limit of {MAX_EDGES:,} edges")
         if link_id:
