@@ -106,6 +106,13 @@ def test_addresses_are_kept_and_what_is_left_out_is_noted(files, capsys):
     assert capsys.readouterr().out == ""
 
 
+@pytest.mark.parametrize("ports", ["", ", port1=8, port2=9"])
+def test_a_self_loop_is_left_out_with_a_note(files, ports):
+    ring = "self.addSwitch('s3')", *(f"self.addLink('s{n}', 's{n % 3 + 1}')" for n in (1, 2, 3))
+    assert len(custom(files, *ring, f"self.addLink('s1', 's1'{ports})").links) == 3
+    assert files.said("not used", "1 self-loop")
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -116,7 +123,6 @@ def test_addresses_are_kept_and_what_is_left_out_is_noted(files, capsys):
         ("self.addLink('s1', self.addSwitch('s3'), delay='soon')", 'a time such as "2ms"'),
         ("self.addLink('s1', self.addSwitch('a1'))", "dpid 0x1 already belongs"),
         ("self.addSwitch('s3', dpid='xyz')", "hex digits"),
-        ("self.addLink('s1', 's1')", "both ends"),
         ("self.addLink('s1', self.addHost('h1', ip='10.0.0'))", "such as 10.0.0.1/8"),
         ("self.addLink('s1', self.addHost('h1', mac='ff:0:0:0:0:1'))", "of one host"),
     ],

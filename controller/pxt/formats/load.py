@@ -22,11 +22,10 @@ from pxt.formats.graphs.miniedit import is_miniedit, read_miniedit
 from pxt.formats.network_file import read_network
 from pxt.formats.parsing.document import Document
 from pxt.formats.parsing.fields import MAX_NAME
-from pxt.formats.parsing.table import Table
 from pxt.formats.parsing.text import NOT_A_NETWORK, Notify, PathLike, error_at, log_note, quoted
 from pxt.formats.parsing.workbook import Workbook
 from pxt.formats.plan_file import is_plan, read_plan
-from pxt.formats.tables.links import read_links
+from pxt.formats.tables.readings import read_links
 from pxt.formats.tables.sheets import read_workbook
 from pxt.formats.traffic import Traffic, best_connected, with_traffic
 from pxt.model import Network, Plan, PxtError
@@ -137,11 +136,11 @@ def load(
         raise error_at(file, None, NO_VOLUMES)
     elif isinstance(source, Network):
         loaded = Loaded(source, account=Account("Mininet topology"))
-    elif shipped.holds_plan(file):
+    elif shipped.entry_of(file).is_plan:
         loaded = _load_document(shipped.shipped_document(file), file, choices, notify)
     else:
         loaded = Loaded(shipped.load_shipped(file), account=Account("shipped network"))
-    large = large or (shipped.large_nodes(file) if is_shipped else ())
+    large = large or (shipped.entry_of(file).large if is_shipped else ())
     network, names = loaded.network, _names(loaded)
     if demands is not None:
         reader = DemandReader(names, channel_rate, choices, notify)
@@ -191,7 +190,7 @@ def _load_file(
     content = read_content(file, use, notify)
     if isinstance(content, Workbook):
         content = read_workbook(content, use)
-    elif isinstance(content, Table):
+    elif isinstance(content, list):
         content = read_links(content, use)
     if isinstance(content, Document):
         loaded = _load_document(content, name, use, notify)

@@ -111,8 +111,7 @@ class Draft:
     def line(self, place: Place) -> int | None:
         if isinstance(place, int):
             return self.table.locate(place) if self.table else place
-        locate = self.document.locate if self.document else None
-        return locate(place) if locate and place else None
+        return self.document.line(place) if self.document and place else None
 
     def error(self, place: Place, cause: str) -> PxtError:
         return error_at(self.file, self.line(place), cause)

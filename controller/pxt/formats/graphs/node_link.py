@@ -8,12 +8,16 @@ from typing import Any
 
 from pxt.formats.building.choices import Choices
 from pxt.formats.building.draft import Draft
-from pxt.formats.building.vocabulary import column_of, means
+from pxt.formats.building.vocabulary import column_of, means, might_mean
+from pxt.formats.network_file import LinkEntry
 from pxt.formats.parsing.document import Document
 from pxt.formats.parsing.fields import described
 from pxt.formats.parsing.syntax import KeyPath
 from pxt.formats.parsing.table import is_number, records_table
 from pxt.formats.parsing.text import MAX_NODES, MAX_ROWS, quoted
+from pxt.formats.tables.evidence import count_pieces
+from pxt.formats.typos import one_slip_apart
+from pxt.model.words import some
 
 _LINKS, _NODES, _DEMANDS = ("links", "edges"), ("nodes", "vertices"), ("demands", "traffic")
 _ENDS = ("source", "target")
@@ -56,8 +60,7 @@ def find_graph(document: Document, use: Choices) -> Document | None:
     """The part that holds the links, unless this is our own network file or a saved plan."""
     data = document.data
     if isinstance(data, list):
-        locate = document.locate
-        wrapped = Document({"links": data}, document.file, locate and (lambda p: locate(p[1:])))
+        wrapped = document.reshaped({"links": data}, lambda path: path[1:])
         return wrapped if data and isinstance(data[0], dict) else None
     if not isinstance(data, dict) or {"format", "network"} <= data.keys():
         return None
@@ -75,8 +78,10 @@ def find_graph(document: Document, use: Choices) -> Document | None:
         return document if data.keys() <= {"name", "nodes", "links"} else None
     if not isinstance(first, dict) or "ends" in first:
         return None
-    named = use.get("source") is not None or any(means(k, "source") for k in _flat(first))
-    return document if named else None
+    # Keys that are all ours, or nearly, are those of our own file with a mistake in it.
+    is_slip = any(key.lower() == "ends" or one_slip_apart(key.lower(), "ends") for key in first)
+    is_ours = is_slip or first.keys() <= LinkEntry.model_fields.keys()
+    return None if is_ours and use.get("source") is None else document
 
 
 def _from_adjacency(document: Document) -> Document:
@@ -97,13 +102,8 @@ def _from_adjacency(document: Document) -> Document:
                 links.append({**rest, "source": node["id"], "target": entry["id"]})
                 paths.append(("adjacency", index, step))
         done.add(str(node["id"]))
-
-    def locate(path: KeyPath) -> int | None:
-        if path[1:] and path[0] == "edges":
-            path = paths[int(path[1])]
-        return document.locate(path) if document.locate else None
-
-    return Document({**data, "edges": links}, document.file, locate)
+    data["edges"] = links
+    return document.reshaped(data, lambda p: paths[int(p[1])] if p[1:] and p[0] == "edges" else p)
 
 
 def read_node_link(document: Document, use: Choices) -> Draft:
@@ -122,13 +122,12 @@ def read_node_link(document: Document, use: Choices) -> Draft:
     for a, b, attributes, path in edges:
         link_id = path[1] if isinstance(path[1], str) else None
         draft.add_edge(ids.get(a, a), ids.get(b, b), attributes, path, link_id)
-    parts = [document, *([document.child("graph")] if isinstance(data.get("graph"), dict) else ())]
-    for part in parts:
-        demands = _key(part.data, _DEMANDS)
-        if demands and part.data[demands]:
-            _add_demands(
-                draft, part.child(demands), () if part is document else ("graph",), demands
-            )
+    if not draft.declared:  # the ends may be ports, with the nodes under a key that is not known
+        draft.notes.append(count_pieces([edge[:2] for edge in edges])[1])
+    for above in [(), ("graph",)] if isinstance(data.get("graph"), dict) else [()]:
+        part = document.child(*above)
+        if (demands := _key(part.data, _DEMANDS)) and part.data[demands]:
+            _add_demands(draft, part.child(demands), above, demands)
         if "pxt" in part.data:
             draft.own = part.child("pxt")
         for key, value in part.data.items():
@@ -171,19 +170,8 @@ def _edge(
         a, b, *rest = entry
         numbered = {str(number): value for number, value in enumerate(rest, 3)}
         attributes = rest[0] if len(rest) == 1 and isinstance(rest[0], dict) else numbered
-        if (
-            attributes is numbered
-            and len(rest) == 1
-            and not draft.guesses
-            and use.get("km") is None
-        ):
+        if attributes is numbered and len(rest) == 1:
             draft.guesses["km"] = "3"
-            draft.notes.append(
-                f"read a link's third value as km. If not, give {use.flag('km', '')}"
-            )
-        elif attributes is numbered and rest[1:] and not draft.notes and use.get("km") is None:
-            flag = use.flag("km", "3")
-            draft.notes.append(f"a link has several values. Name the length, as in {flag}")
     elif isinstance(entry, dict):
         attributes = dict(entry)
         a, b = (_take_end(draft, path, attributes, end, use) for end in _ENDS)
@@ -201,7 +189,13 @@ def _end_key(keys: tuple[str, ...], end: str, chosen: str | None) -> str | None:
 def _take_end(draft: Draft, path: KeyPath, entry: dict[str, Any], end: str, use: Choices) -> object:
     key = _end_key(tuple(entry), end, use.get(end))
     if key is None:
-        cause = f'this link has no "{end}". If it has another name, give {use.flag(end)}.'
+        cause = f"the link's ends were not found. It has {some(list(map(quoted, entry)))}"
+        plain = [k for k, value in entry.items() if isinstance(value, (str, int))]
+        others = [k for k in plain if not (means(k, "link_name") or might_mean(k))]
+        ends = [k for k in others if str(entry[k]) in draft.keys or not draft.keys]
+        if len(ends) >= len(missing := _ENDS[_ENDS.index(end) :]):
+            flags = map(use.flag, missing, ends if len(ends) == len(missing) else ["NAME"] * 2)
+            cause += f". If the ends are among these, give {' '.join(flags)}."
         raise draft.error(path, cause)
     return entry.pop(key)
 
@@ -226,6 +220,6 @@ def _add_demands(draft: Draft, demands: Document, above: KeyPath, key: str) -> N
             for b, volume in row.items():
                 draft.add_volume(a, b, volume, (*above, key, a, b))
     elif isinstance(data, list) and all(isinstance(entry, dict) for entry in data):
-        draft.listed = records_table(demands.file, map(_flat, data), demands.locate)
+        draft.listed = records_table(demands, map(_flat, data))
     else:
         draft.leave_out(quoted(key), "Give each demand a source and a target")

@@ -13,7 +13,8 @@ from pxt.formats.parsing.syntax import Unquoted
 from pxt.formats.parsing.table import MAX_CELLS, TITLE_ROWS, Row, Table
 from pxt.formats.parsing.text import error_at, quoted
 from pxt.formats.parsing.workbook import Workbook
-from pxt.formats.tables.links import headings_of, read_links, read_marked
+from pxt.formats.tables.links import headings_of, read_commented, read_marked
+from pxt.formats.tables.readings import read_links
 from pxt.model import PxtError
 from pxt.model.words import counted, some
 
@@ -60,9 +61,7 @@ def _choose(
     fits: Callable[[Table], object],
 ) -> str:
     """The sheet that was chosen, or whose name says so, or the only one that ``fits``."""
-    if (chosen := use.get("sheet")) is not None:
-        if (index := column_of(book.names, "sheet", chosen)) is None:
-            raise use.absent(book.file, "sheet", book.names)
+    if (index := use.among(book.file, "sheet", book.names)) is not None:
         return book.names[index]
     names = _called(book, pattern) or [n for n in book.names if n not in _called(book, others)]
     exact = [name for name in names if name.lower() in (what, what[:-1], "service")]
@@ -88,7 +87,7 @@ def demand_sheet(book: Workbook, use: Choices, nodes: Collection[str]) -> Table:
 
 def _holds_links(sheet: Table, use: Choices) -> bool:
     try:
-        return read_marked(sheet, use) is not None
+        return bool(read_marked(sheet, use) or read_commented(sheet, use))
     except PxtError:  # perhaps links with a mistake, which is no reason to pass over them
         return True
 
@@ -97,7 +96,7 @@ def read_workbook(book: Workbook, use: Choices) -> Draft:
     name = _choose(
         book, use, "links", _LINKS, f"{_NODES}|{_DEMANDS}", lambda s: _holds_links(s, use)
     )
-    draft = read_links(_sheet(book, name), use)
+    draft = read_links([_sheet(book, name)], use)
     draft.account.format = f"workbook, {draft.account.format} on sheet {quoted(name)}"
     others = [other for other in book.names if other != name]
     for other in _called(book, _NODES):
