@@ -1,4 +1,4 @@
-"""Times on real switches. The margins are wide; bench_instrument.py holds the tight ones."""
+"""Times on real switches. The margins are wide; the benchmark holds the tight ones."""
 
 import contextlib
 import itertools

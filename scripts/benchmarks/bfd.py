@@ -1,7 +1,7 @@
 """Silent cuts and BFD on nobel-us.
 
-bench_bfd.py outage   the outage against the BFD interval, in both failover modes
-bench_bfd.py quiet    false alarms in two minutes at the default, with every core kept busy
+bfd.py outage   the outage against the BFD interval, in both failover modes
+bfd.py quiet    false alarms in two minutes at the default, with every core kept busy
 """
 
 import os

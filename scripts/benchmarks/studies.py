@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """How much faster a study is with two jobs than with one. The target is 1.6 times.
 
-    scripts/bench_studies.py [--rounds N] [--cluster ADDRESS] [STUDY ...]
+    scripts/benchmarks/studies.py [--rounds N] [--cluster ADDRESS] [STUDY ...]
 
 Each time is that of the whole command, start-up included, by the wall clock. One job and two take
 turns, and the ratio is of their median times. With --cluster, that takes the place of two jobs.

@@ -1,11 +1,11 @@
 """The service under load, on real switches with its state on disk.
 
-bench_service.py outage   outage while the API is busy, beside idle; exits 1 above 1.5
-bench_service.py asking   the same while what-if and the metrics are asked without a pause
-bench_service.py memory   provisioning rate, and memory over 4,000 add and release cycles
-bench_service.py request  one request for 400 demands and one for 4,000, and cuts during those;
+service.py outage   outage while the API is busy, beside idle; exits 1 above 1.5
+service.py asking   the same while what-if and the metrics are asked without a pause
+service.py memory   provisioning rate, and memory over 4,000 add and release cycles
+service.py request  one request for 400 demands and one for 4,000, and cuts during those;
                           exits 1 above 12 times as long, twice the idle outage, or 300 MB
-bench_service.py hosts    memory while 20,000 host addresses come and go
+service.py hosts    memory while 20,000 host addresses come and go
 """
 
 import contextlib
@@ -19,7 +19,7 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from bench_rig import Bench, median
+from rig import Bench, median
 
 from pxt.drills.results import Spread
 from pxt.drills.scenario.layout import laid_out

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """How reading time grows with a file, and what it takes to refuse a file that is past a limit.
 
-    scripts/bench_readers.py growth | limits
+    scripts/benchmarks/readers.py growth | limits
 
 Times are processor seconds. Each refusal is a run of `pxt check`, start-up included.
 """

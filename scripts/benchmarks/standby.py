@@ -1,10 +1,10 @@
 """Two controllers on real switches, with an etcd of three members whose data is on disk.
 
-bench_standby.py kills [N]       kill the leader 50 times under load; exits 1 on any loss, or if
+standby.py kills [N]       kill the leader 50 times under load; exits 1 on any loss, or if
                                  the standby takes a median of 3 s or more to accept a demand
-bench_standby.py failover [N...] outage on etcd beside SQLite, with 1, 60 and 600 demands cut;
+standby.py failover [N...] outage on etcd beside SQLite, with 1, 60 and 600 demands cut;
                                  exits 1 above 1.1
-bench_standby.py scale [N]       4,004 demands, N between each two nodes: size, and takeover time
+standby.py scale [N]       4,004 demands, N between each two nodes: size, and takeover time
 """
 
 import contextlib
@@ -17,7 +17,7 @@ import threading
 import time
 from pathlib import Path
 
-from bench_rig import MIDDLE, Bench, median, ratio, row_plan
+from rig import MIDDLE, Bench, median, ratio, row_plan
 
 from pxt.drills.observation import Timing
 from pxt.drills.scenario.settings import Settings

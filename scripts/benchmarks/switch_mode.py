@@ -9,7 +9,7 @@ import sys
 import time
 from collections import defaultdict
 
-from bench_rig import MIDDLE, ROW, Bench, median, ratio, row_plan
+from rig import MIDDLE, ROW, Bench, median, ratio, row_plan
 
 from pxt.model import link_id
 from pxt_lab.drill.environment import StolenTime

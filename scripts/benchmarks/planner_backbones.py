@@ -4,7 +4,7 @@ The planner's prices were tuned on the networks in TUNED_ON, so those are left o
 "pip install topohub". It exits 1 if shared-mesh needs more in sum than the plain sharing-aware
 search of the tests, or if a demand misses a limit that it can meet.
 
-    python scripts/bench_planner_backbones.py [--demands 400] [--seed 1] [NAME...]
+    python scripts/benchmarks/planner_backbones.py [--demands 400] [--seed 1] [NAME...]
         [--limits | --optimize SECONDS]
 """
 
@@ -24,7 +24,7 @@ from pxt.model.plan import restoration
 from pxt.studies.schemes import verified
 from pxt.views.comparison import aligned
 
-sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from plain_sharing import plain_spare
 
 TUNED_ON = "cost266 germany50 janos-us nobel-eu nobel-us norway"

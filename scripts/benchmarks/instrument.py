@@ -1,10 +1,10 @@
 """The instrument against what is known by other means. Each part exits 1 if it misses its target.
 
-bench_instrument.py blackouts   30 blackouts of known length, from 5 to 200 ms
-bench_instrument.py stream      a UDP stream between two hosts, at a 10 ms control delay
-bench_instrument.py probe_cost  one cut, timed at three intervals
-bench_instrument.py pings       round trips under propagation, on working and on protection
-bench_instrument.py busy        a sweep of nobel-us, quiet and beside a busy process
+instrument.py blackouts   30 blackouts of known length, from 5 to 200 ms
+instrument.py stream      a UDP stream between two hosts, at a 10 ms control delay
+instrument.py probe_cost  one cut, timed at three intervals
+instrument.py pings       round trips under propagation, on working and on protection
+instrument.py busy        a sweep of nobel-us, quiet and beside a busy process
 """
 
 import contextlib
@@ -14,7 +14,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from bench_rig import Bench
+from rig import Bench
 
 import pxt
 from pxt.drills import sweeps
@@ -26,7 +26,7 @@ from pxt.model.distance import lengths_of
 from pxt_lab.drill.environment import StolenTime
 from pxt_lab.drill.rig import Rig
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[2] / "tests"))
 from lab.measure.references import UdpStream, blackout, one_link, round_trip
 
 PLAN = pxt.plan(pxt.load_network("nobel-us"))

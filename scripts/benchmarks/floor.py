@@ -1,4 +1,4 @@
-"""The floor for bench_failover.py: a bare loop that answers the first port-down with set bytes.
+"""The floor for failover.py: a bare loop that answers the first port-down with set bytes.
 
 It reads {dpid: (failover, reversion)} from the file named, prints a line when all switches have
 connected, and sends the reversion bytes for each line of input.

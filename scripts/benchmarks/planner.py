@@ -6,7 +6,7 @@ first path, and with that path's links taken out and put back, which is faster. 
 It exits 1 if the first 3,000 demands take over 4 times the second yardstick, if the mean demand
 takes over 1.5 times as long as one of those, or above 300 MB.
 
-    python scripts/bench_planner.py [--demands 3000]
+    python scripts/benchmarks/planner.py [--demands 3000]
 """
 
 from __future__ import annotations

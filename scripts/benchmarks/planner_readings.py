@@ -4,7 +4,7 @@ The paper's definition makes two working paths clash if an end of one lies insid
 planner follows it. This script also plans with a looser rule, under which only a common link or a
 common inner node is a clash, to show which reading the published figures are nearer to.
 
-    python scripts/bench_planner_readings.py
+    python scripts/benchmarks/planner_readings.py
 """
 
 from __future__ import annotations

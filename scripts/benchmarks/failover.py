@@ -10,7 +10,7 @@ import sys
 import time
 from pathlib import Path
 
-from bench_rig import MIDDLE, Bench, median, ratio, row_plan
+from rig import MIDDLE, Bench, median, ratio, row_plan
 
 from pxt.protection.circuits import Circuit, Selection
 from pxt.protection.fabric import Fabric
@@ -55,7 +55,7 @@ def product_block(bench, turns):
 def floor_block(bench, turns, writes):
     testbed, tables = bench.testbed, read_tables(bench.testbed.switches)
     bench.controller.kill()
-    script = Path(__file__).with_name("bench_floor.py")
+    script = Path(__file__).with_name("floor.py")
     command = [sys.executable, script, writes, *OPENFLOW, len(testbed.switches)]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with testbed.workspace.spawn("floor", command, inside=testbed.control.pid, **pipes) as floor:

@@ -7,7 +7,7 @@ the row's middle link hits both, and times one of them, in turn.
 import argparse
 import dataclasses
 
-from bench_rig import MIDDLE, ROW, Bench, median, ratio
+from rig import MIDDLE, ROW, Bench, median, ratio
 
 from pxt.drills.results import Spread
 from pxt.drills.scenario.layout import laid_out
