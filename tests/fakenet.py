@@ -97,7 +97,9 @@ class FakeNet:
         self.engine = Engine(
             network,
             self.plan.options,
-            EngineSettings(**{k: v for k, v in self.settings.items() if k != "reroute_after"}),
+            EngineSettings(
+                **{k: v for k, v in self.settings.items() if k not in ("reroute_after", "tidy")}
+            ),
             learnt,
             clock=lambda: self.now,
             report=lambda kind, at, **details: self.events.append({"kind": kind, **details}),

@@ -4,7 +4,7 @@ from mininet.topo import Topo
 
 
 class Mesh(Topo):
-    def build(self):
+    def build(self, everywhere=False):
         for number in range(1, 13):
             self.addSwitch(f"s{number}")
         for number in range(1, 13):
@@ -12,8 +12,8 @@ class Mesh(Topo):
                 self.addLink(f"s{number}", f"s{number + 1}")
             if number <= 8:
                 self.addLink(f"s{number}", f"s{number + 4}")
-        for host, switch in enumerate([1, 1, 4, 6, 9, 12], 1):
+        for host, switch in enumerate(range(1, 13) if everywhere else [1, 1, 4, 6, 9, 12], 1):
             self.addLink(self.addHost(f"h{host}"), f"s{switch}")
 
 
-topos = {"mesh": Mesh}
+topos = {"mesh": Mesh, "hosts-everywhere": lambda: Mesh(everywhere=True)}
