@@ -1,11 +1,12 @@
 """Channels on SNDlib's backbones: each sharing scheme with and without slack, or under a limit.
 
-The planner's prices were tuned on the networks in TUNED_ON, so those are left out. It needs
-"pip install topohub". It exits 1 if shared-mesh needs more in sum than the plain sharing-aware
-search of the tests, or if a demand misses a limit that it can meet.
+The planner was tuned on SNDlib's networks in TUNED_ON, so those are left out. With --matrix the
+demands follow each network's own traffic matrix, and the optimiser is held against the bound. It
+needs "pip install topohub". It exits 1 if shared-mesh needs more in sum than the plain search of
+the tests, or if a demand misses a limit that it can meet.
 
     python scripts/benchmarks/planner_backbones.py [--demands 400] [--seed 1] [NAME...]
-        [--limits | --optimize SECONDS]
+        [--limits | --optimize SECONDS [--matrix]]
 """
 
 from __future__ import annotations
@@ -41,10 +42,15 @@ SCHEMES = {
 }
 
 
-def backbone(name: str, demands: int, seed: int) -> pxt.Network:
-    links = topohub.get(f"sndlib/{name}")["edges"]
+def backbone(name: str, demands: int, seed: int, matrix: bool) -> pxt.Network:
+    data = topohub.get(f"sndlib/{name}")
+    links = data["edges"]
     graph = nx.Graph((link["source"], link["target"], {"km": link["dist"]}) for link in links)
     rng = random.Random(seed)
+    if matrix:
+        rows = data["graph"]["demands"].items()
+        volumes = {(int(a), int(b)): volume for a, row in rows for b, volume in row.items()}
+        return pxt.from_networkx(graph, rng.choices([*volumes], [*volumes.values()], k=demands))
     return pxt.from_networkx(graph, [tuple(rng.sample(list(graph), 2)) for _ in range(demands)])
 
 
@@ -60,6 +66,12 @@ def optimized(network: pxt.Network, seconds: float) -> list[int]:
     """Protection channels after the same time of search. Both start from their online plans."""
     plans = (pxt.plan(network, SCHEMES[name]) for name in ("PXT", "shared-mesh"))
     return [verified(pxt.optimize(plan, seconds)).bandwidth.protection for plan in plans]
+
+
+def against_bound(network: pxt.Network, seconds: float) -> list[int]:
+    plan = pxt.plan(network)
+    best, bound = verified(pxt.optimize(plan, seconds)), pxt.lower_bound(plan)
+    return [len(network.nodes), plan.bandwidth.protection, best.bandwidth.protection, bound.value]
 
 
 def by_limit(network: pxt.Network) -> list[int]:
@@ -78,13 +90,18 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--limits", action="store_true")
     parser.add_argument("--optimize", type=float)
+    parser.add_argument("--matrix", action="store_true")
     given = parser.parse_args()
     titles, measure = ["working", *SCHEMES, "plain search"], by_scheme
     if given.limits:
         titles, measure = ["no limit", "over", "with the limit", "over"], by_limit
+    elif given.optimize and given.matrix:
+        titles = ["nodes", "online", "optimised", "bound"]
+        measure = partial(against_bound, seconds=given.optimize)
     elif given.optimize:
         titles, measure = ["PXT", "shared-mesh"], partial(optimized, seconds=given.optimize)
-    rows = {name: measure(backbone(name, given.demands, given.seed)) for name in given.names}
+    traffic = given.demands, given.seed, given.matrix
+    rows = {name: measure(backbone(name, *traffic)) for name in given.names}
     rows["sum"] = sums = [sum(column) for column in zip(*rows.values())]
     body = ([name, *(f"{n:,}" for n in row)] for name, row in rows.items())
     print(*aligned([["channels", *titles], *body]), sep="\n")

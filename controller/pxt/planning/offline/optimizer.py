@@ -73,11 +73,12 @@ class Optimizer:
         # The linear program knows nothing of full links, and gains most when spans repeat.
         tight = any(2 * used > problem.room[n] for n, used in problem.usage(self._best).items())
         repeats = len(problem.start) >= 2 * len(problem.counts)
-        most = LARGE if repeats else SMALL
-        if repeats and len(problem.start) > MANY and workings <= most:
-            self._generate_for_many()
-        elif workings > most or (worker % 2 and (tight or not repeats or workings > SMALL)):
+        many = repeats and len(problem.start) > MANY
+        doubtful = tight or not repeats or (workings > SMALL and not many)
+        if workings > (LARGE if repeats else SMALL) or (worker % 2 and doubtful):
             self._anneal(1)
+        elif many:
+            self._generate_for_many()
         else:
             self._anneal(0.05)  # something better at once, for a run that is cut short
             self._generate()
