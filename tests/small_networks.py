@@ -3,10 +3,12 @@
 import itertools
 import random
 from dataclasses import replace
+from pathlib import Path
 
 import networkx as nx
 from hypothesis import strategies as st
 
+import pxt
 from pxt.model import Demand, Link, Network, Node, Options, Route, link_label
 
 VARIANTS = {
@@ -42,6 +44,11 @@ def network(links, demands="", **details):
     nodes = {name: Node(name) for link in built for name in link.ends}
     wanted = tuple(Demand(f"d{n}", tuple(ends)) for n, ends in enumerate(demands.split(), 1))
     return Network("test", nodes, built, wanted)
+
+
+def known_nobel_us():
+    """A plan of which 5,237 demands survive two cuts, by a count that did not use our analysis."""
+    return pxt.load_plan(Path(__file__).parent / "release/d9b3262/nobel-us.json")
 
 
 def random_network(seed, demands=0, *, channels=(4094,), risks=True, widths=(1,)):

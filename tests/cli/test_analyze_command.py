@@ -45,6 +45,7 @@ def test_bad_input_gets_one_line(line, cause):
 def test_a_comparison_has_two_cuts_and_downtime():
     done = run(PXT, "compare", "nobel-us", "--cycle-seconds", 0, "--json")
     trails, dedicated, *_ = json.loads(done.stdout)["schemes"]
-    assert trails["two_cut_survival"] == pytest.approx(100 * 5237 / 7524)
-    mean = pxt.analyze(pxt.load_network("nobel-us"))["mean"]["minutes_a_year"]
+    found = pxt.analyze(pxt.load_network("nobel-us"))
+    assert trails["two_cut_survival"] == pytest.approx(100 * found["two_cuts"]["restored"] / 7524)
+    mean = found["mean"]["minutes_a_year"]
     assert dedicated["minutes_down"] < trails["minutes_down"] == pytest.approx(mean)

@@ -1,5 +1,6 @@
 """Time limits, reach, continuity, cost by km and slack: by the checker and by brute force."""
 
+import itertools
 import json
 import random
 from dataclasses import replace
@@ -15,7 +16,7 @@ from pxt import Demand, Options, Planner, PxtError, check_plan
 from pxt.formats import plan_from_json
 from pxt.model import Route
 from pxt.model.checker import Kind
-from pxt.planning import pieces, spare_cost
+from pxt.planning import pieces, shortest_paths, spare_cost
 from pxt.planning.offline.in_service import cheaper_protection
 from pxt.protection.reroute import Rerouter
 from small_networks import (
@@ -189,3 +190,20 @@ def test_the_index_of_through_pieces_misses_none_that_looking_at_every_channel_f
         found += bool(expected and spare.through._towards)
     assert found > 5
     assert check_plan(planner.plan()) == []
+
+
+@pytest.mark.parametrize(
+    "limits", [{"max_restoration": 1}, {"max_restoration": 12}, {"max_km": 900}]
+)
+def test_a_tight_limit_takes_few_searches_for_each_demand(monkeypatch, limits):
+    """Work is counted, not timed."""
+    grid, rng = nx.grid_2d_graph(10, 10), random.Random(1)
+    grid = nx.convert_node_labels_to_integers(grid)
+    nx.set_edge_attributes(grid, {link: rng.uniform(50, 150) for link in grid.edges}, "km")
+    net = pxt.from_networkx(grid, [tuple(rng.sample(range(100), 2)) for _ in range(60)])
+    steps, real = itertools.count(), shortest_paths.heappop
+    monkeypatch.setattr(shortest_paths, "heappop", lambda heap: (next(steps), real(heap))[1])
+    pxt.plan(net)
+    plain = next(steps)
+    assert check_plan(pxt.plan(net, Options(**limits))) == []
+    assert next(steps) - plain < 5 * plain

@@ -87,7 +87,8 @@ def test_protection_only_moves_no_working_route():
 
 @pytest.mark.parametrize("scope", ["path", "link"])
 def test_cheaper_protection_lays_new_trails_beside_the_old(scope):
-    plan = pxt.plan(pxt.load_network("tietze-unbalanced"), Options(scope=scope), seed=1)
+    options = Options(scope=scope, algorithm="paper")
+    plan = pxt.plan(pxt.load_network("tietze-unbalanced"), options, seed=1)
     pinned = {plan.demands[0].id}
     avoid = {plan.network.links[0].id} if scope == "path" else set()
     new = cheaper_protection(plan, pinned=pinned, avoid=avoid, out_of_time=after(1500))
@@ -123,3 +124,15 @@ def test_cheaper_protection_leaves_alone_what_it_cannot_improve():
     assert cheaper_protection(plan, out_of_time=lambda: True) is plan
     dedicated = replace(plan, options=Options("dedicated"))
     assert cheaper_protection(dedicated, out_of_time=after(200)) is dedicated
+
+
+@pytest.mark.slow
+def test_many_demands_on_few_pairs_get_as_cheap_as_ten_times_a_tenth():
+    """132 of these demands end at about 171 channels."""
+    net = pxt.load_network("grid-3x4")
+    pairs = list(itertools.combinations(net.nodes, 2))[::3] * 60
+    demands = tuple(pxt.Demand(str(n), pair) for n, pair in enumerate(pairs))
+    plan = pxt.plan(replace(net, demands=demands))
+    best = improvements(plan, 300, 0, fastest_engine())[-1]
+    assert check_plan(best) == []
+    assert lower_bound(plan).value <= best.bandwidth.protection <= 1710

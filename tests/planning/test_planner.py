@@ -245,7 +245,8 @@ def test_the_plan_depends_on_the_seed_and_not_on_string_hashing():
     assert pxt.plan(net, seed=3).demands != pxt.plan(net, seed=4).demands
 
 
-def test_memory_is_flat_as_demands_come_and_go():
+def test_memory_is_flat_as_demands_come_and_go(monkeypatch):
+    monkeypatch.setattr("pxt.planning.online.lookahead.KNOWN_MASKS", 100)  # full from the start
     net = pxt.load_network("nobel-us")
     planner = Planner(net)
 

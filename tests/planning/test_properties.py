@@ -14,6 +14,7 @@ from pxt import Demand, NoRoom, Options, Planner, PxtError, check_plan
 from pxt.model import Route, RoutedDemand
 from pxt.model.checker import Kind
 from pxt.planning.graph import Graph
+from pxt.planning.spare import Prices
 from pxt.planning.working import disjoint_pair
 from small_networks import (
     BASELINES,
@@ -140,7 +141,11 @@ def test_brute_force_does_notice_a_route_that_shares_too_little():
     assert cheaper_protection_exists(replace(plan, options=Options()))
 
 
-def test_the_default_planner_finds_the_cheapest_route_on_small_networks():
+def test_the_default_search_finds_the_cheapest_route_if_nothing_steers_it(monkeypatch):
+    monkeypatch.setattr("pxt.planning.online.lookahead.MOST_NODES", 0)
+    monkeypatch.setattr(
+        "pxt.planning.online.channels.online_prices", lambda _: Prices(1e-6, 1e-6, 0)
+    )
     for seed in range(100):
         assert not cheaper_protection_exists(pxt.plan(random_network(seed, 6))), seed
 

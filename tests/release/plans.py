@@ -33,8 +33,10 @@ def digest(name, variant, seed):
     return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
-def digests(name):
-    return {variant: " ".join(digest(name, variant, seed) for seed in SEEDS) for variant in OPTIONS}
+def digests(name, variants=OPTIONS):
+    return {
+        variant: " ".join(digest(name, variant, seed) for seed in SEEDS) for variant in variants
+    }
 
 
 if __name__ == "__main__":

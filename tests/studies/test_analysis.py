@@ -18,7 +18,7 @@ from pxt.protection.bulk import fates, positions
 from pxt.studies.analysis.report import report
 from pxt.studies.analysis.states import States, sequences
 from pxt.views.analysis import lines
-from small_networks import network, random_network
+from small_networks import known_nobel_us, network, random_network
 
 
 def up(km, rate=2.73, hours=12):
@@ -31,7 +31,7 @@ def shares(found):
 
 @pytest.fixture(scope="module")
 def nobel():
-    return pxt.plan(pxt.load_network("nobel-us"))
+    return known_nobel_us()
 
 
 def test_two_cuts_of_nobel_us(nobel):

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from pxt import Demand, Options
+from pxt import Demand, Options, load_network
 from pxt.studies.dynamic import Run, blocking, simulate
 from small_networks import network
 
@@ -29,3 +29,12 @@ def test_the_interval_is_students():
 
 def test_runs_that_agree_claim_no_interval():
     assert blocking([Run(100, 0, 0)] * 3) == (0, None)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scheme", ["pxt", "shared-mesh"])
+def test_tidying_blocks_fewer_demands(scheme):
+    net = load_network("nobel-us")
+    net = replace(net, links=tuple(replace(link, channels=16) for link in net.links))
+    plain, tidied = (simulate(net, Options(scheme), 60, 600, "0", every) for every in (0, 10))
+    assert tidied.blocked < plain.blocked

@@ -7,18 +7,18 @@ import time
 
 import pytest
 
-import pxt
 from commands import PXT_LAB, run
 from pxt.drills import sweeps
 from pxt.drills.scenario.choices import Each
 from pxt.drills.scenario.settings import Settings
 from pxt.drills.scenario.steps import Step
+from small_networks import known_nobel_us
 
 full = pytest.mark.full
 
 
 def test_a_sweep_of_pairs_expects_what_the_analysis_says():
-    plan = pxt.plan(pxt.load_network("nobel-us"))
+    plan = known_nobel_us()
     cycles = sweeps.cycles_of(plan, Each.pair, Settings(), None)
     assert len({(str(first), str(second)) for first, second, _ in cycles}) == 420
     states = [state for _, second, _ in cycles for state in second.expect.state.values()]

@@ -15,6 +15,9 @@ from pxt.planning.offline.problem import Problem
 SOLVED, APPROACHED = 20_000, 3_000_000
 """Working paths times links up to which the program is solved, and is approached from below."""
 
+LARGE_PLAN = 1000
+"""Protected spans."""
+
 
 class Bound(NamedTuple):
     """No plan's protection costs less than ``value``; this plan's costs ``cost``.
@@ -54,10 +57,11 @@ def lower_bound(plan: Plan, *, protection_only: bool = False, seconds: float = 6
         return Bound(0, 0)
     with stage("Computing the lower bound"):
         value = _solve(problem, seconds) if size <= SOLVED else None
-        if value is None:
+        # The dual also knows that trails do not branch, which is worth its seconds in a large plan.
+        if value is None or (graph.scheme.preconnects and len(problem.start) > LARGE_PLAN):
             from pxt.planning.bounds.dual import dual_bound
 
-            value = dual_bound(problem)
+            value = max(value or 0, dual_bound(problem))
     value *= 1 - 1e-6  # more than the solver's tolerance, so that it stays a bound
     value = max(0, value - problem.extra_cost(problem.start))
     whole = all(cost == int(cost) for cost in graph.cost)

@@ -17,14 +17,14 @@ SMALL, LARGE = 300, 1500
 GENERATING = 0.3
 """The part of the time spent on generating columns before the first rounding."""
 
+SHORT = 30
+"""Hops of the longest trail of the given plan that column generation starts from."""
+
 EXCHANGE = 0.03
 """The part of the time after which a worker passes on the trails of its mix."""
 
 MANY = 1000
 """Spans above which, if they repeat, the search works on their counts alone."""
-
-SHORT = 30
-"""Hops of the longest trail of the given plan that such a search starts from."""
 
 ROUNDINGS, CAREFUL_FROM = (0.1, 0.3), 0.6
 """The parts of the time at which it rounds quickly, and from which it does so with care."""
@@ -74,7 +74,9 @@ class Optimizer:
         tight = any(2 * used > problem.room[n] for n, used in problem.usage(self._best).items())
         repeats = len(problem.start) >= 2 * len(problem.counts)
         many = repeats and len(problem.start) > MANY
-        doubtful = tight or not repeats or (workings > SMALL and not many)
+        # Its columns are trails, and only annealing makes use of a mesh's branch points.
+        slow = not problem.graph.scheme.preconnects if many else workings > SMALL
+        doubtful = tight or not repeats or slow
         if workings > (LARGE if repeats else SMALL) or (worker % 2 and doubtful):
             self._anneal(1)
         elif many:
@@ -120,11 +122,13 @@ class Optimizer:
         self._offer(annealer.best)
         self._listen()
 
-    def _new_pool(self, trails: Iterable[Layout]) -> Pool:
+    def _new_pool(self) -> Pool:
         problem, random = self._problem, self._random
         pricer = Pricer(problem, self._engine.packer(problem, random), random, self._engine.walks)
         pool = Pool(problem, pricer, random, problem.counts)
-        for trail in trails:
+        # Long trails cannot be improved, and their prices say little about single spans.
+        short = (trail for trail in split(self._best) if len(problem.spare_links(trail)) <= SHORT)
+        for trail in *short, *{span[:3]: (span,) for span in self._best}.values():
             pool.add(trail)
         return pool
 
@@ -142,11 +146,7 @@ class Optimizer:
 
         Its steps take no longer for more demands. A sweep of annealing would take seconds.
         """
-        problem, team, rounding = self._problem, self._team, 0.0
-        # Long trails cannot be improved, and their prices say little about single spans.
-        short = (trail for trail in split(self._best) if len(problem.spare_links(trail)) <= SHORT)
-        alone = {span[:3]: (span,) for span in self._best}
-        pool = self._new_pool([*short, *alone.values()])
+        pool, team, rounding = self._new_pool(), self._team, 0.0
         for until in ROUNDINGS:
             self._grow(pool, until)
             began = team.progress()
@@ -159,7 +159,7 @@ class Optimizer:
 
     def _generate(self) -> None:
         """Generate columns, then round them to whole plans again and again."""
-        problem, random, pool = self._problem, self._random, self._new_pool([self._best])
+        problem, random, pool = self._problem, self._random, self._new_pool()
         self._grow(pool, GENERATING)
         keep = 0.0
         while not self._stop():

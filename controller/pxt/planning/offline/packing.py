@@ -25,6 +25,9 @@ PATIENCE = 25
 TABU = 5
 """Swaps for which an evicted candidate may not return."""
 
+BETTER = 1 + 1e-9
+"""A value is a running sum. Its rounding errors must not pass for progress, at any scale."""
+
 TAGS = 61
 """A hint knows a candidate by its working path, and its sum of squares modulo this."""
 
@@ -187,6 +190,6 @@ class Packer:
             gain -= clash[candidate] * price[candidate]
             value += price[candidate]
             left[kind[candidate]] -= 1
-            if value > best_value + 1e-12:
+            if value > best_value * BETTER:
                 best, best_value, stop = list(chosen), value, step + PATIENCE
         return best

@@ -31,6 +31,7 @@ MARGIN = 2
 """How much dearer than the cheapest one of them may be, in mean link costs."""
 
 PROBES = 2048
+KNOWN_MASKS = 8192
 
 THROUGH = 2.7
 """What a trail is worth for each node of the network, if it could protect every probe."""
@@ -86,7 +87,7 @@ class Probes:
                 for step in range(len(TAIL)):
                     if left + step <= distance:
                         self.nearer[node][step] |= probes
-        self.may_share = lru_cache(maxsize=8192)(self._may_share)
+        self.may_share = lru_cache(maxsize=KNOWN_MASKS)(self._may_share)
 
     def _may_share(self, dependencies: int) -> int:
         """The probes that could use a channel with these dependencies."""

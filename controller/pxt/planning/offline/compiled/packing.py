@@ -14,7 +14,7 @@ import numpy as np
 
 from pxt.planning.cliques import clique_mask
 from pxt.planning.offline.compiled.arrays import Array, clash, compiled, in_words
-from pxt.planning.offline.packing import LONGEST, PATIENCE, TABU, TAGS, Candidate, Noise
+from pxt.planning.offline.packing import BETTER, LONGEST, PATIENCE, TABU, TAGS, Candidate, Noise
 from pxt.planning.offline.problem import Problem
 from pxt.planning.offline.walks import Walk
 
@@ -202,7 +202,7 @@ def _choose(
         value += working.price
         left[working.kind] -= 1
         table[_FROM, candidate] = _TAKEN
-        if value > best_value + 1e-12:
+        if value > best_value * BETTER:
             best_taken, best_value, stop = taken, value, step + PATIENCE
             for place in range(taken):
                 table[_BEST, place] = table[_CHOSEN, place]
