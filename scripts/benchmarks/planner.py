@@ -108,6 +108,7 @@ def main() -> int:
         if at < FIRST:
             first, first_ratio = ours, ours / theirs[in_place]
     plan = planner.plan()
+    bandwidth = plan.bandwidth
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
     blocks = [set(map(str, nodes)) for nodes in nx.biconnected_components(graph) if len(nodes) > 2]
@@ -124,7 +125,7 @@ def main() -> int:
         print(f"all took {ours / first:.1f} times as long as those")
     print(f"slowest demand {slowest * 1000:.0f} ms, peak memory {megabytes:.0f} MB")
     print(f"{blocked} blocked; {len(exposed)} unprotected, of which {missed} could be protected")
-    print(f"{plan.bandwidth}, {len(violations)} violations")
+    print(f"{bandwidth}, {len(violations)} violations")
     over = first_ratio > MOST_TIMES or growth > MOST_GROWTH or megabytes > MOST_MEGABYTES
     return 1 if missed or blocked or violations or over else 0
 

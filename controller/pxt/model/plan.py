@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +11,7 @@ from pxt.model.distance import MARK_MS, Lengths, lengths_of
 from pxt.model.limits import link_costs, modelled_ms
 from pxt.model.network import Demand, LinkId, Network
 from pxt.model.options import Options
-from pxt.model.route import Channel, Route
+from pxt.model.route import Channel, Route, channel_counts
 from pxt.model.trails import CrossConnects, Trail
 
 _ROUNDING_MS = 1e-5
@@ -147,9 +146,8 @@ class Plan:
 
     @cached_property
     def bandwidth(self) -> Bandwidth:
-        working = {hop for demand in self.demands for hop in demand.working.hops}
-        spare = {hop for route in self.protection_routes() for hop in route.hops}
-        return Bandwidth(len(working), len(spare))
+        kinds = (demand.working for demand in self.demands), self.protection_routes()
+        return Bandwidth(*(sum(channel_counts(routes).values()) for routes in kinds))
 
     @cached_property
     def cross_connects(self) -> CrossConnects:
@@ -213,8 +211,7 @@ def highest_channel(plan: Plan) -> int:
 
 def spare_cost(plan: Plan) -> float:
     """The cost of a plan's protection channels: their number, if every link costs 1."""
-    spare = {hop for route in plan.protection_routes() for hop in route.hops}
-    counts = Counter(link for link, _ in spare)
+    counts = channel_counts(plan.protection_routes())
     costs = link_costs(plan.network, plan.options)
     return sum(cost * counts[link.id] for link, cost in zip(plan.network.links, costs))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -38,12 +39,24 @@ class Route:
 
     @cached_property
     def links(self) -> tuple[LinkId, ...]:
-        names = [self.via] if self.via else []
-        return tuple(map(link_id, self.nodes, self.nodes[1:], *names))
+        return tuple(_links(self))
 
     @cached_property
     def hops(self) -> tuple[Channel, ...]:
         return tuple(zip(self.links, self.channels))
+
+
+def _links(route: Route) -> Iterable[LinkId]:
+    return map(link_id, route.nodes, route.nodes[1:], *([route.via] if route.via else []))
+
+
+def channel_counts(routes: Iterable[Route]) -> Counter[LinkId]:
+    """The channels used on each link. It leaves ``hops`` unmade, which outweigh a large plan."""
+    numbers: dict[LinkId, list[int]] = defaultdict(list)
+    for route in routes:
+        for link, number in zip(_links(route), route.channels):
+            numbers[link].append(number)
+    return Counter({link: len(set(used)) for link, used in numbers.items()})
 
 
 class GivenRoutes(NamedTuple):

@@ -153,7 +153,7 @@ class Through:
         self._ends = ends
         self._revisit = graph.options.revisit
         self._towards: list[dict[int, list[ChannelEnd]]] = []  # by far node, then by near node
-        self._removals_left = 0
+        self._removals_left = self._routes = 0
 
     def between(self, request: Request) -> list[Move]:
         """The through pieces that can protect a span, as moves from its source."""
@@ -184,6 +184,11 @@ class Through:
             ):
                 self._build()
             return
+        self._routes += 1
+        # A search trims the entries that it reads. The others get their turn here.
+        node, waiting = divmod(self._routes, 8)
+        for starts in () if waiting else towards[node % len(towards)].values():
+            del starts[:-NEWEST]
         line = [end.far for end in reversed(before)] + route + after
         place, first, last = {line[0].node: 0}, 0, -1
         for at, end in enumerate(line):
