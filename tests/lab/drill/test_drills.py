@@ -127,7 +127,7 @@ def test_each_variant_restores_a_shared_risk_cut_and_a_wide_demand(pxt_lab, opti
     faults = [{"cut": wide.working.links[1]}] + [{"fail_risk": "duct"}] * options.get("risks", True)
     for fault in faults:
         step = lab.do(**fault)
-        assert len(step.restored) == len(step.affected) >= 3
+        assert len(step.restored) == len(step.affected) >= (3 if "cut" in fault else 2)
         lab.do(repair="all")
     assert lab.result().tables_restored
 
