@@ -69,9 +69,9 @@ def test_protection_gets_cheaper_and_no_frame_is_lost(box, figure, seconds, most
 def test_cuts_are_restored_while_it_works(box, figure, flags):
     """Each repair makes it begin again, so each cut meets a search or a move."""
     mn, outages = start(box, *flags), []
-    for cut in range(15):
+    for cut in range(30):
         settled(box, DEMANDS)
-        time.sleep(REST + cut / 10)
+        time.sleep(REST + cut / 30)
         with outage(mn, "h1", "h12") as losses:
             link = cut_between(box, mn, "s1", "s12")
         mn.do("link {} {} up".format(*link))
