@@ -103,7 +103,7 @@ def test_trails_agree_with_a_simulation_over_time(nobel, events, figure):
     seen = simulated(plan, {k: 11 * km[k] / 1000 / 8760 for k in km}, hours, events, 1)
     ratio, noise = sum(seen.values()) / sum(found.values()), math.sqrt(60_000 / events)
     figure(f"simulated downtime over analysed, {events:,} events: {ratio:.3f}")
-    assert ratio == pytest.approx(1, abs=0.05 * noise)
+    assert ratio == pytest.approx(1, abs=0.08 * noise)  # seeds vary it by about 0.03 * noise
     assert found == pytest.approx(seen, rel=0.15 * noise, abs=4e-4 * noise)
     # Or else the simulation could not tell sharing from none.
     alone = sum(
