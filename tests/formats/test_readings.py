@@ -122,6 +122,15 @@ def test_dashes_between_ends_are_no_blanks_of_a_matrix(files):
     assert len(files.load("nodes: 4\n0 - 1 5\n0 - 3 8\n1 - 2 5\n2 - 3 8\n").links) == 4
 
 
+def test_advice_for_a_name_of_two_words_says_what_it_leads_to(files):
+    text = "New York Boston 5\nNew York Reno 7\n"
+    refusal = files.refusal(text)
+    assert 'a link from "New" to "York", put "source target c3 km" above it' in refusal
+    assert list(files.load(f"source target c3 km\n{text}").nodes) == ["New", "York"]
+    assert "needs quotes" in refusal
+    assert "New York" in files.load(text.replace("New York", '"New York"')).nodes
+
+
 def test_quotes_are_advised_only_for_words(files):
     assert "quotes" not in files.refusal("1 2 1 c red\n2 3 1\n3 1 1\n")
 

@@ -42,7 +42,8 @@ def read_links(tables: Sequence[Table], use: Choices) -> Draft:
     best, *others = _candidates(itertools.chain(tables, parted), use)
     reading = best.reading
     if is_open and reading.rows and best.causes and best.weight >= GRAVE:
-        advice = f"If these rows are links as they stand, put {reading.header} above them."
+        link = " to ".join(quoted(reading.rows[0].cell(end)) for end in reading.ends)
+        advice = f"If this row is indeed a link from {link}, put {reading.header} above it."
         raise reading.table.error(reading.rows[0], f"{', and '.join(best.causes)}. {advice}")
     if reading.tie:
         raise reading.tie
