@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pxt.model import Channel, LinkId, Network, Plan, Route, Span, scheme_of
+from pxt.model.route import channel_counts
 from pxt.protection.forecast import Forecast
 
 Cases = np.ndarray[Any, np.dtype[np.int64]]
@@ -193,12 +194,10 @@ def room(plan: Plan, restore: bool) -> float:
         return np.inf
     if (options.max_km or options.continuity) and not restore:
         return 0
-    free = {link.id: link.channels for link in plan.network.links}
-    routes = (*(demand.working for demand in plan.demands), *plan.protection_routes())
-    for link, _ in {hop for route in routes for hop in route.hops}:
-        free[link] -= 1
+    used = channel_counts((*(demand.working for demand in plan.demands), *plan.protection_routes()))
+    free = (link.channels - used[link.id] for link in plan.network.links)
     # Under the reroute scheme, a demand may hold a detour and a temporary route.
-    least = min(free.values(), default=0) // (1 + (restore and not scheme_of(options).reserves))
+    least = min(free, default=0) // (1 + (restore and not scheme_of(options).reserves))
     return np.inf if least >= sum(len(demand.spans) for demand in plan.demands) else least
 
 
