@@ -4,11 +4,12 @@ import contextlib
 import os
 import resource
 import signal
+import sys
 from concurrent.futures import ThreadPoolExecutor, wait
 
 import pytest
 
-from commands import children, serving
+from commands import children, run, serving
 from pxt.model import PxtError
 from pxt.service.store.sqlite import SqliteStore
 from stock import until
@@ -42,6 +43,20 @@ def test_a_planning_process_that_dies_or_is_stopped_is_replaced_and_reported(tmp
         ]
         assert "planning" not in str(api.get("health")["problems"])
         until(lambda: len(children(api.process.pid)) == 1)
+
+
+def test_the_planning_process_prints_no_warnings_of_libraries(capfd):
+    with serving("figure-2", "--state", ":memory:") as api:
+        api.drain(["A", "B"], None, force=False, dry_run=True)
+        api.request("POST", "what-if", {"cut": ["A", "B"]})
+        api.get("trails")
+    assert "Warning" not in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("module", ["snapshot", "stored_plan", "tidying_search", "network.stored"])
+def test_what_the_planning_process_runs_needs_no_eventlet(module):
+    code = f"import sys, pxt.service.{module}; print(*sys.modules)"
+    assert "eventlet" not in run([sys.executable, "-c", code]).stdout.split()
 
 
 def test_a_controller_that_cannot_get_its_plan_back_exits_as_failed():

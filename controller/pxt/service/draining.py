@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 from pxt.model import Network, PxtError
 from pxt.model.words import some
-from pxt.protection.forecast import Forecast, Outcome, Place, Situation, place_of
+from pxt.protection.drain_effects import Effects
+from pxt.protection.forecast import Situation, place_of
 from pxt.protection.links import Drains
+from pxt.service import snapshot
 from pxt.service.context import Context
 from pxt.service.errors import Conflict
 from pxt.service.network import edits
 from pxt.service.provisioning import Provisioner
-from pxt.service.snapshot import Snapshot
 from pxt.service.stored_plan import StoredPlan
 from pxt.switching.status import link_details
 
@@ -39,53 +40,6 @@ class Target(NamedTuple):
         if len(self.link) == 1 and self.link[0] in only_nodes:
             raise PxtError(f"{self.link[0]} is a node. Give both ends of a link, or use --node.")
         return Drains(links=frozenset([edits.find_link(network, self.link).id]))
-
-
-class Effects(NamedTuple):
-    """What a change of the drains does to the demands, by id."""
-
-    moved: dict[str, Place]
-    unprotected: list[str]
-    down: list[str]
-    """Those that have no way round, and go down once the cables are pulled."""
-
-
-def _has_moved(one: Outcome, other: Outcome) -> bool:
-    return one.route.links != other.route.links
-
-
-def effects(snapshot: Snapshot, situation: Situation, part: Drains, drain: bool) -> Effects:
-    """Of draining a part, or of undraining it. Other drains' cables are taken to be pulled too.
-
-    It runs in the planning process, so no failover waits for it.
-    """
-    links = snapshot.plan.network.links_by_id
-
-    def stages(drains: Drains) -> list[dict[str, Outcome]]:
-        """Now, once the traffic has moved, and once the cables are pulled."""
-        forecast = Forecast(snapshot.plan, snapshot.commands, situation)
-        found = [forecast.outcomes()]
-        forecast.set_drains(drains)
-        found.append(forecast.outcomes())
-        forecast.cut(sorted(drains.covered(links)))
-        return [*found, forecast.outcomes()]
-
-    now, after, without = stages(situation.drains.without(part))
-    down, exposed = [], []
-    if drain:
-        _, after, pulled = stages(situation.drains.including(part))
-        emptied = part.covered(links)
-        for name, outcome in pulled.items():
-            is_left = after[name].place != "down" and not emptied.isdisjoint(
-                after[name].route.links
-            )
-            is_changed = _has_moved(outcome, without[name]) or without[name].protected
-            if outcome.place == "down":
-                down += [name] * (is_left or without[name].place != "down")
-            elif is_changed and not outcome.protected:
-                exposed.append(name)
-    moved = {name: one.place for name, one in after.items() if _has_moved(one, now[name])}
-    return Effects(moved, exposed, down)
 
 
 class Draining:
@@ -139,7 +93,8 @@ class Draining:
         ends = (end for link in part.links for end in link[:2] if not drain)
         if node := next((end for end in ends if end in self._state.links.drains.nodes), None):
             raise Conflict(f"that link is drained with its node {node}. Undrain the node first.")
-        return self._provisioner.planning.read(effects, Situation.of(self._state), part, drain)
+        situation = Situation.of(self._state)
+        return self._provisioner.planning.read(snapshot.drain_effects, situation, part, drain)
 
     def _answer(self, part: Drains, found: Effects, **progress: bool) -> dict[str, Any]:
         port = self._engine.wiring.port

@@ -1,4 +1,8 @@
-"""The stored plan at one moment, and all that is read from it. None of this waits for a change."""
+"""The stored plan at one moment, and all that is read from it. None of this waits for a change.
+
+These functions run in the planning process, which imports the module of each function that it is
+sent. The controller's own modules would bring eventlet along, which is slow to load and warns.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +18,7 @@ from pxt.model.clients import Host
 from pxt.planning import NoRoom, Planner
 from pxt.planning.offline.in_service import cheaper_protection
 from pxt.protection.circuits import Command
+from pxt.protection.drain_effects import Effects, effects
 from pxt.protection.forecast import Situation
 from pxt.protection.links import Drains
 from pxt.protection.what_if import Change, Fault, changes
@@ -86,6 +91,10 @@ def trails_json(snapshot: Snapshot) -> str:
 
 def what_if(snapshot: Snapshot, situation: Situation, fault: Fault) -> list[Change]:
     return changes(snapshot.plan, snapshot.commands, situation, fault)
+
+
+def drain_effects(snapshot: Snapshot, situation: Situation, part: Drains, drain: bool) -> Effects:
+    return effects(snapshot.plan, snapshot.commands, situation, part, drain)
 
 
 def page(snapshot: Snapshot) -> str:
