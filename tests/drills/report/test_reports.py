@@ -246,3 +246,19 @@ def test_the_finding_falls_either_way():
     assert _against(Formula(5, 2), Formula(5, 2)) == "PXT is as fast at any delay"
     assert _against(Formula(9, 2), Formula(5, 2)) == "PXT is slower, by 4.0 ms"
     assert _against(Formula(5, 3), Formula(9, 1)) == "PXT is faster up to a delay of 2.0 ms"
+
+
+@pytest.mark.parametrize(("drift", "word"), [(0, "faster"), (2, "not shown to differ")])
+def test_a_gap_within_the_drift_between_runs_is_no_finding(drift, word):
+    results = load_results(str(STORED / "sweep-1.json"))
+    ours = [result for result in results if comparison.label(result) == "pxt"]
+    theirs = [result.model_copy(deep=True) for result in ours]
+    for our, their, late in zip(ours, theirs, (0, drift)):
+        their.plan["label"] = "rival"
+        for result, more in (our, late), (their, 1):
+            for fault in result.faults:
+                fault.outage_ms = {name: fault.predicted_ms[name] + more for name in fault.samples}
+    findings = dict(Sweep(ours + theirs).findings())
+    assert f"Beside rival, PXT is {word} at 0 ms" in findings["Measured"]
+    # Variances of 2 and 0 pool to 1, with two degrees of freedom: 4.303 times the root of 2.
+    assert ("by 6.1 ms" in findings.get("Drift", "")) == bool(drift)

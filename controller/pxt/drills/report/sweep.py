@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import statistics
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from pxt.drills.report.comparison import label, mean_outage, spare
+from pxt.drills.report.comparison import label, mean_outage, mean_predicted, spare
 from pxt.drills.results import Result, difference, outages
 from pxt.drills.scenario.delays import delays_of
 from pxt.drills.scenario.settings import Settings
 from pxt.formats import Document, plan_from_json
 from pxt.model.schemes import DEDICATED, PXT, REROUTE, RING, title_of
 from pxt.protection.outage import modelled_outages
+from pxt.studies.intervals import student
 
 _FIXED = "control_delay", "propagation", "controller_at"
 """The settings that runs must share to lie on one curve."""
@@ -62,8 +64,10 @@ class Sweep:
             ours = curves.get(PXT.name, [])
             if len({*map(delay_of, ours)}) < 2 or self.last.method == "gap":
                 continue
-            formula = _formula(ours)
+            formula, drift = _formula(ours), _drift(curves)
             yield "Model", f"{model}."
+            if drift:
+                yield "Drift", f"Two runs' means can differ by {drift:.1f} ms by chance (95%)."
             yield "Modelled", f"Over every cut of every demand, PXT's mean outage is {formula}."
             for name, theirs in curves.items():
                 if name in (PXT.name, DEDICATED.name, REROUTE.name):
@@ -72,7 +76,7 @@ class Sweep:
                 if len({*map(delay_of, theirs)}) > 1:
                     other = _formula(theirs)
                     yield "Modelled", f"That of {rival} is {other}, so {_against(formula, other)}."
-                yield "Measured", f"Beside {rival}, PXT is {_verdicts(ours, theirs)}."
+                yield "Measured", f"Beside {rival}, PXT is {_verdicts(ours, theirs, drift)}."
                 planned[title_of(rival)] = spare(ours[0]), spare(theirs[0])
         for rival, counts in planned.items():
             yield "Planned", f"PXT has {counts[0]:,} spare channels, and {rival} {counts[1]:,}."
@@ -104,11 +108,28 @@ def _against(ours: Formula, theirs: Formula) -> str:
     return f"PXT is {'slower' if longer > 0 or fewer < 0 else 'faster'}, {by}"
 
 
-def _verdicts(ours: Sequence[Result], theirs: Sequence[Result]) -> str:
+def _drift(curves: Curves) -> float:
+    """The ms by which the means of two runs can differ by chance, at 95%.
+
+    A run's own interval misses the machine's drift from one run to the next. That shows in how much
+    a scheme's mean, less its prediction, varies from delay to delay.
+    """
+    squares, freedom = 0.0, 0
+    for runs in curves.values():
+        beyond = [mean_outage(r) - ms for r in runs if (ms := mean_predicted(r)) is not None]
+        if beyond[1:]:
+            squares += statistics.variance(beyond) * (len(beyond) - 1)
+            freedom += len(beyond) - 1
+    return student(freedom) * math.sqrt(2 * squares / freedom) if freedom else 0
+
+
+def _verdicts(ours: Sequence[Result], theirs: Sequence[Result], drift: float) -> str:
     by_delay, found = {delay_of(run): run for run in theirs}, []
     for run in (run for run in ours if delay_of(run) in by_delay):
         other = by_delay[delay_of(run)]
         low, high = difference(run.faults, other.faults) or (0, 0)
+        if abs(mean_outage(run) - mean_outage(other)) <= drift:
+            low = high = 0
         word = "faster" if high < 0 else "slower" if low > 0 else "not shown to differ"
         means = f"{mean_outage(run):.1f} against {mean_outage(other):.1f}"
         found.append(f"{word} at {delay_of(run):g} ms ({means})")
