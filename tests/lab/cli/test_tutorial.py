@@ -92,7 +92,7 @@ def test_a_wrong_line_is_noticed():
 
 def test_every_block_with_switches_has_a_test_below():
     scripts = "".join(block.script for block in blocks_of("tutorial.md"))
-    assert re.findall(r"pxt-lab (\w+)", scripts) == ["up", "drill", "compare"]
+    assert re.findall(r"pxt-lab (\w+)", scripts) == ["up", "drill", "compare", "report"]
 
 
 @pytest.mark.slow

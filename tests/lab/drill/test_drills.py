@@ -79,7 +79,6 @@ def test_a_drill_with_failover_off_fails():
 
 
 @pytest.mark.full
-@pytest.mark.full
 def test_a_missed_expectation_exits_1(tmp_path):
     expect = "{outage_ms: 0.001, state: {d1: working}, switches: [E]}"
     (tmp_path / "s.yaml").write_text(f"steps: [{{cut: [A, B], expect: {expect}}}]")
@@ -153,7 +152,6 @@ def test_the_schemes_are_compared_on_the_same_faults(tmp_path):
 
 
 @pytest.mark.full
-@pytest.mark.full
 def test_a_list_of_delays_is_swept_beside_a_ring(tmp_path):
     links = [{"ends": [*ends], "km": 300} for ends in ("AB", "BC", "CA")]
     (tmp_path / "net.json").write_text(json.dumps({"links": links, "demands": [["A", "B"]]}))
@@ -223,7 +221,6 @@ def test_two_failures_beside_a_closed_trail_with_no_controller(pxt_lab, pair):
     assert lab.result().misdelivered == 0
 
 
-@pytest.mark.full
 @pytest.mark.full
 def test_a_silent_cut_needs_bfd():
     assert "--bfd" in drill("figure-2", "--silent", "one-way", status=1)["failures"][0]
