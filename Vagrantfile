@@ -9,7 +9,7 @@ ubuntu_url = "https://cloud-images.ubuntu.com/releases/22.04/release/" \
 own_box, own_url = ENV["PXT_BOX"], ENV["PXT_BOX_URL"]
 
 Vagrant.configure("2") do |config|
-  # This default comes from HashiCorp's public registry, which closes on 31 December 2026.
+  # This default comes from HashiCorp's public registry, due to close at the end of 2026.
   config.vm.box = own_box || (own_url ? "pxt-sdn-own" : "debian/bookworm64")
   config.vm.box_url = own_url if own_url
   config.vm.hostname = "pxt-sdn"
