@@ -44,7 +44,8 @@ def stir(site, rng):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "seed", [*range(7), *(pytest.param(n, marks=pytest.mark.full) for n in range(7, 140))]
+    "seed",  # in 136, the outcome depends on when a failed node's connection ends
+    [pytest.param(n, marks=() if n < 7 or n == 136 else pytest.mark.full) for n in range(140)],
 )
 def test_the_next_fault_ends_as_foretold(tmp_path, seed):
     rng = random.Random(seed)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
@@ -40,10 +41,14 @@ def changes(
     tries = []
     # Try each link as the first to be reported. The order matters, as a demand may pre-empt
     # another before it loses its own protection route.
-    for links in (known[n:] + known[:n] for n in range(max(1, min(len(known), _MOST_ORDERS)))):
+    orders = [known[n:] + known[:n] for n in range(max(1, min(len(known), _MOST_ORDERS)))]
+    # A failed node's connection may end after its links are reported, or before.
+    for lost_first, links in itertools.product([[], fault.dead] if fault.dead else [[]], orders):
         forecast = Forecast(plan, commands, situation, at_once=True)
         before = before or forecast.outcomes()
         if fault.effect == "down":
+            if lost_first:
+                forecast.cut((), lost_first)
             forecast.cut(links, fault.dead)
         elif fault.effect == "degraded":
             forecast.degrade({*links})
