@@ -71,7 +71,7 @@ def test_what_is_timed_finely(rig):
         assert stream.longest_gap() >= 15
 
     lab.probes.pacing = Pacing(1, 1)
-    with pytest.raises(PxtError, match=r"17 demands .* Name at most"):
+    with pytest.raises(PxtError, match=rf"{len(hit)} demands .* Name at most"):
         lab.carry_out(Step(repair=[link], time=[demand.id for demand in hit]))
 
 
