@@ -6,7 +6,6 @@ import csv
 import io
 import json
 import re
-from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
@@ -18,6 +17,7 @@ from pxt.formats.network_file import network_to_json
 from pxt.model import Network, Plan, Route
 from pxt.model.distance import Lengths, lengths_of
 from pxt.model.network import link_label
+from pxt.model.route import channel_counts
 
 if TYPE_CHECKING:
     import networkx
@@ -137,7 +137,7 @@ def to_networkx(source: Plan | Network) -> networkx.Graph[str]:
     if isinstance(source, Plan):
         working = (demand.working for demand in source.demands)
         for kind, routes in ("working", working), ("spare", source.protection_routes()):
-            loads[kind] = Counter(link for link, _ in {h for route in routes for h in route.hops})
+            loads[kind] = channel_counts(routes)
     for link, details in zip(network.links, content["links"]):
         # An edge does not know which end is which, so it cannot hold ports.
         kept = {k: _scalar(k, v) for k, v in details.items() if k not in ("ends", "ports")}

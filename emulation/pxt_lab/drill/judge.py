@@ -6,7 +6,6 @@ carries traffic comes from frames alone, and the controller must agree with them
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -14,6 +13,7 @@ from pxt.drills.findings import Findings
 from pxt.drills.scenario.steps import DRAINING
 from pxt.drills.snapshot import exposed_to, nodes_that_may_change
 from pxt.model import LinkId, Route, RoutedDemand
+from pxt.model.route import channel_counts
 from pxt.model.words import some
 
 
@@ -42,7 +42,7 @@ class Verdict(Findings):
         after = self.after
         routes = [route for d in after.plan.demands for span in d.spans for route in span]
         routes += map(after.temporary, after.plan.demands)
-        used = Counter(link for link, _ in {hop for route in routes if route for hop in route.hops})
+        used = channel_counts(filter(None, routes))
         return after.joined_by(k for k in after.world.network.links if used[k.id] < k.channels)
 
     def _owed(self, demand: RoutedDemand) -> bool:

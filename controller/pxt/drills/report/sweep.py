@@ -128,9 +128,9 @@ def _verdicts(ours: Sequence[Result], theirs: Sequence[Result], drift: float) ->
     for run in (run for run in ours if delay_of(run) in by_delay):
         other = by_delay[delay_of(run)]
         low, high = difference(run.faults, other.faults) or (0, 0)
-        if abs(mean_outage(run) - mean_outage(other)) <= drift:
+        our_mean, their_mean = mean_outage(run), mean_outage(other)
+        if abs(our_mean - their_mean) <= drift:
             low = high = 0
         word = "faster" if high < 0 else "slower" if low > 0 else "not shown to differ"
-        means = f"{mean_outage(run):.1f} against {mean_outage(other):.1f}"
-        found.append(f"{word} at {delay_of(run):g} ms ({means})")
+        found.append(f"{word} at {delay_of(run):g} ms ({our_mean:.1f} against {their_mean:.1f})")
     return ", ".join(found)
