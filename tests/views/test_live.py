@@ -1,5 +1,5 @@
 from pxt.views.events import describe
-from pxt.views.live import print_status, print_trails
+from pxt.views.live import print_demands, print_status, print_trails
 
 
 def test_the_status_lists_the_demands_that_a_cut_hit_before_the_merely_unprotected(capsys):
@@ -21,3 +21,11 @@ def test_a_named_link_is_shown_by_its_name(capsys):
     event = {"kind": "link", "link": ["A", "B"], "state": "up"}
     assert describe(event) == "link A-B is up"
     assert describe({**event, "name": "east"}) == "link east (A-B) is up"
+
+
+def test_a_demand_that_waits_to_restore_says_so_and_one_under_a_command_does_not(capsys):
+    blank = {"ends": "AB", "vlan": 1, "priority": 0, "state": "protection", "protected": True}
+    commands = {"waiting": None, "moved": "manual"}
+    print_demands([{**blank, "id": n, "command": c, "reason": None} for n, c in commands.items()])
+    _, waiting, moved = capsys.readouterr().out.splitlines()
+    assert "after the wait to restore" in waiting and moved.split()[-1] == "manual"

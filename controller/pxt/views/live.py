@@ -36,6 +36,14 @@ def _state(thing: Entry) -> str:
     return "temporary" if is_temporary else str(thing["state"])
 
 
+def _reason(demand: Entry) -> str | None:
+    """The API gives no reason for a demand that is up and protected."""
+    is_waiting = demand["state"] == "protection" and demand["protected"] and not demand["command"]
+    waiting = "returns after the wait to restore, unless --non-revertive" if is_waiting else None
+    reason: str | None = demand["reason"] or waiting or demand.get("note")
+    return reason
+
+
 def _with_blocked(answer: Entry) -> list[Entry]:
     """The demands in service, then rows of the same shape for the blocked ones."""
     blank = {"vlan": None, "priority": 0, "state": "blocked", "protected": False, "command": None}
@@ -74,7 +82,7 @@ def print_demands(demands: Sequence[Entry]) -> None:
                 *(d["priority"], _state(d)),
                 "yes" if d["protected"] else "no",
                 *(d.get("restoration_ms") and f"{d['restoration_ms']:.1f}" for _ in timed),
-                *(d["command"], d["reason"] or d.get("note")),
+                *(d["command"], _reason(d)),
             )
             for d in demands
         ),
