@@ -18,6 +18,8 @@ from pxt_lab.testbed.priority import BEHIND, promote
 from pxt_lab.testbed.workspace import TestbedError, wait_for
 
 _PATIENCE = 60
+_RECONNECT = 10
+"""Seconds. Before 3.1.3, Open vSwitch tries a controller that is long gone only every 8 s."""
 
 
 class Cluster:
@@ -58,13 +60,19 @@ class Cluster:
         return bool(self._awake())
 
     def start(self) -> None:
-        """Start those that are not running, and wait until all know who leads."""
+        """Start those that are not running, and wait until all know who leads.
+
+        Also wait for the leader's switches to reach them, or a takeover in the next step would
+        include that wait. A frozen switch never does, so this gives up.
+        """
         absent = [member for member in self.members if not member.running]
         for member in absent:
             member.launch()
         for member in absent:
             member.await_answer()
         self.await_agreement()
+        expected = _connected(self.leader)
+        wait_for(lambda: all(_connected(m) >= expected for m in absent), _RECONNECT, pause=0.1)
 
     def promote(self) -> None:
         """No traffic waits for a standby."""
@@ -121,3 +129,8 @@ class Cluster:
             with contextlib.suppress(Unreachable):
                 found.append((member, member.api.get("health")))
         return found
+
+
+def _connected(member: Spawned) -> set[str]:
+    switches = member.api.get("status")["switches"]
+    return {switch["node"] for switch in switches if switch["state"] != "disconnected"}

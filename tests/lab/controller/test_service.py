@@ -242,3 +242,13 @@ def test_the_reroute_policy_protects_again_and_revives(rig):
     (routed,) = lab.now.plan.demands
     both = [routed.working.links[0], routed.protection.links[-1]]
     assert do(lab, cut=both).restored == ["d1"]
+
+
+def test_a_revived_standby_has_its_switches_before_the_next_step(rig):
+    lab = rig(pxt.plan(pxt.load_network("figure-2")), controllers=2)
+    do(lab, leader="kill")
+    time.sleep(6)  # from about now on, Open vSwitch 3.1.0 tries only every 8 s
+    do(lab, leader="revive")
+    for member in lab.controller.members:
+        states = [switch["state"] for switch in member.api.get("status")["switches"]]
+        assert len(states) == 5 and "disconnected" not in states
