@@ -29,3 +29,5 @@ def test_a_demand_that_waits_to_restore_says_so_and_one_under_a_command_does_not
     print_demands([{**blank, "id": n, "command": c, "reason": None} for n, c in commands.items()])
     _, waiting, moved = capsys.readouterr().out.splitlines()
     assert "after the wait to restore" in waiting and moved.split()[-1] == "manual"
+    print_demands([{**blank, "id": "late", "command": None, "reason": None, "note": "too slow"}])
+    assert "--non-revertive; too slow" in capsys.readouterr().out

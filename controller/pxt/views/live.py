@@ -36,12 +36,11 @@ def _state(thing: Entry) -> str:
     return "temporary" if is_temporary else str(thing["state"])
 
 
-def _reason(demand: Entry) -> str | None:
+def _reason(demand: Entry) -> str:
     """The API gives no reason for a demand that is up and protected."""
     is_waiting = demand["state"] == "protection" and demand["protected"] and not demand["command"]
     waiting = "returns after the wait to restore, unless --non-revertive" if is_waiting else None
-    reason: str | None = demand["reason"] or waiting or demand.get("note")
-    return reason
+    return demand["reason"] or "; ".join(filter(None, (waiting, demand.get("note"))))
 
 
 def _with_blocked(answer: Entry) -> list[Entry]:
