@@ -170,6 +170,7 @@ def test_use(files, text, use, link):
         ("from,to,length\nA,B,80000", "For metres, give --use km=length:m"),
         ("Lyon Dijon\nDijon Basel\nBasel Lyon\nBasel Nice\nNice lyon", '"lyon" has one link'),
         ("Lyon Dijon\nDijon Basel\nBasel Lyon\nLyon Nice\nNice Bsael", 'resembles "Basel"'),
+        ("Ulm Jena\nJena Kiel\nKiel Ulm\nKiel Bonn\nBonn \uff35\uff4c\uff4d", 'resembles "Ulm"'),
     ],
 )
 def test_notes(files, text, note):

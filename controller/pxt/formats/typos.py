@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 
@@ -53,7 +54,7 @@ def typo_notes(
                 break
     first: dict[str, str] = {}
     for name in (name for name in degree if degree[name] > 1 and len(name) > 2):
-        other = first.setdefault(name.casefold(), name)
+        other = first.setdefault(_folded(name), name)
         if other != name and name in undeclared:
             notes.append(
                 f"{quoted(other)} and {quoted(name)} are two nodes. Are they meant as one?"
@@ -67,7 +68,7 @@ def risk_notes(links: Sequence[Link]) -> list[str]:
     first: dict[tuple[str, ...], str] = {}
     notes = []
     for group in groups:
-        words = re.findall(r"\d+|[^\W\d_]+", group.casefold())
+        words = re.findall(r"\d+|[^\W\d_]+", _folded(group))
         other = first.setdefault(tuple(word.lstrip("0") for word in words) or (group,), group)
         if other != group:
             notes.append(
@@ -79,8 +80,13 @@ def risk_notes(links: Sequence[Link]) -> list[str]:
     return notes[:_MOST_NOTES]
 
 
+def _folded(name: str) -> str:
+    """The same for either case, and for full-width letters."""
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
 def _letters(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
+    return re.sub(r"[\W_]", "", _folded(name))
 
 
 def _keys(name: str) -> Iterator[str]:
